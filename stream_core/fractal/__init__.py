@@ -1,0 +1,1 @@
+"""Scaling estimators and their kernels."""

@@ -1,0 +1,112 @@
+"""MF-DFA of a whole series."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stream_core.arrays import Floats, Integers, Marks, kernel_input, real_series
+from stream_core.compiled import kernel
+from stream_core.fractal.detrending import COUNT, FIRST, GRID_COLUMNS, OUTPUT, SCALE, segment_variances
+from stream_core.fractal.fitting import IS_CLIPPED, fit_spectrum
+from stream_core.fractal.clipping import EXTREME_COLUMNS, add_extremes, clear_extremes, is_clipped
+from stream_core.fractal.flatness import mark_flat
+from stream_core.fractal.moments import LADDER_SIZE, tally_variances
+from stream_core.fractal.plan import Integrate, Plan, check_integrate, check_limits, make_plan
+from stream_core.fractal.spectrum import Spectrum
+from stream_core.lanes import WIDTH
+
+
+def mfdfa(
+    x: ArrayLike,
+    scales: ArrayLike | None = None,
+    q: ArrayLike | None = None,
+    order: int = 1,
+    integrate: Integrate = True,
+    *,
+    limits: tuple[float, float] | None = None,
+    flat_levels: int = 3,
+) -> Spectrum:
+    """Multifractal detrended fluctuation analysis, as Saatçi and Saatçi (Electrica 20:182, 2020) apply it.
+
+    The profile is cut into segments of each scale s, from both ends. With v the variance of a segment about its
+    polynomial trend, F_q(s) = mean(v**(q/2))**(1/q), or exp(mean(ln v)/2) at q = 0, and F_q(s) ~ s**h(q).
+    Segments that are flat, or hold NaN or infinity, are left out and flagged.
+
+    Parameters
+    ----------
+    x : array_like, shape (samples,)
+        In any unit and with any offset.
+    scales : array_like of int, optional
+        Segment lengths in samples. By default 16 of them, from 16 to a quarter of the series.
+    q : array_like, optional
+        Any real orders. By default −10, −9, ... 10. Whole numbers are the fastest.
+    order : {1, 2, 3}
+        Degree of the trend.
+    integrate : bool or "auto"
+        True sums the samples (noise), False takes them as the profile (walk). "auto" takes them as a walk if they give
+        h(2) > 1 as noise.
+    limits : (float, float), optional
+        The device's range. A sample that reaches it is clipped. Clipping is also found from the samples alone.
+    flat_levels : {1, 2, 3}
+        A stretch on this many values or fewer is flat. Use 1 for a series that has only two or three values by nature.
+
+    Examples
+    --------
+    >>> result = mfdfa(np.random.default_rng(1).normal(size=32768))
+    >>> round(result.hurst, 1), result.flags
+    (0.5, ())
+    """
+    samples = kernel_input(real_series(x, "x"))
+    plan = make_plan(samples.size, scales, q, order, flat_levels)
+    integrate, bounds = check_integrate(integrate), check_limits(limits)
+    result = _analyse(samples, plan, integrate is not False, bounds)
+    if integrate == "auto" and is_walk(result):
+        return _analyse(samples, plan, False, bounds)
+    return result
+
+
+def is_walk(as_noise: Spectrum) -> bool:
+    return as_noise.hurst > 1
+
+
+def _analyse(x: Floats, plan: Plan, integrate: bool, limits: tuple[float, float]) -> Spectrum:
+    grids = np.empty((2 * plan.scales.size, GRID_COLUMNS), np.int64)
+    segments = _lay_grids(x.size, plan.scales, grids)
+    table = plan.new_table()
+    flags = _run(
+        x, plan.scales, plan.q, plan.ascending, plan.order, integrate, plan.flat_levels, plan.rungs, plan.exponent_step,
+        *limits, grids, np.empty(max(x.size + WIDTH, LADDER_SIZE)), np.empty(segments + WIDTH), plan.new_tallies(),
+        np.empty(x.size, np.uint8), table,
+    )  # fmt: skip
+    return Spectrum(plan, table, flags, integrate, x.size)
+
+
+@kernel
+def _lay_grids(length: int, scales: Integers, grids: Integers) -> int:
+    """Lay one grid from each end for every scale, or just one where the two coincide. Return the segments in all."""
+    segments = 0
+    for row in range(grids.shape[0]):
+        scale, from_end = scales[row // 2], row % 2
+        grids[row, SCALE] = scale
+        grids[row, FIRST] = length % scale if from_end else 0
+        grids[row, COUNT] = 0 if from_end and length % scale == 0 else length // scale
+        grids[row, OUTPUT] = segments
+        segments += grids[row, COUNT]
+    return segments
+
+
+@kernel
+def _run(
+    x: Floats, scales: Integers, q: Floats, ascending: Integers, order: int, integrate: bool, flat_levels: int,
+    rungs: int, exponent_step: int, floor: float, ceiling: float, grids: Integers, workspace: Floats,
+    variances: Floats, tallies: Floats, flat: Marks, table: Floats,
+) -> int:  # fmt: skip
+    mark_flat(x, flat_levels, flat)
+    segment_variances(x, flat, grids, order, integrate, workspace, variances)
+    for i in range(scales.size):
+        both_ends = variances[grids[2 * i, OUTPUT] : grids[2 * i + 1, OUTPUT] + grids[2 * i + 1, COUNT]]
+        tally_variances(both_ends, q, rungs, exponent_step, workspace, tallies[i])
+    extremes = workspace[:EXTREME_COLUMNS]
+    clear_extremes(extremes)
+    add_extremes(x, extremes)
+    flags = fit_spectrum(tallies, scales, q, ascending, x.size, table)
+    return flags | IS_CLIPPED * is_clipped(x, extremes, floor, ceiling)

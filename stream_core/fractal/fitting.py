@@ -1,0 +1,89 @@
+"""The kernel that turns one tally a scale into h(q), the singularity spectrum and flags."""
+
+import math
+
+from stream_core.arrays import Floats, Integers
+from stream_core.compiled import inlined, kernel
+from stream_core.fractal.moments import KEPT, LEFT_FLAT, LEFT_MISSING, log_fluctuation
+
+# Rows of the table that `fit_spectrum` fills. ln F of each scale follows them. Its columns are the caller's q in the
+# caller's order, then one for q = 2, which holds the width in the ALPHA row.
+H, INTERCEPT, R2, ALPHA, LOG_F = range(5)
+
+FLAG_NAMES = ("flat", "clipped", "gap", "too_short", "poor_fit")
+IS_FLAT, IS_CLIPPED, HAS_GAP, IS_SHORT, FITS_POORLY = (1 << bit for bit in range(len(FLAG_NAMES)))
+
+SHORTEST_SERIES = 256
+# A fit is poor when both hold. R² alone would condemn a straight line whose slope is near zero.
+_POOR_R2 = 0.9
+_POOR_SCATTER = 0.1
+
+
+@inlined
+def _differentiate(q: Floats, ascending: Integers, table: Floats) -> None:
+    """α = dτ/dq, with the differences of numpy.gradient."""
+    count = ascending.size
+    low, high = math.inf, -math.inf
+    before, before_step = 0.0, 0.0
+    for rank in range(count):
+        here = ascending[rank]
+        alpha = before if rank else math.nan
+        if rank + 1 < count:
+            after = ascending[rank + 1]
+            step = q[after] - q[here]
+            slope = (q[after] * table[H, after] - q[here] * table[H, here]) / step
+            alpha = (before * step + slope * before_step) / (step + before_step) if rank else slope
+            before, before_step = slope, step
+        table[ALPHA, here] = alpha
+        low, high = min(low, alpha), max(high, alpha)
+    table[ALPHA, count] = high - low if count > 1 else math.nan
+
+
+@kernel
+def fit_spectrum(tallies: Floats, scales: Integers, q: Floats, ascending: Integers, length: int, table: Floats) -> int:
+    """Fill `table` and return the flags as bits. `length` is the number of samples that the tallies cover."""
+    flags = IS_SHORT if length < SHORTEST_SERIES else 0
+    used, possible, mean_x = 0, 0, 0.0
+    for i in range(scales.size):
+        flags |= IS_FLAT * (tallies[i, LEFT_FLAT] > 0) | HAS_GAP * (tallies[i, LEFT_MISSING] > 0)
+        flags |= IS_SHORT * (4 * scales[i] > length)
+        possible += scales[i] <= length
+        if tallies[i, KEPT]:
+            used += 1
+            mean_x += math.log(scales[i])
+            for j in range(q.size):
+                table[LOG_F + i, j] = log_fluctuation(tallies[i], j, q[j])
+        else:
+            table[LOG_F + i] = math.nan
+    mean_x /= max(used, 1)
+
+    table[:LOG_F] = 0.0
+    mean_y, sum_xy, sum_yy, sum_xx = table[INTERCEPT], table[H], table[R2], 0.0
+    for i in range(scales.size):
+        if tallies[i, KEPT]:
+            for j in range(q.size):
+                mean_y[j] += table[LOG_F + i, j] / used
+    for i in range(scales.size):
+        if tallies[i, KEPT]:
+            x = math.log(scales[i]) - mean_x
+            sum_xx += x * x
+            for j in range(q.size):
+                y = table[LOG_F + i, j] - mean_y[j]
+                sum_xy[j] += x * y
+                sum_yy[j] += y * y
+    if sum_xx < 1e-20 or 2 * used < possible:
+        table[:LOG_F] = math.nan
+        return flags or IS_SHORT
+
+    scatter = 0.0
+    for j in range(q.size):
+        slope = sum_xy[j] / sum_xx
+        unexplained = max(sum_yy[j] - slope * sum_xy[j], 0.0)
+        scatter = math.sqrt(unexplained / used)
+        table[R2, j] = 1 - unexplained / sum_yy[j] if sum_yy[j] else 1.0
+        table[H, j] = slope
+        table[INTERCEPT, j] = mean_y[j] - slope * mean_x
+    if table[R2, q.size - 1] < _POOR_R2 and scatter > _POOR_SCATTER:
+        flags |= FITS_POORLY
+    _differentiate(q, ascending, table)
+    return flags

@@ -1,0 +1,122 @@
+"""Kernels that sum the q-th moments of segment variances into tallies, and add tallies up.
+
+A tally is one row of floats. Its sums are of (variance / 2**exponent)**(q / 2), with one exponent for positive and one
+for negative q, so that no unit or q overflows. Exponents move in coarse steps, so most tallies simply add.
+"""
+
+import math
+
+from stream_core.arrays import Floats
+from stream_core.compiled import inlined, kernel
+from stream_core.fractal.detrending import FLAT
+from stream_core.lanes import WIDTH, leading, load, splat, square_root, store, total
+
+KEPT, LEFT_FLAT, LEFT_MISSING, LOG_SUM, UPPER_EXPONENT, LOWER_EXPONENT, SUMS = range(7)
+
+# Whole q up to this size are reached by repeated multiplication.
+MAX_RUNGS = 32
+LADDER_SIZE = 2 * (MAX_RUNGS + 1) * WIDTH
+_LOG_2 = math.log(2)
+
+
+def tally_columns(q_count: int) -> int:
+    return -(-(SUMS + q_count) // WIDTH) * WIDTH
+
+
+@inlined
+def _coarse_exponent(variance: float, step: int) -> int:
+    return int(math.floor(math.log2(variance) / step + 0.5)) * step  # noqa: RUF046 - keeps numba's type an integer
+
+
+@inlined
+def _climb(variances: Floats, count: int, q: Floats, rungs: int, ladder: Floats, tally: Floats) -> None:
+    """Whole q: one square root a segment, then multiplications."""
+    up_factor, down_factor = splat(2.0 ** -tally[UPPER_EXPONENT]), splat(2.0 ** tally[LOWER_EXPONENT])
+    for i in range(2 * WIDTH, 2 * (rungs + 1) * WIDTH, WIDTH):
+        store(ladder, i, splat(0.0))
+    for i in range(0, count, WIDTH):
+        values = load(variances, i)
+        rise = leading(square_root(values * up_factor), count - i)
+        fall = leading(square_root(down_factor / values), count - i)
+        up, down = rise, fall
+        for slot in range(2 * WIDTH, 2 * (rungs + 1) * WIDTH, 2 * WIDTH):
+            store(ladder, slot, load(ladder, slot) + up)
+            store(ladder, slot + WIDTH, load(ladder, slot + WIDTH) + down)
+            up, down = up * rise, down * fall
+    for j in range(q.size):
+        if q[j] != 0:
+            tally[SUMS + j] = total(load(ladder, (2 * int(abs(q[j])) + (q[j] < 0)) * WIDTH))
+
+
+@inlined
+def _exponentiate(variances: Floats, count: int, q: Floats, tally: Floats) -> None:
+    for i in range(count):
+        logarithm = math.log(variances[i])
+        for j in range(q.size):
+            exponent = tally[UPPER_EXPONENT] if q[j] > 0 else tally[LOWER_EXPONENT]
+            tally[SUMS + j] += math.exp(q[j] / 2 * (logarithm - exponent * _LOG_2))
+
+
+@kernel
+def tally_variances(variances: Floats, q: Floats, rungs: int, step: int, ladder: Floats, tally: Floats) -> None:
+    """Fill `tally` from `variances`, which it overwrites. `rungs` is the largest |q| if all q are whole, else 0."""
+    tally[:] = 0.0
+    count, low, high = 0, math.inf, 0.0
+    product, log_sum = 1.0, 0.0
+    for value in variances:
+        if value > 0:
+            variances[count] = value
+            count += 1
+            low, high = min(low, value), max(high, value)
+            # One logarithm for many segments.
+            if 1e-150 < product * value < 1e150:
+                product *= value
+            else:
+                log_sum += math.log(product)
+                product = value
+        else:
+            tally[LEFT_FLAT if value == FLAT else LEFT_MISSING] += 1
+    if count == 0:
+        return
+    tally[KEPT] = count
+    tally[LOG_SUM] = log_sum + math.log(product)
+    tally[UPPER_EXPONENT] = _coarse_exponent(high, step)
+    tally[LOWER_EXPONENT] = _coarse_exponent(low, step)
+    if rungs:
+        _climb(variances, count, q, rungs, ladder, tally)
+    else:
+        _exponentiate(variances, count, q, tally)
+
+
+@kernel
+def _add_rescaled(into: Floats, tally: Floats, q: Floats) -> None:
+    upper = max(into[UPPER_EXPONENT], tally[UPPER_EXPONENT])
+    lower = min(into[LOWER_EXPONENT], tally[LOWER_EXPONENT])
+    for j in range(q.size):
+        column, common = (UPPER_EXPONENT, upper) if q[j] > 0 else (LOWER_EXPONENT, lower)
+        into[SUMS + j] *= 2.0 ** ((into[column] - common) * q[j] / 2)
+        into[SUMS + j] += tally[SUMS + j] * 2.0 ** ((tally[column] - common) * q[j] / 2)
+    for column in range(UPPER_EXPONENT):
+        into[column] += tally[column]
+    into[UPPER_EXPONENT], into[LOWER_EXPONENT] = upper, lower
+
+
+@inlined
+def add_tally(into: Floats, tally: Floats, q: Floats) -> None:
+    source = into if into[KEPT] else tally
+    upper, lower = source[UPPER_EXPONENT], source[LOWER_EXPONENT]
+    if tally[KEPT] and (upper != tally[UPPER_EXPONENT] or lower != tally[LOWER_EXPONENT]):
+        _add_rescaled(into, tally, q)
+        return
+    for i in range(0, into.size, WIDTH):
+        store(into, i, load(into, i) + load(tally, i))
+    into[UPPER_EXPONENT], into[LOWER_EXPONENT] = upper, lower
+
+
+@inlined
+def log_fluctuation(tally: Floats, column: int, q: float) -> float:
+    """ln F(q) of the segments in `tally`; `column` is the position of `q` among its moments."""
+    if q == 0:
+        return float(tally[LOG_SUM] / (2 * tally[KEPT]))
+    exponent = tally[UPPER_EXPONENT] if q > 0 else tally[LOWER_EXPONENT]
+    return float(math.log(tally[SUMS + column] / tally[KEPT]) / q + exponent * _LOG_2 / 2)

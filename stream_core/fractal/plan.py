@@ -1,0 +1,116 @@
+"""The checked arguments of an MF-DFA, in the form that its kernels take."""
+
+import math
+import operator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stream_core.arrays import Floats, Integers, real_series
+from stream_core.errors import InputError
+from stream_core.fractal.fitting import LOG_F
+from stream_core.fractal.moments import MAX_RUNGS, tally_columns
+
+Integrate = bool | Literal["auto"]
+
+DEFAULT_Q = np.arange(-10.0, 11.0)
+MAX_Q = 500
+# The smallest scale that defaults go down to, in samples.
+SMALLEST_SCALE = 6
+# Closer to zero than this, the power mean has fewer right digits than its limit, the logarithmic mean.
+_ZERO_Q = 1e-8
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    scales: Integers
+    q: Floats
+    """The caller's q, then 2, so that the Hurst exponent is there for any q."""
+    ascending: Integers
+    order: int
+    flat_levels: int
+    rungs: int
+    exponent_step: int
+
+    def new_tallies(self, *leading: int) -> Floats:
+        return np.zeros((*leading, self.scales.size, tally_columns(self.q.size)))
+
+    def new_table(self) -> Floats:
+        return np.empty((LOG_F + self.scales.size, self.q.size))
+
+
+def whole_number(value: int, name: str, least: int, most: int) -> int:
+    try:
+        number = operator.index(value)
+    except TypeError:
+        number = least - 1
+    if not least <= number <= most:
+        raise InputError(f"{name} must be a whole number from {least} to {most}, got {value!r}.")
+    return number
+
+
+def log_spaced_scales(smallest: float, largest: float, count: int) -> Integers:
+    return np.unique(np.rint(np.geomspace(smallest, largest, count)).astype(np.int64))
+
+
+@lru_cache(maxsize=64)
+def _default_scales(length: int) -> Integers:
+    if length < 32:
+        raise InputError(f"{length} samples are too few for MF-DFA: give at least 32, and better some thousands.")
+    return log_spaced_scales(min(16, max(5, length // 16)), length // 4, 16)
+
+
+def check_integrate(integrate: Integrate) -> Integrate:
+    if integrate not in (True, False, "auto"):
+        raise InputError(f"integrate must be True (noise), False (walk) or 'auto', got {integrate!r}.")
+    return "auto" if integrate == "auto" else bool(integrate)
+
+
+def check_limits(limits: tuple[float, float] | None) -> tuple[float, float]:
+    if limits is None:
+        return -math.inf, math.inf
+    pair = real_series(limits, "limits")
+    if pair.size != 2 or not pair[0] < pair[1]:
+        raise InputError(f"limits must be (lowest, highest) in the unit of the samples, got {limits!r}.")
+    return float(pair[0]), float(pair[1])
+
+
+def make_plan(length: int, scales: ArrayLike | None, q: ArrayLike | None, order: int, flat_levels: int) -> Plan:
+    sizes = _default_scales(length) if scales is None else real_series(scales, "scales")
+    moments = DEFAULT_Q if q is None else real_series([q] if np.isscalar(q) else q, "q")
+    return _checked_plan(
+        sizes.astype(np.float64).tobytes(),
+        moments.astype(np.float64).tobytes(),
+        whole_number(order, "order", 1, 3),
+        whole_number(flat_levels, "flat_levels", 1, 3),
+    )
+
+
+@lru_cache(maxsize=256)
+def _checked_plan(scale_bytes: bytes, q_bytes: bytes, order: int, flat_levels: int) -> Plan:
+    scales, q = np.frombuffer(scale_bytes), np.frombuffer(q_bytes)
+    wrong = scales[~((scales == np.rint(scales)) & (scales >= order + 2) & (scales < 2**53))]
+    if wrong.size:
+        raise InputError(
+            f"scales must be whole numbers of samples, at least {order + 2} for order {order}, got {wrong[0]:g}."
+        )
+    if np.unique(scales).size < 2:
+        raise InputError(f"A slope needs at least two different scales, got {scales.tolist()}.")
+    q = np.where(np.abs(q) < _ZERO_Q, 0.0, q)
+    if q.size == 0 or not np.all(np.abs(q) <= MAX_Q) or np.unique(q).size < q.size:
+        raise InputError(f"q must be one or more different numbers from {-MAX_Q} to {MAX_Q}, got {q.tolist()}.")
+    moments = np.append(q, 2.0)
+    steepest = float(np.abs(moments).max())
+    whole = steepest <= MAX_RUNGS and bool(np.all(q == np.rint(q)))
+    return Plan(
+        scales=scales.astype(np.int64),
+        q=moments,
+        ascending=np.argsort(q).astype(np.int64),
+        order=order,
+        flat_levels=flat_levels,
+        rungs=int(steepest) if whole else 0,
+        exponent_step=int(min(200, 2000 / steepest)),
+    )

@@ -1,0 +1,198 @@
+"""MF-DFA of a sliding window, detrending each segment once."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stream_core.arrays import Floats, Integers, Marks, real_series
+from stream_core.compiled import inlined, kernel
+from stream_core.errors import InputError
+from stream_core.fractal.batch import is_walk
+from stream_core.fractal.detrending import COUNT, FIRST, GRID_COLUMNS, OUTPUT, SCALE, segment_variances
+from stream_core.fractal.fitting import IS_CLIPPED, fit_spectrum
+from stream_core.fractal.clipping import EXTREME_COLUMNS, add_extremes, clear_extremes, is_clipped, merge_extremes
+from stream_core.fractal.flatness import LONG_STRETCH, mark_flat
+from stream_core.fractal.moments import LADDER_SIZE, add_tally, tally_variances
+from stream_core.fractal.plan import Integrate, check_integrate, check_limits, make_plan, whole_number
+from stream_core.fractal.spectrum import Spectrum
+from stream_core.lanes import WIDTH
+
+MAX_WINDOW = 1 << 25
+MAX_HOPS_PER_WINDOW = 1 << 16
+
+
+class RollingMFDFA:
+    """MF-DFA of the last `window` samples, every `hop` samples.
+
+    Segments lie on a grid that starts at the first sample, and a window uses those that are wholly inside it. Where
+    every scale divides both `window` and `hop`, that is `mfdfa` of the window. Results do not depend on how the samples
+    are split into chunks, and do not lose precision with time.
+
+    The other parameters are those of `mfdfa`. With `integrate="auto"` the first window that has a Hurst exponent
+    decides between noise and walk, and the decision holds from then on.
+
+    Examples
+    --------
+    >>> roll = RollingMFDFA(window=4096, hop=1024)
+    >>> [result.end for result in roll.push(np.random.default_rng(1).normal(size=6500))]
+    [4096, 5120, 6144]
+    """
+
+    def __init__(
+        self,
+        window: int = 32768,
+        hop: int = 1024,
+        scales: ArrayLike | None = None,
+        q: ArrayLike | None = None,
+        order: int = 1,
+        integrate: Integrate = True,
+        *,
+        limits: tuple[float, float] | None = None,
+        flat_levels: int = 3,
+    ) -> None:
+        self._window = window = whole_number(window, "window", 8, MAX_WINDOW)
+        self._hop = hop = whole_number(hop, "hop", -(-window // MAX_HOPS_PER_WINDOW), MAX_WINDOW)
+        self._plan = plan = make_plan(window, scales, q, order, flat_levels)
+        if plan.scales.max() > window:
+            raise InputError(f"The scale {plan.scales.max()} is longer than the window of {window} samples.")
+        self._integrate = check_integrate(integrate)
+        self._limits = check_limits(limits)
+
+        self._buffer = np.empty(2 * window + hop)
+        self._flat = np.zeros(self._buffer.size, np.uint8)
+        self._fresh_flat = np.empty(window, np.uint8)
+        self._filled = 0
+        self._seen = 0
+        self._due = window
+        self._tallied = 0
+        # One cell for each hop that the window touches, in a ring. A segment belongs to the cell in which it starts.
+        cells = -(-window // hop)
+        self._cells = plan.new_tallies(cells)
+        self._extremes = np.empty((cells, EXTREME_COLUMNS))
+        self._tallies = plan.new_tallies()
+        self._grids = np.empty((plan.scales.size, GRID_COLUMNS), np.int64)
+        self._workspace = np.empty(max(window + WIDTH, LADDER_SIZE))
+        self._variances = np.empty(int((window // plan.scales).sum()) + WIDTH)
+
+    def push(self, chunk: ArrayLike) -> list[Spectrum]:
+        """Take the next samples, shape (samples,), and return the result of each window that they complete."""
+        samples = real_series(chunk, "chunk")
+        results = []
+        taken = 0
+        while taken < samples.size:
+            count = min(samples.size - taken, self._due - self._seen)
+            if self._filled + count > self._buffer.size:
+                for array in (self._buffer, self._flat):
+                    array[: self._window] = array[self._filled - self._window : self._filled]
+                self._filled = self._window
+            self._buffer[self._filled : self._filled + count] = samples[taken : taken + count]
+            self._filled += count
+            self._seen += count
+            taken += count
+            if self._seen == self._due:
+                results.append(self._next_result())
+                self._due += self._hop
+        return results
+
+    def _next_result(self) -> Spectrum:
+        result = self._update(self._integrate is not False)
+        if self._integrate == "auto" and not math.isnan(result.hurst):
+            self._integrate = not is_walk(result)
+            if not self._integrate:
+                self._tallied = 0
+                return self._update(False)
+        return result
+
+    def _update(self, integrate: bool) -> Spectrum:
+        plan = self._plan
+        table = plan.new_table()
+        window = slice(self._filled - self._window, self._filled)
+        flags = _advance(
+            self._buffer[window], self._flat[window], self._fresh_flat, self._seen, self._tallied, self._hop,
+            plan.scales, plan.q, plan.ascending, plan.order, integrate, plan.flat_levels, plan.rungs,
+            plan.exponent_step, *self._limits, self._grids, self._workspace, self._variances, self._cells,
+            self._extremes, self._tallies, table,
+        )  # fmt: skip
+        self._tallied = self._seen
+        return Spectrum(plan, table, flags, integrate, self._seen)
+
+
+@inlined
+def _lay_new_segments(start: int, end: int, tallied: int, scales: Integers, grids: Integers) -> None:
+    segments = 0
+    for i in range(scales.size):
+        scale = scales[i]
+        first = max(tallied // scale, -(-start // scale))
+        grids[i, SCALE] = scale
+        grids[i, FIRST] = first * scale - start
+        grids[i, COUNT] = max(0, end // scale - first)
+        grids[i, OUTPUT] = segments
+        segments += grids[i, COUNT]
+
+
+@inlined
+def _update_marks(x: Floats, known: int, levels: int, flat: Marks, fresh: Marks) -> bool:
+    """Mark the window afresh near its ends. Return whether that changed any of the first `known` marks.
+
+    It does when new samples complete a flat stretch, or when the window's start cuts one too short.
+    """
+    changed = False
+    for begin, end in ((0, min(x.size, LONG_STRETCH)), (max(0, known - LONG_STRETCH), x.size)):
+        context = max(0, begin - LONG_STRETCH)
+        part = x[context : end + LONG_STRETCH]
+        mark_flat(part, levels, fresh[: part.size])
+        old, new = flat[begin:end], fresh[begin - context : end - context]
+        for i in range(min(old.size, known - begin)):
+            changed |= old[i] != new[i]
+        for i in range(old.size):
+            old[i] = new[i]
+    return changed
+
+
+@kernel
+def _advance(
+    x: Floats, flat: Marks, fresh_flat: Marks, end: int, tallied: int, hop: int,
+    scales: Integers, q: Floats, ascending: Integers, order: int,
+    integrate: bool, flat_levels: int, rungs: int, exponent_step: int, floor: float, ceiling: float, grids: Integers,
+    workspace: Floats, variances: Floats, cells: Floats, extremes: Floats, tallies: Floats, table: Floats,
+) -> int:  # fmt: skip
+    """Bring the cells from sample `tallied` up to `end`, where the window `x` ends, and fit the window."""
+    start, ring = end - x.size, cells.shape[0]
+    oldest = start // hop
+    if _update_marks(x, max(0, tallied - start), flat_levels, flat, fresh_flat):
+        tallied = 0
+    position = max(tallied, start)
+    while position < end:
+        cell = position // hop
+        if position % hop == 0:
+            cells[cell % ring] = 0.0
+            clear_extremes(extremes[cell % ring])
+        stop = min(end, (cell + 1) * hop)
+        add_extremes(x[position - start : stop - start], extremes[cell % ring])
+        position = stop
+
+    _lay_new_segments(start, end, tallied, scales, grids)
+    segment_variances(x, flat, grids, order, integrate, workspace, variances)
+    for i in range(scales.size):
+        scale, first, output = scales[i], grids[i, FIRST], grids[i, OUTPUT]
+        done = 0
+        while done < grids[i, COUNT]:
+            age = (first + done * scale) // hop
+            upto = min(grids[i, COUNT], -((first - (age + 1) * hop) // scale))
+            tally_variances(variances[output + done : output + upto], q, rungs, exponent_step, workspace, tallies[i])
+            add_tally(cells[(oldest + age) % ring, i], tallies[i], q)
+            done = upto
+
+    # The cells are added afresh each time: subtracting the one that left would lose the small moments to the large.
+    tallies[:] = 0.0
+    overall = workspace[:EXTREME_COLUMNS]
+    clear_extremes(overall)
+    for age in range(ring):
+        cell = (oldest + age) % ring
+        low, low_count, high, high_count = extremes[cell]
+        merge_extremes(overall, low, low_count, high, high_count)
+        for i in range(scales.size):
+            add_tally(tallies[i], cells[cell, i], q)
+    flags = fit_spectrum(tallies, scales, q, ascending, x.size, table)
+    return flags | IS_CLIPPED * is_clipped(x, overall, floor, ceiling)

@@ -1,0 +1,99 @@
+"""The result of an MF-DFA."""
+
+import numpy as np
+
+from stream_core.arrays import Floats, Integers
+from stream_core.fractal.fitting import ALPHA, FLAG_NAMES, INTERCEPT, LOG_F, R2, H
+from stream_core.fractal.plan import Plan
+
+_FLAG_SETS = [
+    tuple(name for bit, name in enumerate(FLAG_NAMES) if bits >> bit & 1) for bits in range(1 << len(FLAG_NAMES))
+]
+
+
+class Spectrum:
+    """Fluctuation function, generalised Hurst exponents and singularity spectrum of one series or window.
+
+    A value that cannot be computed is NaN, and `flags` says why.
+
+    Attributes
+    ----------
+    flags : tuple of str
+        Any of "flat", "clipped", "gap", "too_short" and "poor_fit".
+    integrated : bool
+        True if the samples were taken as noise and summed, False if they were taken as a walk.
+    end : int
+        The number of samples seen at the end of the series or window.
+    """
+
+    __slots__ = ("_plan", "_table", "end", "flags", "integrated")
+
+    def __init__(self, plan: Plan, table: Floats, flag_bits: int, integrated: bool, end: int) -> None:
+        self._plan = plan
+        self._table = table
+        self.flags = _FLAG_SETS[flag_bits]
+        self.integrated = integrated
+        self.end = end
+
+    def __repr__(self) -> str:
+        return f"Spectrum(hurst={self.hurst:.4g}, width={self.width:.4g}, flags={self.flags}, end={self.end})"
+
+    @property
+    def scales(self) -> Integers:
+        """Segment lengths in samples, shape (scales,)."""
+        return self._plan.scales.copy()
+
+    @property
+    def q(self) -> Floats:
+        """Orders of the moments, shape (q,)."""
+        return self._plan.q[:-1].copy()
+
+    @property
+    def fluctuation(self) -> Floats:
+        """F_q(s) in the unit of the samples, shape (scales, q)."""
+        return np.exp(self._table[LOG_F:, :-1])
+
+    @property
+    def h(self) -> Floats:
+        """h(q), the slope of ln F against ln s, shape (q,)."""
+        return self._table[H, :-1]
+
+    @property
+    def intercept(self) -> Floats:
+        """ln F of each fitted line at a scale of one sample, shape (q,)."""
+        return self._table[INTERCEPT, :-1]
+
+    @property
+    def r2(self) -> Floats:
+        """R² of each fitted line, shape (q,)."""
+        return self._table[R2, :-1]
+
+    @property
+    def tau(self) -> Floats:
+        """τ(q) = q·h(q) − 1, shape (q,)."""
+        return self.q * self.h - 1
+
+    @property
+    def alpha(self) -> Floats:
+        """α = dτ/dq by central differences, shape (q,). It needs two q at least."""
+        return self._table[ALPHA, :-1]
+
+    @property
+    def f(self) -> Floats:
+        """f(α) = q·α − τ, shape (q,)."""
+        return self.q * self.alpha - self.tau
+
+    @property
+    def hurst(self) -> float:
+        """h(2), whether or not 2 is among `q`."""
+        return float(self._table[H, -1])
+
+    @property
+    def hurst_r2(self) -> float:
+        """R² of the line whose slope is `hurst`."""
+        return float(self._table[R2, -1])
+
+    @property
+    def width(self) -> float:
+        """Δα = max α − min α."""
+        return float(self._table[ALPHA, -1])
