@@ -1,0 +1,1 @@
+"""Breaths: finding them, and measuring their timing, loops, mechanics and scaling."""

@@ -1,0 +1,42 @@
+"""MF-DFA of a whole breath and of short windows within it: the two protocols of Saatçi and Saatçi."""
+
+import numpy as np
+
+from stream_core.arrays import Floats
+from stream_core.events import BreathScaling, Mode, Window, present
+from stream_core.fractal.batch import mfdfa
+from stream_core.fractal.fitting import SHORTEST_SERIES
+from stream_core.fractal.plan import SMALLEST_SCALE, log_spaced_scales
+
+# The paper's 512, 2048 and 16 samples at 8 kHz.
+_SCALE_STEP_S = 0.064
+_WINDOW_S = 0.256
+_SMALLEST_WITHIN_S = 0.002
+
+
+def no_scaling(t: float, channel: str, reason: str) -> BreathScaling:
+    return BreathScaling(t, channel, {"hurst": None, "width": None}, (reason,))
+
+
+def breath_scaling(
+    samples: Floats, rate: float, t: float, inspiration_s: float, channel: str, mode: Mode, q: Floats, order: int
+) -> BreathScaling:
+    """Analyse the samples of the breath that starts at `t`. Windows within it need a rate of 1 kHz or more."""
+    step = max(1, round(_SCALE_STEP_S * rate))
+    scales = np.arange(step, samples.size // 4 + 1, step)
+    scales = scales[scales >= SMALLEST_SCALE]
+    if scales.size < 3:
+        return no_scaling(t, channel, "too_short")
+    whole = mfdfa(samples, scales, q, order, mode == "noise")
+
+    length = round(_WINDOW_S * rate)
+    within = []
+    if length >= SHORTEST_SERIES:
+        scales = log_spaced_scales(max(SMALLEST_SCALE, _SMALLEST_WITHIN_S * rate), length // 4, 6)
+        for start in range(0, samples.size - length + 1, length):
+            part = mfdfa(samples[start : start + length], scales, q, order, mode == "noise")
+            inspiring = (start + length / 2) / rate < inspiration_s
+            phase = ("expiration", "inspiration")[inspiring]
+            within.append(Window(t + start / rate, phase, present(part.hurst), present(part.width), part.flags))
+    values = {"hurst": present(whole.hurst), "width": present(whole.width)}
+    return BreathScaling(t, channel, values, whole.flags, mode, tuple(within))

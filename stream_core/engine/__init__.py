@@ -1,0 +1,1 @@
+"""The one engine behind live monitoring, replay and offline analysis."""

@@ -1,0 +1,26 @@
+"""What an engine computes, for those who show or pace it."""
+
+from typing import Literal
+
+import msgspec
+
+
+class ScalingPlan(msgspec.Struct, frozen=True):
+    """The rolling MF-DFA of one channel. Window, hop and scales are in samples."""
+
+    window: int
+    hop: int
+    scales: tuple[int, ...]
+    q: tuple[float, ...]
+    order: int
+    mode: Literal["auto", "noise", "walk"]
+
+
+class Analysis(msgspec.Struct, frozen=True):
+    """`events_per_second` is an estimate, which allows each channel one breath a second."""
+
+    scaling: dict[str, ScalingPlan]
+    breath_channel: str | None
+    pressure_channel: str | None
+    has_volume: bool
+    events_per_second: float

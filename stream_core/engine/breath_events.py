@@ -1,0 +1,77 @@
+"""From a cycle and the samples under it to a breath event."""
+
+import math
+
+import numpy as np
+
+from stream_core.arrays import Floats
+from stream_core.breathing.detector import Cycle
+from stream_core.breathing.loops import Loops, measure_loops, resample
+from stream_core.engine.history import Tap
+from stream_core.events import Breath, Values
+from stream_core.fractal.clipping import looks_clipped
+from stream_core.pictures import LoopPicture
+
+_PICTURE_STRIDE = 8
+
+
+def measure_breath(cycle: Cycle, lead: Tap, pressure: Tap | None, cutoff_hz: float) -> tuple[Breath, LoopPicture | None]:
+    rate = lead.stream.rate
+    t, duration = cycle.start / rate, (cycle.end - cycle.start) / rate
+    whole = not cycle.flags
+    flags = list(cycle.flags)
+    if lead.channel.kind == "pressure":
+        flags.append("no_flow")
+    if not lead.channel.calibrated:
+        flags.append("uncalibrated")
+    has_volume = lead.channel.kind != "pressure" and lead.channel.calibrated
+    values: Values = {
+        "rate_per_min": 60 / duration if whole else None,
+        "tidal_volume_l": cycle.volume if has_volume else None,
+        "inspiratory_time_s": (cycle.turn - cycle.start) / rate,
+        "expiratory_time_s": (cycle.end - cycle.turn) / rate if whole else None,
+        "flow_offset_l_s": cycle.offset if has_volume else None,
+    }
+
+    loops = Loops()
+    if pressure is None:
+        flags.append("no_pressure")
+    elif whole:
+        # A cycle's bounds lie between samples, half a period before their indices.
+        start = t - 0.5 / rate
+        pressures = _over_breath(pressure, start, duration)
+        if pressures is None:
+            flags.append("gap")
+        else:
+            flows = _over_breath(lead, start, duration) if has_volume else None
+            loops = measure_loops(pressures, None if flows is None else flows - cycle.offset, duration, cutoff_hz)
+    if any(tap is not None and _clipped(tap, t, duration) for tap in (lead, pressure)):
+        flags.append("clipped")
+
+    breath = Breath(t, duration, values | loops.values, tuple(dict.fromkeys(flags + loops.flags)), lead.channel.name)
+    if not loops.pressure.size:
+        return breath, None
+    curves = (loops.pressure, loops.volume, loops.delayed_pressure)
+    return breath, LoopPicture(t, *(curve[::_PICTURE_STRIDE].tolist() for curve in curves))
+
+
+def _over_breath(tap: Tap, start_s: float, duration: float) -> Floats | None:
+    """The channel on the breath's own time grid. A volume is given as flow."""
+    start, stop = start_s * tap.stream.rate, (start_s + duration) * tap.stream.rate
+    first, last = math.floor(start + 0.5 + 1e-6), math.ceil(stop + 0.5 - 1e-6)
+    samples = tap.values(first, last)
+    if samples is None or samples.size < 2 or not np.isfinite(samples).all():
+        return None
+    if tap.channel.kind == "volume":
+        samples = np.gradient(samples) * tap.stream.rate
+    return resample(samples, start - first, stop - first)
+
+
+def _clipped(tap: Tap, t: float, duration: float) -> bool:
+    raw = tap.raw(round(t * tap.stream.rate), round((t + duration) * tap.stream.rate))
+    if raw is None:
+        return False
+    # A ventilator holds pressure and flow at their extremes by design, so where limits are known only they decide.
+    if tap.channel.limits is not None:
+        return bool(raw.min() <= tap.channel.limits[0] or raw.max() >= tap.channel.limits[1])
+    return looks_clipped(raw)

@@ -1,0 +1,90 @@
+"""Measures each breath once the other streams and decisions that it needs are there."""
+
+import math
+from collections import deque
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from stream_core.breathing.detector import Cycle
+from stream_core.breathing.scaling import breath_scaling, no_scaling
+from stream_core.engine.breath_events import measure_breath
+from stream_core.engine.breath_finder import BreathFinder
+from stream_core.engine.history import Tap
+from stream_core.engine.measure import Timed
+from stream_core.engine.scaling import ScalingMeasure
+from stream_core.events import BreathScaling
+from stream_core.pictures import LoopPicture
+from stream_core.settings import BreathSettings
+from stream_core.signals import Frame
+
+LOOPS_SHOWN = 5
+_WAIT_FOR_SOURCE_S = 5.0
+_WAIT_FOR_MODE_S = 20.0
+
+
+class BreathTracker:
+    def __init__(
+        self,
+        lead: Tap,
+        pressure: Tap | None,
+        taps: Sequence[Tap],
+        scaling: Mapping[str, ScalingMeasure],
+        settings: BreathSettings,
+    ) -> None:
+        self.lead = lead
+        self.pressure = pressure
+        self.pictures: deque[LoopPicture] = deque(maxlen=LOOPS_SHOWN)
+        self._scaled = list(taps) if settings.scaling else []
+        self._scaling = scaling
+        self._cutoff_hz = settings.loop_cutoff_hz
+        self._finder = BreathFinder(lead.channel, lead.stream.rate, settings)
+        # A cycle with the channel whose scaling is wanted, or with None for the breath event itself.
+        self._waiting: list[tuple[Cycle, Tap | None]] = []
+
+    def push(self, frame: Frame) -> None:
+        self._queue(self._finder.push(frame.index, frame.samples[:, self.lead.column]))
+
+    def end_run(self, found: int) -> None:
+        self._queue(self._finder.end_run(found))
+
+    def collect(self, now: float) -> list[Timed]:
+        """The events that are ready by the signal time `now`."""
+        ready: list[Timed] = []
+        waiting, self._waiting = self._waiting, []
+        for cycle, tap in waiting:
+            found = due = cycle.found / self.lead.stream.rate
+            if tap is not None:
+                due = min(max(found, self._scaling[tap.channel.name].decided_at), found + _WAIT_FOR_MODE_S)
+            if self._lags(tap or self.pressure, cycle):
+                due = max(due, found + _WAIT_FOR_SOURCE_S)
+            if due > now:
+                self._waiting.append((cycle, tap))
+            elif tap is None:
+                breath, picture = measure_breath(cycle, self.lead, self.pressure, self._cutoff_hz)
+                ready.append((due, breath))
+                if picture is not None:
+                    self.pictures.append(picture)
+            else:
+                ready.append((due, self._scale(cycle, tap, math.inf if now == math.inf else due)))
+        return ready
+
+    def _queue(self, cycles: list[Cycle]) -> None:
+        self._waiting += [(cycle, tap) for cycle in cycles for tap in (None, *([] if cycle.flags else self._scaled))]
+
+    def _lags(self, tap: Tap | None, cycle: Cycle) -> bool:
+        if tap is None or tap.stream.source == self.lead.stream.source:
+            return False
+        return (tap.history.end or 0) / tap.stream.rate <= cycle.end / self.lead.stream.rate
+
+    def _scale(self, cycle: Cycle, tap: Tap, due: float) -> BreathScaling:
+        rate, name = self.lead.stream.rate, tap.channel.name
+        t, measure = cycle.start / rate, self._scaling[name]
+        if measure.mode is None or measure.decided_at > due:
+            return no_scaling(t, name, "undecided")
+        ratio = tap.stream.rate / rate
+        samples = tap.values(round(cycle.start * ratio), round(cycle.end * ratio))
+        if samples is None:
+            return no_scaling(t, name, "gap" if (cycle.end - cycle.start) * ratio > 1 else "too_short")
+        inspiration_s, plan = (cycle.turn - cycle.start) / rate, measure.plan
+        return breath_scaling(samples, tap.stream.rate, t, inspiration_s, name, measure.mode, np.array(plan.q), plan.order)

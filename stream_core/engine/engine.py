@@ -1,0 +1,156 @@
+"""Frames in, events out."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+
+from stream_core.engine.analysis import Analysis
+from stream_core.engine.breath_channels import choose_channels
+from stream_core.engine.breaths import BreathTracker
+from stream_core.engine.history import KEPT_S, History, Tap
+from stream_core.engine.measure import RollingMeasure, Timed
+from stream_core.engine.scaling import ScalingMeasure
+from stream_core.errors import InputError, choices
+from stream_core.events import Alarm, Event, Gap
+from stream_core.pictures import Picture
+from stream_core.settings import Settings
+from stream_core.signals import KINDS, Channel, Frame, Stream, check_streams
+
+MEASURES: tuple[Callable[[Channel, float, Settings], RollingMeasure], ...] = (ScalingMeasure,)
+
+
+class Engine:
+    """Rolling measures, breaths and gaps of a set of streams.
+
+    Events depend on samples and settings alone. So does their order, if each `push` brings all the streams of a source
+    up to the same time.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> stream = Stream("stethoscope", 8000, (Channel("chest", "sound"),))
+    >>> noise = np.random.default_rng(1).normal(size=(34000, 1))
+    >>> [(event.t, event.channel) for event in Engine([stream]).push([Frame(stream, 0, noise)])]
+    [(4.096, 'chest'), (4.224, 'chest')]
+    """
+
+    def __init__(self, streams: Sequence[Stream], settings: Settings | None = None) -> None:
+        settings = settings or Settings()
+        check_streams(streams)
+        self._histories = {stream.name: History(stream) for stream in streams}
+        taps = [Tap(history, i) for history in self._histories.values() for i in range(len(history.stream.channels))]
+        targets = ["all", *KINDS, *(tap.channel.name for tap in taps)]
+        for target in settings.scaling:
+            if target not in targets:
+                raise InputError(f"A setting is for {target!r}, which is no kind or channel. {choices(target, targets)}")
+        self._measures = {
+            tap.channel.name: [make(tap.channel, tap.stream.rate, settings) for make in MEASURES] for tap in taps
+        }
+        self._scaling = {
+            name: each for name, all_ in self._measures.items() for each in all_ if isinstance(each, ScalingMeasure)
+        }
+        lead, pressure = choose_channels(taps, settings.breaths)
+        self._breaths = lead and BreathTracker(lead, pressure, taps, self._scaling, settings.breaths)
+        self._now = 0.0
+
+    def describe(self) -> Analysis:
+        """What is computed from which channel."""
+        breaths = self._breaths
+        return Analysis(
+            scaling={name: measure.plan for name, measure in self._scaling.items()},
+            breath_channel=breaths.lead.channel.name if breaths else None,
+            pressure_channel=breaths.pressure.channel.name if breaths and breaths.pressure else None,
+            has_volume=bool(breaths and breaths.lead.channel.calibrated and breaths.lead.channel.kind != "pressure"),
+            events_per_second=sum(each.events_per_second + 1 for all_ in self._measures.values() for each in all_),
+        )
+
+    def _check(self, frame: Frame) -> None:
+        name = frame.stream.name
+        history = self._histories.get(name)
+        if history is None or history.stream != frame.stream:
+            raise InputError(f"The stream {name!r} is not one of those that the engine was made for.")
+        if frame.samples.shape[1:] != (len(frame.stream.channels),):
+            raise InputError(
+                f"Samples of {name!r} must have shape (samples, {len(frame.stream.channels)}), got {frame.samples.shape}."
+            )
+        if frame.index < (history.end or 0):
+            raise InputError(f"A frame of {name!r} starts at {frame.index}, but {history.end or 0} or later was due.")
+
+    def push(self, frames: Iterable[Frame], refused: Callable[[InputError], None] | None = None) -> list[Event]:
+        """Take frames, in order within each stream.
+
+        A frame of another stream, or one that repeats samples, raises InputError; with `refused` it is reported there
+        and skipped.
+        """
+        timed: list[Timed] = []
+        for frame in frames:
+            try:
+                self._check(frame)
+            except InputError as error:
+                if refused is None:
+                    raise
+                refused(error)
+                continue
+            if len(frame.samples):
+                timed += self._take(frame)
+        return self._in_order(timed, self._now)
+
+    def finish(self) -> list[Event]:
+        """The data has ended: report the last breath, and channels that never filled a window."""
+        timed: list[Timed] = []
+        for history in self._histories.values():
+            timed += self._end_run(history, history.end or 0)
+        return self._in_order(timed, math.inf)
+
+    def _take(self, frame: Frame) -> list[Timed]:
+        stream, history = frame.stream, self._histories[frame.stream.name]
+        timed: list[Timed] = []
+        if history.end is not None and frame.index > history.end:
+            timed += self._end_run(history, frame.index)
+            timed += [(frame.index / stream.rate, event) for event in _gap_events(stream, history.end, frame.index)]
+        history.append(frame)
+        for column, channel in enumerate(stream.channels):
+            for measure in self._measures[channel.name]:
+                for metric in measure.push(frame.index, frame.samples[:, column]):
+                    timed.append(((round(metric.t * stream.rate) - 1) / stream.rate, metric))
+        if self._breaths and self._breaths.lead.history is history:
+            self._breaths.push(frame)
+        self._now = max(self._now, (frame.end - 1) / stream.rate)
+        return timed
+
+    def _end_run(self, history: History, found: int) -> list[Timed]:
+        if self._breaths and self._breaths.lead.history is history:
+            self._breaths.end_run(found)
+        measures = [measure for channel in history.stream.channels for measure in self._measures[channel.name]]
+        known = found / history.stream.rate
+        timed: list[Timed] = [(known, metric) for measure in measures for metric in measure.end_run(known)]
+        return timed
+
+    def _in_order(self, timed: list[Timed], now: float) -> list[Event]:
+        if self._breaths:
+            timed += self._breaths.collect(now)
+        for history in self._histories.values():
+            history.trim(KEPT_S if self._breaths else 0)
+        timed.sort(key=_order)
+        return [event for _, event in timed]
+
+    def take_pictures(self) -> list[Picture]:
+        """The newest curves for a display, each once."""
+        pictures = [picture for all_ in self._measures.values() for each in all_ if (picture := each.take_picture())]
+        while self._breaths and self._breaths.pictures:
+            pictures.append(self._breaths.pictures.popleft())
+        return pictures
+
+
+def _order(timed: Timed) -> tuple[float, float, str, str]:
+    known, event = timed
+    return known, event.t, type(event).__name__, event.stream if isinstance(event, Gap) else event.channel
+
+
+def _gap_events(stream: Stream, start: int, stop: int) -> list[Event]:
+    t, duration = start / stream.rate, (stop - start) / stream.rate
+    message = f"{stream.name}: no samples for {duration:.4g} s ({stop - start} missing)"
+    return [
+        Gap(t, stream.name, duration, stop - start),
+        Alarm(t, stream.name, "technical", "raised", "medium", message),
+        Alarm(stop / stream.rate, stream.name, "technical", "cleared", "medium", message),
+    ]

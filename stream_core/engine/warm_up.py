@@ -1,0 +1,17 @@
+"""Loading the kernels before the first sample needs them."""
+
+import numpy as np
+
+from stream_core.fractal.batch import mfdfa
+from stream_core.fractal.boxcount import loop_dimension
+from stream_core.fractal.clipping import looks_clipped
+from stream_core.fractal.rolling import RollingMFDFA
+
+
+def warm_up() -> None:
+    """Load every kernel that the engine uses. They are compiled if the cache does not have them."""
+    samples = np.sin(np.arange(256.0))
+    mfdfa(samples)
+    RollingMFDFA(256, 64).push(samples)
+    loop_dimension(samples, samples[::-1])
+    looks_clipped(samples)

@@ -1,0 +1,79 @@
+"""What the engine reports. Each event is one JSON object; `t` is seconds of signal since the start."""
+
+import math
+from typing import Literal
+
+import msgspec
+
+Values = dict[str, float | None]
+Mode = Literal["noise", "walk"]
+
+
+class _Event(msgspec.Struct, frozen=True, tag_field="type"):
+    t: float
+
+
+class Metric(_Event, frozen=True, tag="metric"):
+    """Rolling measures of one channel, over the window that ends at `t`."""
+
+    channel: str
+    values: Values
+    flags: tuple[str, ...]
+    mode: Mode | None = None
+    q: tuple[float, ...] = ()
+    h: tuple[float | None, ...] = ()
+
+
+class Breath(_Event, frozen=True, tag="breath"):
+    """One breath, whose inspiration starts at `t`. `channel` is the one in which it was found."""
+
+    duration: float
+    values: Values
+    flags: tuple[str, ...]
+    channel: str
+
+
+class Window(msgspec.Struct, frozen=True):
+    """MF-DFA of a short window within a breath, from `t` on."""
+
+    t: float
+    phase: Literal["inspiration", "expiration"]
+    hurst: float | None
+    width: float | None
+    flags: tuple[str, ...]
+
+
+class BreathScaling(_Event, frozen=True, tag="breath_scaling"):
+    """MF-DFA of one channel over the breath that starts at `t`, and over short windows `within` it."""
+
+    channel: str
+    values: Values
+    flags: tuple[str, ...]
+    mode: Mode | None = None
+    within: tuple[Window, ...] = ()
+
+
+class Gap(_Event, frozen=True, tag="gap"):
+    """Samples of a stream that are missing from `t` on."""
+
+    stream: str
+    duration: float
+    samples: int
+
+
+class Alarm(_Event, frozen=True, tag="alarm"):
+    """A change in the state of an alarm. A technical alarm about a whole stream has that stream as its `channel`."""
+
+    channel: str
+    category: Literal["physiological", "technical"]
+    state: Literal["raised", "acknowledged", "cleared"]
+    priority: Literal["low", "medium", "high"]
+    message: str
+
+
+Event = Metric | Breath | BreathScaling | Gap | Alarm
+
+
+def present(value: float) -> float | None:
+    """The value as events carry it: None in place of NaN."""
+    return float(value) if math.isfinite(value) else None

@@ -1,0 +1,32 @@
+"""Curves for a display. Unlike events they may be skipped: only the newest matter."""
+
+import msgspec
+
+Curve = list[float | None]
+
+
+class SpectrumPicture(msgspec.Struct, frozen=True, tag="spectrum"):
+    """h(q), f(α) and the log-log fit of one window. `fluctuation` and `fitted` have a curve for each of `fit_q`."""
+
+    t: float
+    channel: str
+    q: Curve
+    h: Curve
+    alpha: Curve
+    f: Curve
+    scales_s: Curve
+    fit_q: Curve
+    fluctuation: list[Curve]
+    fitted: list[Curve]
+
+
+class LoopPicture(msgspec.Struct, frozen=True, tag="loops"):
+    """The closed loops of the breath that starts at `t`. `volume` is empty where it is not known."""
+
+    t: float
+    pressure: Curve
+    volume: Curve
+    delayed_pressure: Curve
+
+
+Picture = SpectrumPicture | LoopPicture

@@ -1,0 +1,102 @@
+"""Analysis settings, with defaults for each kind of channel. Times are in seconds."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, TypeVar
+
+import msgspec
+from msgspec import Meta
+
+from stream_core.errors import InputError, choices
+from stream_core.signals import Channel
+
+_Seconds = Annotated[float, Meta(gt=0, le=86400)]
+_Struct = TypeVar("_Struct", bound=msgspec.Struct)
+
+
+class ScalingSettings(msgspec.Struct, frozen=True, kw_only=True):
+    """Rolling MF-DFA of a channel. What is None comes from a broader setting, or from the kind's default."""
+
+    window_s: _Seconds | None = None
+    hop_s: Annotated[float, Meta(ge=0.01, le=86400)] | None = None
+    min_scale_s: _Seconds | None = None
+    max_scale_s: _Seconds | None = None
+    scale_count: Annotated[int, Meta(ge=3, le=64)] | None = None
+    order: Annotated[int, Meta(ge=1, le=3)] | None = None
+    q_max: Annotated[int, Meta(ge=2, le=30)] | None = None
+    mode: Literal["auto", "noise", "walk"] | None = None
+
+
+class BreathSettings(msgspec.Struct, frozen=True, kw_only=True):
+    """Breath detection and loops. `channel` and `pressure` name the channels to use in place of the automatic choice."""
+
+    channel: str | None = None
+    pressure: str | None = None
+    loop_cutoff_hz: Annotated[float, Meta(ge=0.2, le=20)] = 1.0
+    smoothing_s: Annotated[float, Meta(ge=0.05, le=2)] = 0.5
+    min_volume_l: Annotated[float, Meta(ge=0, le=5)] = 0.01
+    inspiratory_pressure: Literal["auto", "high", "low"] = "auto"
+    scaling: bool = True
+
+
+_BREATHING = ScalingSettings(window_s=16.384, hop_s=0.512, min_scale_s=0.064, max_scale_s=1.024, scale_count=9)
+_BY_KIND = {
+    "sound": ScalingSettings(
+        window_s=4.096, hop_s=0.128, min_scale_s=0.002, max_scale_s=0.064, scale_count=11, mode="noise"
+    ),
+    "eeg": ScalingSettings(window_s=8.192, hop_s=0.512, min_scale_s=0.032, max_scale_s=1.024, scale_count=11),
+}
+_COMMON = ScalingSettings(order=1, q_max=10, mode="auto")
+
+
+class Settings(msgspec.Struct, frozen=True, kw_only=True):
+    """All analysis settings. The keys of `scaling` are "all", a kind or a channel's name; the narrowest wins."""
+
+    scaling: dict[str, ScalingSettings] = {}
+    breaths: BreathSettings = BreathSettings()
+
+    @classmethod
+    def from_tables(cls, tables: Mapping[str, Mapping[str, Any]]) -> "Settings":
+        """Check and convert, say, {"sound": {"window_s": 2}, "breaths": {"loop_cutoff_hz": "2"}}."""
+        return cls(
+            scaling={name: _convert(name, table, ScalingSettings) for name, table in tables.items() if name != "breaths"},
+            breaths=_convert("breaths", tables.get("breaths", {}), BreathSettings),
+        )
+
+    def chosen_for(self, channel: Channel) -> dict[str, Any]:
+        """The scaling settings that the user chose for a channel."""
+        return _merged(*(self.scaling.get(key, ScalingSettings()) for key in ("all", channel.kind, channel.name)))
+
+
+def defaults_for(channel: Channel) -> dict[str, Any]:
+    return _merged(_COMMON, _BY_KIND.get(channel.kind, _BREATHING))
+
+
+def _merged(*layers: ScalingSettings) -> dict[str, Any]:
+    return {key: value for layer in layers for key, value in msgspec.structs.asdict(layer).items() if value is not None}
+
+
+def _convert(name: str, table: Mapping[str, Any], shape: type[_Struct]) -> _Struct:
+    fields = {field.name: field.type for field in msgspec.structs.fields(shape)}
+    converted = {}
+    for key, value in table.items():
+        if key not in fields:
+            raise InputError(f"There is no setting {name}.{key}. {choices(key, fields)}")
+        try:
+            converted[key] = msgspec.convert(value, fields[key], strict=False)
+        except msgspec.ValidationError:
+            raise InputError(f"{name}.{key} must be {describe_type(fields[key])}, got {value!r}.") from None
+    return shape(**converted)
+
+
+def describe_type(annotation: Any) -> str:
+    """What an annotated field allows, in words."""
+    info = msgspec.inspect.type_info(annotation)
+    if isinstance(info, msgspec.inspect.UnionType):
+        info = info.types[0]
+    if isinstance(info, msgspec.inspect.LiteralType):
+        return "one of " + ", ".join(map(str, info.values))
+    if isinstance(info, msgspec.inspect.IntType | msgspec.inspect.FloatType):
+        bounds = {"above": info.gt, "at least": info.ge, "at most": info.le}
+        limits = " and ".join(f"{word} {bound:g}" for word, bound in bounds.items() if bound is not None)
+        return f"a {'whole ' * isinstance(info, msgspec.inspect.IntType)}number {limits}".strip()
+    return "true or false" if isinstance(info, msgspec.inspect.BoolType) else "text"

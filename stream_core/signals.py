@@ -1,0 +1,96 @@
+"""What is measured: channels, the streams that carry them, and frames of samples."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import msgspec
+import numpy as np
+
+from stream_core.arrays import Floats, Samples
+from stream_core.errors import InputError
+from stream_core.units import standard_unit
+
+Kind = Literal["sound", "flow", "pressure", "volume", "temperature", "humidity", "ecg", "rr", "eeg", "other"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+
+MAX_CHANNELS = 512
+MIN_RATE_HZ = 1e-3
+MAX_RATE_HZ = 400_000.0
+
+
+class Channel(msgspec.Struct, frozen=True):
+    """One signal. A raw sample means `sample * gain + offset`, in `unit`.
+
+    `limits` are the lowest and highest raw sample that the device can give, if known.
+    """
+
+    name: str
+    kind: Kind = "other"
+    unit: str = ""
+    gain: float = 1.0
+    offset: float = 0.0
+    limits: tuple[float, float] | None = None
+
+    @property
+    def calibrated(self) -> bool:
+        """Whether `unit` converts to the standard one of its kind: L/s, kPa or L."""
+        return standard_unit(self.kind, self.unit) is not None
+
+    @property
+    def value_unit(self) -> str:
+        """The unit of `values`."""
+        return (standard_unit(self.kind, self.unit) or (self.unit, 1.0))[0]
+
+    def values(self, samples: Samples) -> Floats:
+        """Convert raw samples, to the standard unit where there is one."""
+        factor = (standard_unit(self.kind, self.unit) or ("", 1.0))[1]
+        return np.multiply(samples, self.gain * factor, dtype=np.float64) + self.offset * factor
+
+
+class Stream(msgspec.Struct, frozen=True):
+    """Channels that are sampled together, `rate` times a second. Streams of one `source` arrive in step."""
+
+    name: str
+    rate: float
+    channels: tuple[Channel, ...]
+    source: str = "main"
+
+    def samples_before(self, t: float) -> int:
+        """The number of indices whose time, index / rate, is less than `t`."""
+        count = math.ceil(t * self.rate)
+        return count - ((count - 1) / self.rate >= t) + (count / self.rate < t)
+
+
+@dataclass(frozen=True, slots=True)
+class Frame:
+    """Raw samples of one stream, shape (samples, channels), the first of which has the number `index`.
+
+    `stamp` is the host's monotonic clock, in seconds, when the frame was taken. No measure depends on it.
+    """
+
+    stream: Stream
+    index: int
+    samples: Samples
+    stamp: float = 0.0
+
+    @property
+    def end(self) -> int:
+        return self.index + len(self.samples)
+
+
+def check_streams(streams: Sequence[Stream]) -> None:
+    names = [channel.name for stream in streams for channel in stream.channels]
+    if not 0 < len(names) <= MAX_CHANNELS:
+        raise InputError(f"There are {len(names)} channels; Fractalung takes 1 to {MAX_CHANNELS}.")
+    for what, all_names in (("channels", names), ("streams", [stream.name for stream in streams])):
+        name, count = Counter(all_names).most_common(1)[0]
+        if count > 1:
+            raise InputError(f"{count} {what} are called {name!r}. Give each a name of its own.")
+    for stream in streams:
+        if not MIN_RATE_HZ <= stream.rate <= MAX_RATE_HZ:
+            raise InputError(
+                f"The rate of {stream.name!r} is {stream.rate:g} Hz; it must be {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz."
+            )
