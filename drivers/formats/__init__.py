@@ -1,0 +1,1 @@
+"""File formats. Each has one module, and one line in `drivers.formats.opening`."""

@@ -1,0 +1,78 @@
+"""The kind of a channel: inferred from its name and unit, or stated by the user."""
+
+import re
+from collections.abc import Sequence
+
+import msgspec
+
+from stream_core.errors import InputError, choices
+from stream_core.signals import KINDS, Channel, Kind
+from stream_core.units import FACTORS, STANDARD, standard_unit
+
+_LOWEST_SOUND_RATE_HZ = 1000
+# In the units of breathing, but derived from it or from another organ.
+_NOT_BREATHING = re.compile(
+    r"leak|min\w* ?vent|tid\w* ?vol|flow ?lim|blood|arter|venous|co2|baro|ambient|cuff"
+    r"|\b(abp|art|bp|nibp|cvp|pap|icp|vt|tv|ve|mv|peep|pip|o2|spo2)\b"
+)
+_BY_NAME: tuple[tuple[Kind, str], ...] = (
+    ("ecg", r"\b(ecg|ekg)"),
+    ("eeg", r"\beeg|^(fp|af|fc|cp|po|ft|tp)[1-8z]\b|^[fcpo]z\b"),
+    ("temperature", r"\btemp(\b|erat)"),
+    ("humidity", r"humid|\brh\b"),
+    ("flow", r"flow|fluss|flujo|d[ée]bit"),
+    ("pressure", r"press|druck|presi[oó]n|\b(paw|pao|pmo)\b"),
+    ("volume", r"volume|\bvol\b"),
+    ("sound", r"sound|audio|stetho|trache|chest|\bmic(\b|\d|roph)"),
+)
+
+
+class Override(msgspec.Struct, frozen=True):
+    """A user's word on a channel. `name` may also be its position, from 1."""
+
+    name: str
+    kind: Kind
+    unit: str | None = None
+
+    @classmethod
+    def parse(cls, text: str) -> "Override":
+        name, equals, meaning = text.rpartition("=")
+        word, _, unit = (part.strip() for part in meaning.partition(":"))
+        if not equals or not name.strip():
+            raise InputError(f"--channel takes NAME=KIND or NAME=KIND:UNIT, such as Flow=flow:L/min; got {text!r}.")
+        kind = next((kind for kind in KINDS if kind == word.lower()), None)
+        if kind is None:
+            raise InputError(f"--channel {text}: there is no kind {word!r}. {choices(word, KINDS)}")
+        if unit and kind in STANDARD and standard_unit(kind, unit) is None:
+            raise InputError(f"--channel {text}: {unit!r} is not a unit of {kind}. {choices(unit, FACTORS[kind])}")
+        return cls(name.strip(), kind, unit or None)
+
+    def apply(self, channel: Channel) -> Channel:
+        return msgspec.structs.replace(channel, kind=self.kind, unit=self.unit or channel.unit)
+
+
+def infer_kind(name: str, unit: str, rate: float) -> Kind:
+    words = re.sub(r"[_.\-]", " ", name).lower()
+    if _NOT_BREATHING.search(words):
+        return "other"
+    named = next((kind for kind, pattern in _BY_NAME if re.search(pattern, words)), None)
+    if named == "sound":
+        if rate >= _LOWEST_SOUND_RATE_HZ and "press" not in words:
+            return named
+        named = None
+    for kind in KINDS:
+        if standard_unit(kind, unit):
+            return kind
+    if unit.lower().replace(" ", "") in ("°c", "degc", "ºc"):
+        return "temperature"
+    return named or "other"
+
+
+def find_channel(override: Override, names: Sequence[str]) -> int | None:
+    """The position among `names` of the channel that is meant."""
+    for candidates, wanted in ((names, override.name), ([name.lower() for name in names], override.name.lower())):
+        if candidates.count(wanted) == 1:
+            return candidates.index(wanted)
+    if override.name.isdecimal() and 1 <= int(override.name[:9]) <= len(names):
+        return int(override.name) - 1
+    return None

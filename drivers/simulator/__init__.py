@@ -1,0 +1,1 @@
+"""A seeded, simulated patient on the rigs of the papers."""

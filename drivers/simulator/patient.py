@@ -1,0 +1,119 @@
+"""The simulated patient as a recording: 12 channels at 8 kHz, and pressure and flow at 1 kHz under the multisine."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import takewhile
+
+import msgspec
+import numpy as np
+from scipy import signal
+
+from drivers import multisine
+from drivers.recording import Block, Recording, Track
+from drivers.simulator.breathing import TrueBreath, motion_by_second, true_breaths
+from drivers.simulator.scenarios import Scenario, find_scenario
+from drivers.simulator.sounds import CHEST_SITES, LungSounds
+from stream_core.arrays import Floats
+from stream_core.errors import InputError, choices
+from stream_core.signals import Channel, Kind, Stream
+
+RIG_RATE = 8000
+FOT_RATE = 1000
+OSCILLATION_KPA = 0.2
+FLOW_OFFSET_L_S = 0.02
+_SENSOR_NOISE_COUNTS = {"rig": 4.0, "fot": 1.0}
+_AIR_SENSOR_LAG_S = 0.25
+
+
+def _channel(name: str, kind: Kind, unit: str, low: float, high: float, bits: int = 16) -> Channel:
+    half = 2 ** (bits - 1)
+    gain = (high - low) / (2 * half - 1)
+    return Channel(name, kind, unit, gain, low + half * gain, (-half, half - 1))
+
+
+RIG = Stream(
+    "rig",
+    RIG_RATE,
+    (
+        *(_channel(f"chest_{site + 1}", "sound", "Pa", -2, 2) for site in range(CHEST_SITES)),
+        _channel("trachea", "sound", "Pa", -2, 2),
+        _channel("temperature", "temperature", "degC", 0, 50),
+        _channel("humidity", "humidity", "%RH", 0, 110),
+        _channel("flow", "flow", "L/s", -4, 4),
+        _channel("pressure", "pressure", "kPa", -1, 4),
+        _channel("volume", "volume", "L", -2, 4),
+    ),
+)
+FOT = Stream(
+    "fot",
+    FOT_RATE,
+    (_channel("fot_pressure", "pressure", "kPa", -1, 4, 12), _channel("fot_flow", "flow", "L/s", -4, 4, 12)),
+)
+
+
+class Truth(msgspec.Struct, frozen=True):
+    simulated: bool
+    scenario: Scenario
+    flow_offset_l_s: float
+    oscillation_hz: list[float]
+    oscillation_kpa_peak_to_peak: float
+    breaths: list[TrueBreath]
+
+
+def ground_truth(scenario_name: str, seed: int, seconds: float) -> Truth:
+    scenario = find_scenario(scenario_name)
+    breaths = [breath for breath in takewhile(lambda b: b.t < seconds, true_breaths(scenario, seed)) if breath.t >= 0]
+    return Truth(True, scenario, FLOW_OFFSET_L_S, multisine.FREQUENCIES_HZ.tolist(), OSCILLATION_KPA, breaths)
+
+
+def simulate(scenario_name: str, seed: int, seconds: int | None = None, only: Sequence[str] = ()) -> Recording:
+    """`only` names channels, kinds or streams to keep. The samples of a channel do not depend on it."""
+    scenario = find_scenario(scenario_name)
+    known = [word for stream in (RIG, FOT) for c in stream.channels for word in (stream.name, c.kind, c.name)]
+    for word in only:
+        if word not in known:
+            raise InputError(f"The simulator has no channel {word!r}. {choices(word, known)}")
+    tracks = []
+    for stream, generate in ((RIG, _rig_values), (FOT, _fot_values)):
+        kept = [i for i, c in enumerate(stream.channels) if not only or {stream.name, c.kind, c.name} & set(only)]
+        if kept:
+            length = None if seconds is None else seconds * round(stream.rate)
+            read = partial(_digitised, stream, partial(generate, scenario, seed), seed, kept, length)
+            chosen = msgspec.structs.replace(stream, channels=tuple(stream.channels[i] for i in kept))
+            tracks.append(Track(chosen, length, length, read))
+    return Recording("simulator", tuple(tracks), simulated=True)
+
+
+def _digitised(
+    stream: Stream, generate: Callable[[], Iterator[Floats]], seed: int, kept: list[int], length: int | None
+) -> Iterator[Block]:
+    random = np.random.default_rng([seed, round(stream.rate)])
+    gain, offset, low, high = np.array([(c.gain, c.offset, *(c.limits or ())) for c in stream.channels]).T[:, :, None]
+    index = 0
+    for values in generate():
+        if index == length:
+            return
+        counts = (values - offset) / gain + _SENSOR_NOISE_COUNTS[stream.name] * random.standard_normal(values.shape)
+        yield index, np.ascontiguousarray(np.rint(counts).clip(low, high)[kept].T, dtype=np.int16)
+        index += values.shape[1]
+
+
+def _rig_values(scenario: Scenario, seed: int) -> Iterator[Floats]:
+    sounds = LungSounds(scenario, seed, RIG_RATE)
+    keep = np.exp(-1 / (_AIR_SENSOR_LAG_S * RIG_RATE))
+    state = np.array([keep])
+    for motion in motion_by_second(scenario, seed, RIG_RATE):
+        exhaled, state = signal.lfilter([1 - keep], [1, -keep], (motion.flow < 0).astype(float), zi=state)
+        air = (23 + 10 * exhaled, 45 + 50 * exhaled)
+        yield np.vstack((sounds.during(motion), *air, motion.flow + FLOW_OFFSET_L_S, motion.pressure, motion.volume))
+
+
+def _fot_values(scenario: Scenario, seed: int) -> Iterator[Floats]:
+    omega = 2 * np.pi * multisine.FREQUENCIES_HZ[:, None]
+    reactance = omega * scenario.inertance_kpa_s2_l - 1 / (omega * scenario.compliance_l_kpa)
+    # Every tone has whole periods in a second, so one second of the steady state serves for all.
+    tones = OSCILLATION_KPA * multisine.tones(np.arange(FOT_RATE) / FOT_RATE)
+    pressure = tones.real.sum(axis=0)
+    flow = (tones / (scenario.resistance_kpa_s_l + 1j * reactance)).real.sum(axis=0)
+    for motion in motion_by_second(scenario, seed, FOT_RATE):
+        yield np.vstack((motion.pressure + pressure, motion.flow + flow + FLOW_OFFSET_L_S))

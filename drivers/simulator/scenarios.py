@@ -1,0 +1,36 @@
+"""The simulated patients. These figures are the ground truth of what is generated."""
+
+import msgspec
+
+from stream_core.errors import InputError, choices
+
+
+class Scenario(msgspec.Struct, frozen=True):
+    rate_per_min: float
+    tidal_volume_l: float
+    inspiratory_fraction: float
+    expiratory_skew: float
+    """2 is a symmetric expiration; more is an earlier peak and a longer tail."""
+    resistance_kpa_s_l: float
+    compliance_l_kpa: float
+    inertance_kpa_s2_l: float = 0.0008
+    wheeze_hz: float | None = None
+    crackles_per_s: float = 0.0
+    stridor_onset_s: float | None = None
+    stridor_hz: tuple[float, ...] = ()
+
+
+_HEALTHY = Scenario(15, 0.55, 0.42, 2.6, resistance_kpa_s_l=0.25, compliance_l_kpa=0.5)
+SCENARIOS = {
+    "healthy": _HEALTHY,
+    "obstructive": Scenario(13, 0.6, 0.32, 4.0, resistance_kpa_s_l=0.7, compliance_l_kpa=0.35, wheeze_hz=410),
+    "restrictive": Scenario(24, 0.3, 0.45, 2.3, resistance_kpa_s_l=0.35, compliance_l_kpa=0.15, crackles_per_s=25),
+    # The pitches are those that Raj and others (2021) found in stridor.
+    "stridor-onset": msgspec.structs.replace(_HEALTHY, stridor_onset_s=75, stridor_hz=(256, 369, 540)),
+}
+
+
+def find_scenario(name: str) -> Scenario:
+    if name not in SCENARIOS:
+        raise InputError(f"There is no scenario {name!r}. {choices(name, SCENARIOS)}")
+    return SCENARIOS[name]
