@@ -1,0 +1,49 @@
+"""The entry point of every child process: `python -m acquire.child MODULE`, with its job as JSON on standard input.
+
+The parent keeps that pipe open. When it closes, because the parent asks or has died, the child stops.
+"""
+
+import os
+import signal
+import sys
+import threading
+import time
+from importlib import import_module
+
+import msgspec
+
+from stream_core.errors import InputError
+
+BAD_INPUT = 2
+GRACE_S = 2.0
+
+
+def _watch(lifeline: int, stop: threading.Event) -> None:
+    while os.read(lifeline, 1):
+        pass
+    stop.set()
+    time.sleep(GRACE_S)
+    os._exit(1)
+
+
+def main(module_name: str) -> int:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    job_text = sys.stdin.buffer.readline()
+    if not job_text.endswith(b"\n"):
+        return 1
+    # On Windows a pending read of standard input blocks the loading of libraries, so the pipe moves elsewhere.
+    lifeline = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    stop = threading.Event()
+    threading.Thread(target=_watch, args=(lifeline, stop), daemon=True).start()
+    module = import_module(module_name)
+    try:
+        module.run(msgspec.json.decode(job_text, type=module.Job), stop)
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return BAD_INPUT
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1]))
