@@ -1,0 +1,139 @@
+"""`fractalung analyze`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from monitor.cli import options
+from monitor.cli.info import describe, headline
+from monitor.cli.output import print_json, print_table, say, say_notices
+from monitor.wording import FLAG_WORDS
+from stream_core.errors import InputError
+
+if TYPE_CHECKING:
+    from stream_core.settings import Settings
+    from stream_core.summary import Digest, Spread
+
+_BREATH_ROWS = {
+    "rate_per_min": "Rate (/min)",
+    "tidal_volume_l": "Tidal volume (L)",
+    "inspiratory_time_s": "Inspiratory time (s)",
+    "expiratory_time_s": "Expiratory time (s)",
+    "pv_dimension": "PV loop dimension",
+    "pv_constant": "PV loop constant C",
+    "pv_outline_dimension": "PV outline dimension",
+    "ppp_dimension": "Pseudophase dimension",
+    "ppp_constant": "Pseudophase constant C",
+    "ppp_outline_dimension": "Pseudophase outline dimension",
+    "ppp_delay_s": "Pseudophase delay (s)",
+    "work_j": "Work of breathing (J)",
+    "resistance_kpa_s_l": "Resistance (kPa·s/L)",
+    "compliance_l_kpa": "Compliance (L/kPa)",
+}
+
+
+def analyze(
+    files: options.Paths,
+    channel: options.Channels = None,
+    rate: options.Rate = None,
+    assignments: options.Assignments = None,
+    as_json: options.Json = False,
+) -> None:
+    """Analyse each file with the live engine, and summarise it."""
+    settings = options.parse_settings(assignments)
+    results: list[dict[str, Any]] = []
+    for path in files:
+        try:
+            results.append(_analyse(path, channel or [], rate, settings))
+        except InputError as error:
+            say(f"Error: {error}")
+            results.append({"file": str(path), "error": str(error)})
+        else:
+            if not as_json:
+                _print_tables(results[-1])
+            say_notices(results[-1]["notices"])
+    if as_json:
+        print_json({"files": results})
+    if any("error" in result for result in results):
+        raise typer.Exit(2)
+
+
+def _analyse(path: Path, channels: list[str], rate: float | None, settings: "Settings") -> dict[str, Any]:
+    import msgspec
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from acquire.offline import summarise
+    from drivers import open_recording
+    from stream_core.engine.engine import Engine
+
+    recording = open_recording(path, channels=channels, rate=rate)
+    options.require_signals(recording, path)
+    engine = Engine(recording.streams, settings)
+    with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as progress:
+        task = progress.add_task("Analysing (the first run compiles)", total=recording.duration)
+        summary = summarise(recording, engine, lambda t: progress.update(task, completed=t, description="Analysing"))
+
+    result, analysis = describe(path, recording), engine.describe()
+    for entry in result["channels"]:
+        entry |= msgspec.structs.asdict(summary.channel(entry["name"])) | {"settings": analysis.scaling[entry["name"]]}
+    breaths = None
+    if analysis.breath_channel is not None:
+        breaths = {"channel": analysis.breath_channel, "pressure": analysis.pressure_channel}
+        breaths |= msgspec.structs.asdict(summary.breaths())
+    return result | {"breaths": breaths, "gaps": summary.gaps}
+
+
+def _print_tables(result: dict[str, Any]) -> None:
+    print(headline(result))
+    print("Values are median (quartiles).")
+    rows = [
+        (
+            each["name"], each["kind"], each["mode"] or "–", str(each["rolling"].count),
+            *(_spread(each["rolling"].values.get(name)) for name in ("hurst", "width")),
+            _flags(each["rolling"].flags, each["rolling"].count),
+        )
+        for each in result["channels"]
+    ]  # fmt: skip
+    print_table(("Channel", "Kind", "Taken as", "Windows", "H", "Δα", "Flagged"), rows)
+    if breaths := result["breaths"]:
+        flags = _flags(breaths["flags"], breaths["count"])
+        pressure = f", with the pressure {breaths['pressure']!r}" if breaths["pressure"] else ""
+        print(f"{breaths['count']} breaths in {breaths['channel']!r}{pressure}. Flagged: {flags or 'none'}.")
+        if breaths["count"]:
+            values = breaths["values"]
+            print_table(("Per breath", "Value"), [(label, _spread(values[key])) for key, label in _BREATH_ROWS.items()])
+            _print_breath_scaling(result["channels"])
+    if gaps := result["gaps"]:
+        print(f"{len(gaps)} gaps, the first at {gaps[0].t:g} s.")
+
+
+def _print_breath_scaling(channels: list[dict[str, Any]]) -> None:
+    def cell(digest: "Digest", name: str = "hurst") -> str:
+        return _spread(digest.values.get(name))
+
+    rows = [
+        (
+            c["name"],
+            cell(c["per_breath"]),
+            cell(c["per_breath"], "width"),
+            cell(c["inspiration"]),
+            cell(c["expiration"]),
+        )
+        for c in channels
+        if c["per_breath"].count
+    ]
+    if rows:
+        print_table(("Channel", "H per breath", "Δα per breath", "H in inspiration", "H in expiration"), rows)
+
+
+def _spread(spread: "Spread | None") -> str:
+    if spread is None or spread.median is None:
+        return "–"
+    return f"{spread.median:.3f} ({spread.q1:.3f} to {spread.q3:.3f})"
+
+
+def _flags(counts: dict[str, int], total: int) -> str:
+    return ", ".join(f"{FLAG_WORDS.get(flag, flag)} {count}/{total}" for flag, count in counts.items())

@@ -1,0 +1,1 @@
+"""The live page: Dash lays it out, and one stream of server-sent events feeds it."""

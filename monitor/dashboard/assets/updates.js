@@ -1,0 +1,114 @@
+// Follows the server's event stream, and paints what has arrived once an animation frame.
+(() => {
+  const SILENCE_MS = 1300;
+  const RETRY_MS = 700;
+  // The least time between redraws. Plotly is costly, so at most one group of charts is drawn in a frame.
+  const PERIODS_MS = { spectrum: 330, loops: 330, trends: 1000 };
+  let wanted, source, view, heardAt, retry;
+
+  class View {
+    constructor(setup) {
+      this.setup = setup;
+      this.waveforms = new Waveforms(setup);
+      this.readouts = new Readouts(setup);
+      this.charts = new Charts();
+      Object.assign(this, { trend: [], breaths: [], loops: [], drawnAt: {} });
+      this.invalidate();
+    }
+
+    invalidate() {
+      this.resized = true;
+      this.outdated = new Set(Object.keys(PERIODS_MS));
+    }
+
+    take(results) {
+      const recent = (t) => t >= results.t - this.setup.trend_s;
+      if (results.t !== this.results?.t || results.trend.length || results.breaths.length) this.outdated.add("trends");
+      if (results.spectra.length) this.outdated.add("spectrum");
+      if (results.loops.length) this.outdated.add("loops");
+      this.results = results;
+      this.spectrum = results.spectra.at(-1) ?? this.spectrum;
+      this.breath = results.breaths.at(-1) ?? this.breath;
+      this.trend = this.trend.concat(results.trend).filter(([t]) => recent(t));
+      this.breaths = this.breaths.concat(results.breaths).filter((breath) => recent(breath.t));
+      this.loops = this.loops.concat(results.loops).slice(-this.setup.loops_shown);
+      this.waveforms.gaps = this.waveforms.gaps.concat(results.gaps).filter((gap) => recent(gap.t + gap.duration));
+      this.readouts.show(results, wanted.channel, this.breath);
+      Readouts.state(results.state);
+    }
+
+    paint(now) {
+      this.waveforms.draw(this.resized);
+      this.resized = false;
+      const due = [...this.outdated].find((group) => now - (this.drawnAt[group] ?? -Infinity) >= PERIODS_MS[group]);
+      if (!due || !this.results) return;
+      this.outdated.delete(due);
+      this.drawnAt[due] = now;
+      if (due === "spectrum") this.charts.spectrum(this.spectrum);
+      if (due === "loops") this.charts.loops(this.loops);
+      if (due === "trends") this.paintTrends();
+    }
+
+    paintTrends() {
+      // No line is drawn across a gap.
+      const breaks = this.waveforms.gaps.map((gap) => ({ t: gap.t + gap.duration, value: null, stream: gap.stream }));
+      const draw = (key, channel, points) => {
+        const stream = this.setup.subject.streams.find(({ channels }) => channels.some(({ name }) => name === channel));
+        const all = points.concat(breaks.filter((gap) => gap.stream === stream?.name)).sort((a, b) => a.t - b.t);
+        this.charts.trend(key, all, this.results.t, this.setup.trend_s);
+      };
+      ["hurst", "width"].forEach((key, i) => draw(key, wanted.channel, this.trend.map((row) => ({ t: row[0], value: row[i + 1] }))));
+      for (const key of Object.keys(Readouts.BREATH_DIGITS)) {
+        const points = this.breaths.map((breath) => ({ t: breath.t + breath.duration, value: breath.values[key] }));
+        draw(key, this.setup.subject.analysis.breath_channel, points);
+      }
+    }
+  }
+
+  function connect() {
+    source?.close();
+    clearTimeout(retry);
+    // Browsers allow six connections to a host, so hidden tabs give theirs up. Each connection starts with the history.
+    if (!wanted || document.hidden) return;
+    source = new EventSource(`/_updates?channel=${encodeURIComponent(wanted.channel)}`);
+    const listen = (name, handle) =>
+      source.addEventListener(name, (event) => {
+        handle(JSON.parse(event.data));
+        heardAt = performance.now();
+      });
+    listen("setup", (setup) => {
+      if (setup.session === wanted.session) view = new View(setup);
+      else {
+        source.close();
+        location.reload();
+      }
+    });
+    listen("waves", (waves) => view.waveforms.take(waves));
+    listen("results", (results) => view.take(results));
+    source.onerror = () => {
+      source.close();
+      Readouts.state("disconnected");
+      retry = setTimeout(connect, RETRY_MS);
+    };
+  }
+
+  function paint(now) {
+    requestAnimationFrame(paint);
+    view?.paint(now);
+  }
+
+  function watch(channel, session) {
+    // Dash may call before it has put the rows on the page.
+    if (!document.querySelector("#channel .row")) return void setTimeout(watch, 20, channel, session);
+    wanted = { channel, session };
+    heardAt = performance.now();
+    connect();
+  }
+
+  // A frozen server keeps its connection open, so only silence shows it.
+  setInterval(() => wanted && performance.now() - heardAt > SILENCE_MS && Readouts.state("disconnected"), 100);
+  document.addEventListener("visibilitychange", connect);
+  addEventListener("resize", () => view?.invalidate());
+  requestAnimationFrame(paint);
+  window.fractalung = { watch };
+})();

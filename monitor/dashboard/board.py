@@ -1,0 +1,143 @@
+"""What the dashboard remembers of a session, so that a page can be opened at any time."""
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+from acquire.messages import Batch, Progress, Start
+from acquire.wire import Message
+from monitor.dashboard.job import Subject
+from stream_core.envelope import Envelope
+from stream_core.events import Breath, Gap, Metric
+from stream_core.pictures import LoopPicture, SpectrumPicture
+from stream_core.signals import Frame, Stream
+
+TREND_S = 300
+LOOPS_SHOWN = 5
+_TREND_STEP_S = 0.25
+_WAVE_S = 12.0
+_WAVE_COLUMNS = 900
+_SILENCE_S = 1.2
+_BREATH_STALE_S = 20.0
+
+_Item = TypeVar("_Item")
+
+
+class _Log(Generic[_Item]):
+    """The newest items of a series. Readers keep their own count of what they have had."""
+
+    def __init__(self, length: int) -> None:
+        self.items: deque[_Item] = deque(maxlen=length)
+        self.count = 0
+
+    def add(self, item: _Item) -> None:
+        self.items.append(item)
+        self.count += 1
+
+    def after(self, count: int) -> list[_Item]:
+        return [self.items[-back] for back in range(min(self.count - count, len(self.items)), 0, -1)]
+
+
+@dataclass(slots=True)
+class Viewer:
+    """What one page has been sent."""
+
+    channel: str
+    columns: dict[str, int] = field(default_factory=dict)
+    counts: dict[str, int] = field(default_factory=dict)
+
+
+class Board:
+    def __init__(self, subject: Subject) -> None:
+        self.subject = subject
+        self.wave_s = max(_WAVE_S, 60 / max(stream.rate for stream in subject.streams))
+        self._streams = {stream.name: stream for stream in subject.streams}
+        self._envelopes = {s.name: Envelope(s, self.wave_s, _WAVE_COLUMNS) for s in subject.streams}
+        self._reached = dict.fromkeys(self._streams, 0.0)
+        names = [channel.name for channel in subject.channels]
+        self._metrics: dict[str, Metric] = {}
+        self._trends = {name: _Log[tuple[Any, ...]](round(TREND_S / _TREND_STEP_S)) for name in names}
+        self._spectra = {name: _Log[SpectrumPicture](1) for name in names}
+        self._breaths = _Log[Breath](2 * TREND_S)
+        self._loops = _Log[LoopPicture](LOOPS_SHOWN)
+        self._gaps = _Log[Gap](200)
+        self._t = self._analysed_t = 0.0
+        self._malformed = 0
+        self._data_at: float | None = None
+        self._engine_at = 0.0
+        self._ended = False
+
+    def take(self, message: Message, now: float) -> None:
+        """`now` is the monotonic clock."""
+        if isinstance(message, Frame):
+            if self._streams.get(message.stream.name) == message.stream:
+                self._envelopes[message.stream.name].push(message)
+                self._reached[message.stream.name] = message.end / message.stream.rate
+        elif isinstance(message, Metric) and message.channel in self._trends:
+            self._metrics[message.channel] = message
+            trend = self._trends[message.channel]
+            if not trend.items or message.t >= trend.items[-1][0] + _TREND_STEP_S:
+                trend.add((message.t, message.values.get("hurst"), message.values.get("width")))
+        elif isinstance(message, SpectrumPicture) and message.channel in self._spectra:
+            self._spectra[message.channel].add(message)
+        elif isinstance(message, Breath):
+            self._breaths.add(message)
+        elif isinstance(message, LoopPicture):
+            self._loops.add(message)
+        elif isinstance(message, Gap):
+            self._gaps.add(message)
+        elif isinstance(message, Start):
+            self._data_at = self._engine_at = now
+        elif isinstance(message, Batch):
+            self._t, self._data_at = max(self._t, message.t), now
+        elif isinstance(message, Progress):
+            self._analysed_t = max(self._analysed_t, message.batch.t)
+            self._engine_at, self._malformed, self._ended = now, message.malformed, message.batch.last
+
+    def waves(self, viewer: Viewer) -> dict[str, Any]:
+        """The columns that a page has not had."""
+        streams = []
+        for name, envelope in self._envelopes.items():
+            # The last column sent may have grown since.
+            first, lows, highs = envelope.since(viewer.columns.get(name, 0) - 1)
+            viewer.columns[name] = envelope.end
+            column_s = envelope.step / self._streams[name].rate
+            streams.append({"name": name, "column_s": column_s, "first": first, "lows": lows, "highs": highs})
+        return {"t": self._t, "streams": streams}
+
+    def results(self, viewer: Viewer, now: float) -> dict[str, Any]:
+        """The current numbers, and the history that a page has not had."""
+        logs: dict[str, _Log[Any]] = {
+            "trend": self._trends[viewer.channel], "spectra": self._spectra[viewer.channel],
+            "breaths": self._breaths, "loops": self._loops, "gaps": self._gaps,
+        }  # fmt: skip
+        news = {name: log.after(viewer.counts.get(name, 0)) for name, log in logs.items()}
+        viewer.counts = {name: log.count for name, log in logs.items()}
+        breath = self._breaths.items[-1] if self._breaths.items else None
+        return news | {
+            "state": self._state(now),
+            "t": self._t,
+            "malformed": self._malformed,
+            "gap_count": self._gaps.count,
+            "breath_is_stale": breath is None or self._analysed_t - breath.t - breath.duration > _BREATH_STALE_S,
+            "channels": [self._channel(s, c.name) for s in self.subject.streams for c in s.channels],
+        }
+
+    def _state(self, now: float) -> str:
+        if self._ended:
+            return "ended"
+        if self._data_at is None:
+            return "starting"
+        # A replay waits for its engine, so a stuck engine stops the data too.
+        if now - self._engine_at > _SILENCE_S and self._analysed_t < self._t:
+            return "no_analysis"
+        return "no_data" if now - self._data_at > _SILENCE_S else "running"
+
+    def _channel(self, stream: Stream, name: str) -> dict[str, Any]:
+        silent = self._t - self._reached[stream.name] > _SILENCE_S + 2 / stream.rate
+        metric = self._metrics.get(name)
+        age = math.inf if metric is None else self._analysed_t - metric.t
+        stale = silent or age > _SILENCE_S + 2 * self.subject.analysis.scaling[name].hop / stream.rate
+        shown = {} if metric is None else {"values": metric.values, "flags": metric.flags, "mode": metric.mode}
+        return {"name": name, "silent": silent, "stale": stale, "values": {}, "flags": ()} | shown
