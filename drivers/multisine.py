@@ -13,6 +13,6 @@ def tones(t: NDArray[np.float64]) -> NDArray[np.complex128]:
     phases = -np.pi * rank * (rank + 1) / rank.size
 
     def at(times: NDArray[np.float64]) -> NDArray[np.complex128]:
-        return np.exp(1j * (2 * np.pi * FREQUENCIES_HZ[:, None] * times + phases[:, None]))
+        return np.asarray(np.exp(1j * (2 * np.pi * FREQUENCIES_HZ[:, None] * times + phases[:, None])))
 
     return at(t) / float(np.ptp(at(np.arange(4000) / 8000).real.sum(axis=0)))

@@ -49,7 +49,7 @@ class Recording:
     def batches(
         self, span_s: float | None = None, *, loop: bool = False, until: float = math.inf
     ) -> Iterator[tuple[float, list[Frame]]]:
-        """Yield a time and all frames before it, `span_s` at a time, leaping over stretches where no stream has data."""
+        """Yield a time and all frames before it, `span_s` at a time, leaping over stretches with no data."""
         span_s = span_s or longest_span(self.streams)
         cursors = [_Cursor(track.stream, self._blocks(track, loop)) for track in self.tracks]
         patience = max([1.0, span_s, *(2 / stream.rate for stream in self.streams)])

@@ -7,6 +7,7 @@ import msgspec
 
 Values = dict[str, float | None]
 Mode = Literal["noise", "walk"]
+Phase = Literal["inspiration", "expiration"]
 
 
 class _Event(msgspec.Struct, frozen=True, tag_field="type"):
@@ -37,7 +38,7 @@ class Window(msgspec.Struct, frozen=True):
     """MF-DFA of a short window within a breath, from `t` on."""
 
     t: float
-    phase: Literal["inspiration", "expiration"]
+    phase: Phase
     hurst: float | None
     width: float | None
     flags: tuple[str, ...]

@@ -27,7 +27,7 @@ class ScalingSettings(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class BreathSettings(msgspec.Struct, frozen=True, kw_only=True):
-    """Breath detection and loops. `channel` and `pressure` name the channels to use in place of the automatic choice."""
+    """Breath detection and loops. `channel` and `pressure` override the automatic choice of channels."""
 
     channel: str | None = None
     pressure: str | None = None
@@ -58,7 +58,9 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     def from_tables(cls, tables: Mapping[str, Mapping[str, Any]]) -> "Settings":
         """Check and convert, say, {"sound": {"window_s": 2}, "breaths": {"loop_cutoff_hz": "2"}}."""
         return cls(
-            scaling={name: _convert(name, table, ScalingSettings) for name, table in tables.items() if name != "breaths"},
+            scaling={
+                name: _convert(name, table, ScalingSettings) for name, table in tables.items() if name != "breaths"
+            },
             breaths=_convert("breaths", tables.get("breaths", {}), BreathSettings),
         )
 

@@ -33,7 +33,9 @@ def open_audio(path: Path, _rate: float | None) -> Recording:
         channels = tuple(Channel(name, "sound", "FS", 1 / full_scale, limits=limits) for name in names)
         if not file.frames:
             raise InputError("The WAV header announces no samples. Check that the recording was stopped and saved.")
-        track = Track(Stream("audio", float(file.samplerate), channels), file.frames, file.frames, partial(_read, path, dtype))
+        track = Track(
+            Stream("audio", float(file.samplerate), channels), file.frames, file.frames, partial(_read, path, dtype)
+        )
         notices = ("The file is shorter than its header says: its end is missing.",) if _is_cut(path) else ()
         return Recording("WAV", (track,), notices, SIMULATED_MARK in file.comment)
 

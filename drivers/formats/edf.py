@@ -71,7 +71,9 @@ def _channel(signal: Any, notices: list[str]) -> Channel:
         notices.append(f"{label!r} has no valid calibration, so its raw counts are used.")
         return Channel(label, infer_kind(label, "", signal.sampling_frequency))
     gain = (top - bottom) / (high - low)
-    return Channel(label, infer_kind(label, unit, signal.sampling_frequency), unit, gain, bottom - gain * low, (low, high))
+    return Channel(
+        label, infer_kind(label, unit, signal.sampling_frequency), unit, gain, bottom - gain * low, (low, high)
+    )
 
 
 def _text(field: str) -> str:

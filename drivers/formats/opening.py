@@ -124,7 +124,9 @@ def _with_overrides(tracks: list[Track], overrides: Sequence[Override]) -> list[
             raise InputError(f"--channel: there is no channel {override.name!r}. {choices(override.name, names)}")
         channels[names[position]] = override.apply(channels[names[position]])
     return [
-        replace(t, stream=msgspec.structs.replace(t.stream, channels=tuple(channels[c.name] for c in t.stream.channels)))
+        replace(
+            t, stream=msgspec.structs.replace(t.stream, channels=tuple(channels[c.name] for c in t.stream.channels))
+        )
         for t in tracks
     ]
 

@@ -51,7 +51,7 @@ def _write_edf(recording: Recording, path: Path) -> None:
     signals = []
     for track in recording.tracks:
         counts = np.concatenate([samples for _, samples in track.read()])
-        for column, channel in zip(counts.T, track.stream.channels, strict=True):
+        for column, channel in zip(counts.T.copy(), track.stream.channels, strict=True):
             low, high = map(int, channel.limits or (-32768, 32767))
             physical = (low * channel.gain + channel.offset, high * channel.gain + channel.offset)
             signals.append(

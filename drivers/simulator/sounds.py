@@ -48,7 +48,9 @@ class LungSounds:
         if scenario.crackles_per_s:
             late_inspiration = (motion.flow > 0) & (motion.filling > 0.5)
             chance = late_inspiration * scenario.crackles_per_s / self._rate
-            starts = np.nonzero(self._random.random(sounds.shape)[:, : -self._crackle.size] < chance[: -self._crackle.size])
+            starts = np.nonzero(
+                self._random.random(sounds.shape)[:, : -self._crackle.size] < chance[: -self._crackle.size]
+            )
             for site, start in zip(*starts, strict=True):
                 sounds[site, start : start + self._crackle.size] += _CRACKLE_PA[site] * self._crackle
         return sounds

@@ -92,7 +92,8 @@ class BreathDetector:
         return cycles
 
     def _span(self, values: list[float], start: int, stop: int) -> Floats:
-        return np.array(values[start - self._forgotten : stop - self._forgotten]) * (self._sign or 1)
+        span = np.array(values[start - self._forgotten : stop - self._forgotten])
+        return -span if self._sign == -1 else span
 
     def _begin(self, length: int) -> None:
         if self._sign is None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stream_core.arrays import Floats
-from stream_core.events import BreathScaling, Mode, Window, present
+from stream_core.events import BreathScaling, Mode, Phase, Window, present
 from stream_core.fractal.batch import mfdfa
 from stream_core.fractal.fitting import SHORTEST_SERIES
 from stream_core.fractal.plan import SMALLEST_SCALE, log_spaced_scales
@@ -36,7 +36,7 @@ def breath_scaling(
         for start in range(0, samples.size - length + 1, length):
             part = mfdfa(samples[start : start + length], scales, q, order, mode == "noise")
             inspiring = (start + length / 2) / rate < inspiration_s
-            phase = ("expiration", "inspiration")[inspiring]
+            phase: Phase = "inspiration" if inspiring else "expiration"
             within.append(Window(t + start / rate, phase, present(part.hurst), present(part.width), part.flags))
     values = {"hurst": present(whole.hurst), "width": present(whole.width)}
     return BreathScaling(t, channel, values, whole.flags, mode, tuple(within))

@@ -14,7 +14,9 @@ def choose_channels(taps: Sequence[Tap], settings: BreathSettings) -> tuple[Tap 
     """The channel in which to find breaths, and the pressure for their loops."""
     usable = [tap for tap in taps if tap.channel.kind in _PREFERRED and tap.stream.rate >= MIN_RATE_HZ]
     if settings.channel is None:
-        lead = min(usable, key=lambda tap: (not tap.channel.calibrated, _PREFERRED.index(tap.channel.kind)), default=None)
+        lead = min(
+            usable, key=lambda tap: (not tap.channel.calibrated, _PREFERRED.index(tap.channel.kind)), default=None
+        )
     else:
         lead = _named(usable, settings.channel, "channel", "flow, volume or pressure channel")
     pressures = [tap for tap in usable if tap.channel.kind == "pressure" and tap.channel.calibrated]

@@ -15,7 +15,9 @@ from stream_core.pictures import LoopPicture
 _PICTURE_STRIDE = 8
 
 
-def measure_breath(cycle: Cycle, lead: Tap, pressure: Tap | None, cutoff_hz: float) -> tuple[Breath, LoopPicture | None]:
+def measure_breath(
+    cycle: Cycle, lead: Tap, pressure: Tap | None, cutoff_hz: float
+) -> tuple[Breath, LoopPicture | None]:
     rate = lead.stream.rate
     t, duration = cycle.start / rate, (cycle.end - cycle.start) / rate
     whole = not cycle.flags

@@ -87,4 +87,6 @@ class BreathTracker:
         if samples is None:
             return no_scaling(t, name, "gap" if (cycle.end - cycle.start) * ratio > 1 else "too_short")
         inspiration_s, plan = (cycle.turn - cycle.start) / rate, measure.plan
-        return breath_scaling(samples, tap.stream.rate, t, inspiration_s, name, measure.mode, np.array(plan.q), plan.order)
+        return breath_scaling(
+            samples, tap.stream.rate, t, inspiration_s, name, measure.mode, np.array(plan.q), plan.order
+        )

@@ -41,7 +41,9 @@ class Engine:
         targets = ["all", *KINDS, *(tap.channel.name for tap in taps)]
         for target in settings.scaling:
             if target not in targets:
-                raise InputError(f"A setting is for {target!r}, which is no kind or channel. {choices(target, targets)}")
+                raise InputError(
+                    f"A setting is for {target!r}, which is no kind or channel. {choices(target, targets)}"
+                )
         self._measures = {
             tap.channel.name: [make(tap.channel, tap.stream.rate, settings) for make in MEASURES] for tap in taps
         }
@@ -70,7 +72,7 @@ class Engine:
             raise InputError(f"The stream {name!r} is not one of those that the engine was made for.")
         if frame.samples.shape[1:] != (len(frame.stream.channels),):
             raise InputError(
-                f"Samples of {name!r} must have shape (samples, {len(frame.stream.channels)}), got {frame.samples.shape}."
+                f"Samples of {name!r} need the shape (n, {len(frame.stream.channels)}), got {frame.samples.shape}."
             )
         if frame.index < (history.end or 0):
             raise InputError(f"A frame of {name!r} starts at {frame.index}, but {history.end or 0} or later was due.")

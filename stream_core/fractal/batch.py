@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike
 
 from stream_core.arrays import Floats, Integers, Marks, kernel_input, real_series
 from stream_core.compiled import kernel
-from stream_core.fractal.detrending import COUNT, FIRST, GRID_COLUMNS, OUTPUT, SCALE, segment_variances
-from stream_core.fractal.fitting import IS_CLIPPED, fit_spectrum
 from stream_core.fractal.clipping import EXTREME_COLUMNS, add_extremes, clear_extremes, is_clipped
+from stream_core.fractal.detrending import COUNT, FIRST, GRID_COLUMNS, OUTPUT, SCALE, segment_variances, workspace_size
+from stream_core.fractal.fitting import IS_CLIPPED, fit_spectrum
 from stream_core.fractal.flatness import mark_flat
 from stream_core.fractal.moments import LADDER_SIZE, tally_variances
 from stream_core.fractal.plan import Integrate, Plan, check_integrate, check_limits, make_plan
@@ -74,7 +74,7 @@ def _analyse(x: Floats, plan: Plan, integrate: bool, limits: tuple[float, float]
     table = plan.new_table()
     flags = _run(
         x, plan.scales, plan.q, plan.ascending, plan.order, integrate, plan.flat_levels, plan.rungs, plan.exponent_step,
-        *limits, grids, np.empty(max(x.size + WIDTH, LADDER_SIZE)), np.empty(segments + WIDTH), plan.new_tallies(),
+        *limits, grids, np.empty(max(workspace_size(x.size), LADDER_SIZE)), np.empty(segments + WIDTH), plan.new_tallies(),
         np.empty(x.size, np.uint8), table,
     )  # fmt: skip
     return Spectrum(plan, table, flags, integrate, x.size)

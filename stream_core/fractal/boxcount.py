@@ -18,7 +18,7 @@ _FILLED, _OUTLINE = 1, 2
 
 @dataclass(frozen=True, slots=True)
 class LoopDimension:
-    """The fit N(ε) = constant · (1/ε)**dimension, for the filled loop and for its outline. NaN where `flags` say why."""
+    """The fit N(ε) = constant · (1/ε)**dimension, for the filled loop and its outline. `flags` explain any NaN."""
 
     dimension: float
     constant: float

@@ -21,6 +21,12 @@ _SHORT_SCALE = 256
 _BLOCK = 2048
 # The variance that rounding alone leaves, relative to a sample's square.
 _ROUNDING = (4 * 2.0**-52) ** 2
+# A segment this much smaller than the profile, as beside a huge spike, has lost digits and gets a profile of its own.
+_SWAMPED = 1e-12
+
+
+def workspace_size(samples: int) -> int:
+    return 2 * (samples + WIDTH)
 
 
 @inlined
@@ -146,25 +152,32 @@ def detrend(profile: Floats, first: int, scale: int, variances: Floats, order: i
 
 
 @inlined
-def _mark_unusable(
-    x: Floats, profile: Floats, flat: Marks, first: int, scale: int, variances: Floats, complete: bool, any_flat: bool
-) -> None:
-    # A quarter flat is enough: the few live samples beside a flat stretch would rule every negative moment.
+def _review(
+    x: Floats, profile: Floats, flat: Marks, first: int, scale: int, variances: Floats, complete: bool, any_flat: bool,
+    order: int, integrate: bool, spare: Floats,
+) -> None:  # fmt: skip
     for segment in range(variances.size):
         start = first + segment * scale
         end = start + scale - 1
-        rounding = _ROUNDING * scale * (x[start] ** 2 + x[end] ** 2 + profile[start] ** 2 + profile[end] ** 2)
         if not complete and not math.isfinite(_sum(x[start : end + 1])):
             variances[segment] = MISSING
-        elif not variances[segment] > rounding or (any_flat and 4 * count_marks(flat[start : end + 1]) > scale):
+        # A quarter is enough: the few live samples beside a flat stretch would rule every negative moment.
+        elif any_flat and 4 * count_marks(flat[start : end + 1]) > scale:
             variances[segment] = FLAT
+        else:
+            if not variances[segment] > _SWAMPED * (profile[start] ** 2 + profile[end] ** 2):
+                _fill_profile(x[start : end + 1], integrate, spare)
+                detrend(spare, 0, scale, variances[segment : segment + 1], order)
+            if not _ROUNDING * scale * (x[start] ** 2 + x[end] ** 2) < variances[segment] < math.inf:
+                variances[segment] = FLAT
 
 
 @kernel
 def segment_variances(
-    x: Floats, flat: Marks, grids: Integers, order: int, integrate: bool, profile: Floats, variances: Floats
+    x: Floats, flat: Marks, grids: Integers, order: int, integrate: bool, workspace: Floats, variances: Floats
 ) -> None:
-    """Write each grid's variances, or FLAT or MISSING. `profile` is workspace, `WIDTH` longer than `x`."""
+    """Write each grid's variances, or FLAT or MISSING."""
+    profile, spare = workspace[: x.size + WIDTH], workspace[x.size + WIDTH :]
     for tier in range(2):
         short = tier == 0
         begin, end, longest = x.size, 0, 0
@@ -189,4 +202,4 @@ def segment_variances(
                     first += low * scale
                     output = variances[grid[OUTPUT] + low : grid[OUTPUT] + high]
                     detrend(profile, first, scale, output, order)
-                    _mark_unusable(part, profile, part_flat, first, scale, output, complete, any_flat)
+                    _review(part, profile, part_flat, first, scale, output, complete, any_flat, order, integrate, spare)

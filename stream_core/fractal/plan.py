@@ -80,7 +80,7 @@ def check_limits(limits: tuple[float, float] | None) -> tuple[float, float]:
 
 def make_plan(length: int, scales: ArrayLike | None, q: ArrayLike | None, order: int, flat_levels: int) -> Plan:
     sizes = _default_scales(length) if scales is None else real_series(scales, "scales")
-    moments = DEFAULT_Q if q is None else real_series([q] if np.isscalar(q) else q, "q")
+    moments = DEFAULT_Q if q is None else real_series(np.ravel(q) if np.isscalar(q) else q, "q")
     return _checked_plan(
         sizes.astype(np.float64).tobytes(),
         moments.astype(np.float64).tobytes(),

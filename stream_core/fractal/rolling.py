@@ -9,9 +9,9 @@ from stream_core.arrays import Floats, Integers, Marks, real_series
 from stream_core.compiled import inlined, kernel
 from stream_core.errors import InputError
 from stream_core.fractal.batch import is_walk
-from stream_core.fractal.detrending import COUNT, FIRST, GRID_COLUMNS, OUTPUT, SCALE, segment_variances
-from stream_core.fractal.fitting import IS_CLIPPED, fit_spectrum
 from stream_core.fractal.clipping import EXTREME_COLUMNS, add_extremes, clear_extremes, is_clipped, merge_extremes
+from stream_core.fractal.detrending import COUNT, FIRST, GRID_COLUMNS, OUTPUT, SCALE, segment_variances, workspace_size
+from stream_core.fractal.fitting import IS_CLIPPED, fit_spectrum
 from stream_core.fractal.flatness import LONG_STRETCH, mark_flat
 from stream_core.fractal.moments import LADDER_SIZE, add_tally, tally_variances
 from stream_core.fractal.plan import Integrate, check_integrate, check_limits, make_plan, whole_number
@@ -72,7 +72,7 @@ class RollingMFDFA:
         self._extremes = np.empty((cells, EXTREME_COLUMNS))
         self._tallies = plan.new_tallies()
         self._grids = np.empty((plan.scales.size, GRID_COLUMNS), np.int64)
-        self._workspace = np.empty(max(window + WIDTH, LADDER_SIZE))
+        self._workspace = np.empty(max(workspace_size(window), LADDER_SIZE))
         self._variances = np.empty(int((window // plan.scales).sum()) + WIDTH)
 
     def push(self, chunk: ArrayLike) -> list[Spectrum]:

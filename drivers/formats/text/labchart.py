@@ -75,7 +75,9 @@ def open_labchart(path: Path, _rate: float | None) -> Recording:
     jumps, position, end, untimed = {}, first.rows, first.rows, False
     for section in sections[1:]:
         if (section.rate, section.names, section.units) != (first.rate, first.names, first.units):
-            raise InputError(f"Rate, channels or units change at line {section.line}. Export those blocks on their own.")
+            raise InputError(
+                f"Rate, channels or units change at line {section.line}. Export those blocks on their own."
+            )
         index = 0
         if first.started is not None and section.started is not None:
             index = round((section.started - first.started) * first.rate)
@@ -89,7 +91,9 @@ def open_labchart(path: Path, _rate: float | None) -> Recording:
         notices.append("The time between some blocks is not known; their gap is given as one sample.")
     pairs = zip(first.names, first.units, strict=True)
     stream = Stream("labchart", first.rate, tuple(Channel(n, infer_kind(n, u, first.rate), u) for n, u in pairs))
-    return Recording("LabChart text", (Track(stream, total, end, lambda: in_blocks(_rows(path, []), jumps)),), tuple(notices))
+    return Recording(
+        "LabChart text", (Track(stream, total, end, lambda: in_blocks(_rows(path, []), jumps)),), tuple(notices)
+    )
 
 
 def _rows(path: Path, sections: list[_Section]) -> Iterator[list[float]]:
@@ -124,4 +128,6 @@ def _number(cell: str, line: int) -> float:
     try:
         return to_number(cell, "," if "," in cell else ".")
     except ValueError:
-        raise InputError(f"Line {line} has {cell[:40]!r} where a number should be. Mend it or empty the cell.") from None
+        raise InputError(
+            f"Line {line} has {cell[:40]!r} where a number should be. Mend it or empty the cell."
+        ) from None

@@ -40,7 +40,9 @@ class Layout:
 
 def split(line: str, separator: str) -> list[str]:
     if '"' in line:
-        cells = next(csv.reader([line.strip() if separator == " " else line], delimiter=separator, skipinitialspace=True))
+        cells = next(
+            csv.reader([line.strip() if separator == " " else line], delimiter=separator, skipinitialspace=True)
+        )
         return [cell.strip().removeprefix("=").strip('"') for cell in cells]
     return line.split() if separator == " " else [cell.strip() for cell in line.split(separator)]
 
@@ -75,7 +77,9 @@ def find_layout(lines: Sequence[tuple[int, str]]) -> Layout:
         raise InputError("No column holds numbers. Save one sample a line and one channel a column.")
     decimal = find_decimal_mark((cell for cells in data for cell in cells), separator)
     text_columns = tuple(header[i][0] if i < len(header) else f"column_{i + 1}" for i in wordy)
-    return Layout(separator, decimal, rows[start][0], max(width, len(header)), tuple(columns), text_columns, bool(header))
+    return Layout(
+        separator, decimal, rows[start][0], max(width, len(header)), tuple(columns), text_columns, bool(header)
+    )
 
 
 def _find_separator(lines: Sequence[str]) -> str:
@@ -110,9 +114,7 @@ def _is_data(cells: Sequence[str], width: int, wordy: Sequence[int]) -> bool:
     return whole and all(is_value(cell) or cell.lower() in MISSING for cell in numeric)
 
 
-def _find_header(
-    above: list[list[str]], data: list[list[str]], width: int, separator: str
-) -> list[tuple[str, str]]:
+def _find_header(above: list[list[str]], data: list[list[str]], width: int, separator: str) -> list[tuple[str, str]]:
     """The name and unit of each column, from the one or two rows over the data."""
     # A word that also starts lines among the data is a marker, not a name.
     markers = {cells[0] for cells in data if cells[0] and not is_value(cells[0]) and cells not in above}
@@ -131,7 +133,9 @@ def _find_header(
     if sum(map(is_value, names)) * 2 >= len(names) and not any(re.search(r"[^\W\d]{2}", name) for name in names):
         raise InputError(f"The row {', '.join(names)!r} is neither a header nor all numbers. Mend or remove it.")
     pairs = [_name_and_unit(name) for name in names]
-    return [(name, units[i] if i < len(units) and units[i] not in MISSING else unit) for i, (name, unit) in enumerate(pairs)]
+    return [
+        (name, units[i] if i < len(units) and units[i] not in MISSING else unit) for i, (name, unit) in enumerate(pairs)
+    ]
 
 
 def _is_unit(text: str) -> bool:

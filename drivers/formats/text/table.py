@@ -26,7 +26,7 @@ _SAMPLE_LINES = 600
 
 def is_text(head: bytes) -> bool:
     text = decode_head(head)
-    return sum(letter < " " and letter not in "\t\r\n\x1a" for letter in text) <= len(text) // 100
+    return sum(letter < " " and letter not in "\t\r\n\x1a" for letter in text) <= 1 + len(text) // 100
 
 
 def open_table(path: Path, rate: float | None) -> Recording:
@@ -34,7 +34,9 @@ def open_table(path: Path, rate: float | None) -> Recording:
         head = list(islice(((number, line) for number, line in lines if line.strip()), _SAMPLE_LINES))
     layout = find_layout(head)
     if len(layout.columns) > MAX_CHANNELS + 1:
-        raise InputError(f"There are {len(layout.columns)} columns, over the {MAX_CHANNELS} allowed. Save one sample a line.")
+        raise InputError(
+            f"There are {len(layout.columns)} columns, over the {MAX_CHANNELS} allowed. Save one sample a line."
+        )
     notices = [f"The column {name!r} holds text, and is left out." for name in layout.text_columns]
     timer = next((column for column in layout.columns if is_time(column)), None)
 

@@ -10,7 +10,8 @@ from stream_core.arrays import Floats, Integers
 from stream_core.errors import InputError
 
 _TIME_NAME = re.compile(
-    r"((elapsed|relative|rel|sample|date|unix)[ _]?)?(t|time|time[ _]?stamp|zeit|temps|tiempo|tempo|tijd|elapsed|x_value)"
+    r"((elapsed|relative|rel|sample|date|unix)[ _]?)?"
+    r"(t|time|time[ _]?stamp|zeit|temps|tiempo|tempo|tijd|elapsed|x_value)"
     r"([ _].*)?|s|secs?|seconds|ms|millis(econds)?|micros(econds)?",
     re.IGNORECASE,
 )
@@ -43,7 +44,9 @@ def regular_grid(times: Floats, lines: Sequence[int]) -> tuple[float, Integers] 
     """Rows per unit of time, and each row's index; None if the times are not even. Times may be rounded or jitter."""
     steps = np.diff(times)
     if not np.isfinite(times).all():
-        raise InputError(f"Line {lines[int(np.argmin(np.isfinite(times)))]} has no time. Fill it in or remove the line.")
+        raise InputError(
+            f"Line {lines[int(np.argmin(np.isfinite(times)))]} has no time. Fill it in or remove the line."
+        )
     if np.any(steps < 0):
         line = lines[int(np.argmax(steps < 0)) + 1]
         raise InputError(f"Time goes back at line {line}. Sort the rows, or split the file there.")
