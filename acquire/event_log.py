@@ -26,7 +26,9 @@ class EventLog:
             if path.is_file():
                 with path.open("rb") as old:
                     if old.read(len(_EVENT_START)) not in (b"", _EVENT_START):
-                        raise InputError(f"{path} exists and is not a file of events. Choose another name for --events.")
+                        raise InputError(
+                            f"{path} exists and is not a file of events. Choose another name for --events."
+                        )
             self._file = path.open("wb")
         except OSError as error:
             raise self._cannot_write(error) from None

@@ -28,7 +28,9 @@ class ChildFailed(Exception):
     """A process ended by itself. If its input was bad, it has already said why."""
 
     def __init__(self, child: Child) -> None:
-        super().__init__(f"The {child.name} process ended unexpectedly (status {child.exit_status}), so all has stopped.")
+        super().__init__(
+            f"The {child.name} process ended unexpectedly (status {child.exit_status}), so all has stopped."
+        )
         self.bad_input = child.exit_status == BAD_INPUT
 
 
@@ -66,7 +68,9 @@ def run_session(session: Session, observer: Observer) -> None:
 
         if session.events is not None:
             watch.log = event_log.EventLog(session.events, addresses)
-        watch.children.append(Child(engine.NAME, engine.__name__, engine.Job(addresses, session.streams, session.settings)))
+        watch.children.append(
+            Child(engine.NAME, engine.__name__, engine.Job(addresses, session.streams, session.settings))
+        )
         if session.viewer is not None:
             watch.children.append(session.viewer(addresses))
         consumers = {child.name for child in watch.children} | ({event_log.NAME} if watch.log else set())

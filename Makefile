@@ -1,0 +1,38 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+
+.PHONY: demo test lint bench
+
+demo: $(VENV)/installed $(VENV)/kernels-fresh
+	$(BIN)/fractalung demo $(ARGS)
+
+test: lint $(VENV)/kernels-fresh
+	bash .ci/system-packages
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/installed-dev $(VENV)/kernels-fresh
+	$(BIN)/python -m benchmarks $(ARGS)
+
+$(VENV)/pyvenv.cfg:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
+	$(INSTALL) .
+	touch $@
+
+$(VENV)/installed-dev: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
+	$(INSTALL) ".[dev]"
+	touch $@ $(VENV)/installed
+
+# numba notices a change in a kernel's own file, but not in the files of the kernels that it calls.
+$(VENV)/kernels-fresh: stream_core/compiled.py stream_core/lanes.py $(wildcard stream_core/fractal/*.py) | $(VENV)/pyvenv.cfg
+	find stream_core -name '*.nb[ic]' -delete
+	touch $@

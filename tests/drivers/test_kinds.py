@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+
+import stream_core as sc
+from drivers.kinds import Override, infer_kind
+
+
+@pytest.mark.parametrize(
+    ("name", "unit", "kind"),
+    [
+        ("Flow.40ms", "L/s", "flow"), ("Q", "l/min", "flow"), ("Airflow", "", "flow"), ("Paw", "cm H₂O", "pressure"),
+        ("VolumeResp", "L/s.s", "volume"), ("Voltage", "V", "other"), ("Leak.2s", "L/s", "other"),
+        ("ABP", "mmHg", "other"), ("EtCO2", "kPa", "other"), ("TidVol.2s", "L", "other"), ("mic 1", "Pa", "sound"),
+        ("tracheal pressure", "Pa", "pressure"), ("EEG Fp1", "uV", "eeg"), ("ECG II", "mV", "ecg"),
+        ("probe", "°C", "temperature"),
+    ],
+)  # fmt: skip
+def test_kind_from_name_and_unit(name, unit, kind):
+    assert infer_kind(name, unit, 8000) == kind
+
+
+@pytest.mark.parametrize(
+    ("kind", "unit", "standard"),
+    [
+        ("flow", "LPM", 1), ("flow", "litres/min", 1), ("flow", "L·min⁻¹", 1), ("flow", "mL/sec", 0.06),
+        ("pressure", "cmH20", 5.88399), ("pressure", "mbar", 6), ("pressure", "mmHg", 7.99934), ("volume", "cc", 0.06),
+    ],
+)  # fmt: skip
+def test_sixty_of_each_unit(kind, unit, standard):
+    assert sc.Channel("c", kind, unit).values(np.array([60]))[0] == pytest.approx(standard, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"), [("Flow", "NAME=KIND"), ("a=flwo", "Did you mean 'flow'"), ("a=flow:kPa", "not a unit of flow")]
+)
+def test_a_bad_override_is_explained(text, words):
+    with pytest.raises(sc.InputError, match=words):
+        Override.parse(text)

@@ -1,0 +1,114 @@
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+import pytest
+
+import stream_core as sc
+from drivers.simulator.patient import simulate
+from tests.support.engine import only, run_recording, run_samples
+
+SOUND = sc.Channel("chest", "sound", "Pa", gain=0.01)
+
+
+def with_hole(track, first_s, stop_s):
+    rate = track.stream.rate
+    return replace(track, read=lambda: (block for block in track.read() if not first_s <= block[0] / rate < stop_s))
+
+
+@pytest.mark.parametrize("holes", [None, ((12, 14), (30, 61)), ((35, 36), (5, 6))])
+def test_events_and_their_order_do_not_depend_on_frame_size(holes):
+    recording = simulate("obstructive", 3, 80, ["trachea", "pressure", "fot_flow"])
+    if holes:
+        recording = replace(
+            recording, tracks=tuple(with_hole(t, *h) for t, h in zip(recording.tracks, holes, strict=True))
+        )
+    small, *others = (run_recording(recording, span_s) for span_s in (0.013, 0.7, 80))
+    assert len(only(sc.Breath, small)) > 6
+    assert others == [small, small]
+
+
+def test_sound_defaults_are_four_seconds_eight_times_a_second(rng):
+    x = rng.normal(size=48000)
+    metrics = run_samples([SOUND], x, 8000, chunk=320)
+    np.testing.assert_allclose([metric.t for metric in metrics], 4.096 + 0.128 * np.arange(15))
+    (settable,) = run_samples([SOUND], x[:32768], 8000, sound={"scale_count": 6}, all={"order": 2, "scale_count": 9})
+    expected = sc.mfdfa(x[:32768], 2 ** np.arange(4, 10), order=2)
+    assert settable.values == pytest.approx({"hurst": expected.hurst, "width": expected.width, "r2": expected.hurst_r2})
+    assert settable.h == pytest.approx(expected.h)
+
+
+def test_no_window_spans_a_gap_and_the_mode_survives_it(rng):
+    stream = sc.Stream("probe", 100, (sc.Channel("p"),))
+    engine = sc.Engine([stream])
+    walk, noise = rng.normal(size=(2000, 1)).cumsum(axis=0), rng.normal(size=(2000, 1))
+    events = engine.push([sc.Frame(stream, 0, walk), sc.Frame(stream, 2050, noise)])
+    assert only(sc.Gap, events) == [sc.Gap(20.0, "probe", 0.5, 50)]
+    assert [(a.t, a.category, a.state) for a in only(sc.Alarm, events)] == [
+        (20, "technical", "raised"),
+        (20.5, "technical", "cleared"),
+    ]
+    assert not [metric for metric in only(sc.Metric, events) if 20 < metric.t < 20.5 + 16.3]
+    assert {metric.mode for metric in only(sc.Metric, events)} == {"walk"}
+
+
+def test_a_late_source_changes_no_breath():
+    recording = simulate("healthy", 1, 40, ["pressure", "fot_flow"])
+    expected = only(sc.Breath, run_recording(recording))
+    streams = {stream.name: msgspec.structs.replace(stream, source=stream.name) for stream in recording.streams}
+    batches = [[replace(f, stream=streams[f.stream.name]) for f in frames] for _, frames in recording.batches(0.1)]
+    pressures, flows = [[]] * 30 + [frames[:1] for frames in batches], [frames[1:] for frames in batches] + [[]] * 30
+    engine = sc.Engine(list(streams.values()))
+    events = [event for late, prompt in zip(pressures, flows, strict=True) for event in engine.push(late + prompt)]
+    assert only(sc.Breath, events + engine.finish()) == expected
+
+
+def test_a_short_or_flat_signal_says_why(rng):
+    (short,), (tiny,) = (run_samples([SOUND], rng.normal(size=size), 8000) for size in (16000, 5))
+    assert (short.flags, short.values["hurst"]) == (("too_short",), pytest.approx(0.5, abs=0.05))
+    assert (tiny.flags, tiny.values["hurst"]) == (("too_short",), None)
+    (flat,) = run_samples([SOUND], np.zeros(32768), 8000)
+    assert (flat.flags, flat.values["hurst"], set(flat.h)) == (("flat",), None, {None})
+
+
+def test_one_sample_at_the_converters_limit_is_clipping(rng):
+    counts = np.rint(1000 * rng.normal(size=32768)).astype(np.int16)
+    counts[9] = 32767
+    (metric,) = run_samples([sc.Channel("chest", "sound", gain=-0.3, limits=(-32768, 32767))], counts, 8000)
+    assert metric.flags == ("clipped",)
+
+
+@pytest.mark.parametrize("rate", [0.01, 0.5, 12.8, 25, 500, 4000, 44100, 192000])
+@pytest.mark.parametrize("kind", ["sound", "flow", "eeg"])
+def test_defaults_suit_every_rate(rate, kind):
+    plan = sc.Engine([sc.Stream("s", rate, (sc.Channel("c", kind),))]).describe().scaling["c"]
+    assert 6 <= plan.scales[0] <= plan.scales[-1] / 4 <= plan.window / 16
+
+
+@pytest.mark.parametrize(
+    ("tables", "words"),
+    [
+        ({"sound": {"windows": 2}}, "Did you mean 'window_s'"),
+        ({"sound": {"order": 4}}, "whole number at least 1 and at most 3"),
+        ({"sound": {"window_s": "nan"}}, "a number above 0"),
+        ({"sound": {"mode": "x"}}, "one of auto, noise, walk"),
+        ({"chets": {"order": 2}}, "Did you mean 'chest'"),
+        ({"chest": {"min_scale_s": 0.0001}}, "3 samples"),
+        ({"chest": {"window_s": 1, "max_scale_s": 0.5}}, "four times"),
+        ({"chest": {"window_s": 5000}}, "at most"),
+        ({"breaths": {"channel": "chest"}}, "must name a flow"),
+    ],
+)
+def test_bad_settings_are_explained(tables, words):
+    with pytest.raises(sc.InputError, match=words):
+        run_samples([SOUND], np.zeros(9), 8000, **tables)
+
+
+def test_frames_that_do_not_belong_are_refused():
+    stream, samples = sc.Stream("s", 100, (SOUND,)), np.zeros((10, 1))
+    engine = sc.Engine([stream])
+    engine.push([sc.Frame(stream, 0, samples)])
+    other = sc.Stream("s", 200, (SOUND,))
+    for frame in (sc.Frame(stream, 5, samples), sc.Frame(stream, 10, np.zeros((3, 2))), sc.Frame(other, 10, samples)):
+        with pytest.raises(sc.InputError):
+            engine.push([frame])
