@@ -74,8 +74,8 @@ def _analyse(x: Floats, plan: Plan, integrate: bool, limits: tuple[float, float]
     table = plan.new_table()
     flags = _run(
         x, plan.scales, plan.q, plan.ascending, plan.order, integrate, plan.flat_levels, plan.rungs, plan.exponent_step,
-        *limits, grids, np.empty(max(workspace_size(x.size), LADDER_SIZE)), np.empty(segments + WIDTH), plan.new_tallies(),
-        np.empty(x.size, np.uint8), table,
+        *limits, grids, np.empty(max(workspace_size(x.size), LADDER_SIZE)), np.empty(segments + WIDTH),
+        plan.new_tallies(), np.empty(x.size, np.uint8), table,
     )  # fmt: skip
     return Spectrum(plan, table, flags, integrate, x.size)
 

@@ -9,7 +9,9 @@ from stream_core.errors import InputError
 
 MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "–", "—", "?", "."))
 
-_SPACING = str.maketrans({"−": "-", "\xa0": None, "\u202f": None, "\u2009": None, "'": None, "\u2019": None})
+_SPACING = str.maketrans(
+    {"−": "-", "\xa0": None, "\u202f": None, "\u2009": None, "'": None, "\u2019": None, "\uff0e": "."}
+)
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d{3})*([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?|[+-]?inf(inity)?", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?") for mark, other in (",.", ".,")}
 _SPACED = re.compile(r"[+-]?[1-9]\d{0,2}( \d{3})+[.,]\d+")

@@ -11,6 +11,7 @@ from stream_core.errors import InputError
 from stream_core.units import STANDARD, standard_unit
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _BRACKETED_UNIT = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
 _OTHER_UNITS = re.compile(
     r"s|secs?|seconds?|ms|msec|millis(econds)?|[uµμ]s|micros(econds)?|min|minutes?|[muµμ]?v|volts?|[°º]c|degc|%(rh)?"
@@ -64,6 +65,9 @@ def find_layout(lines: Sequence[tuple[int, str]]) -> Layout:
     start = next((n for n, (_, cells) in enumerate(rows) if _is_data(cells, width, wordy)), None)
     if start is None:
         raise InputError("No row holds a number in every column. Save one sample a line and one channel a column.")
+    # A first row with a bad cell is still data if a header stands over it. Reading it will name the cell.
+    if start > 1 and any(map(is_value, rows[start - 1][1])) and _is_all_words(rows[start - 2][1], width):
+        start -= 1
     data = [cells for _, cells in rows[start:]]
     header = _find_header([cells for _, cells in rows[:start]], data, width, separator)
 
@@ -105,7 +109,12 @@ def _find_separator(lines: Sequence[str]) -> str:
 
 def _is_text_column(cells: Sequence[str]) -> bool:
     filled = [cell for cell in cells if cell.lower() not in MISSING]
-    return 2 * sum(map(is_value, filled)) < len(filled)
+    # An accountant's "(1.5)" or "1.5-" must be refused as a number, not dropped as text.
+    return 4 * sum(is_value(cell.strip("()-")) for cell in filled) < len(filled)
+
+
+def _is_all_words(cells: Sequence[str], width: int) -> bool:
+    return len(cells) == width and all(cell and not is_value(cell) for cell in cells)
 
 
 def _is_data(cells: Sequence[str], width: int, wordy: Sequence[int]) -> bool:
@@ -149,7 +158,7 @@ def _is_unit_row(cells: Sequence[str]) -> bool:
 
 def _name_and_unit(title: str) -> tuple[str, str]:
     """Take the unit off "Flow (L/s)", "Flow [L/s]", "Flow in L/s" or "flow_l_s"."""
-    title = " ".join(title.split())
+    title = " ".join(title.translate(_WIDE_BRACKETS).split())
     if (match := _BRACKETED_UNIT.fullmatch(title)) and match[1]:
         return match[1], match[2].strip()
     for cut in re.finditer(r" in |,? ?/ |[ _,/]+", title):

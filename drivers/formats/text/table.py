@@ -22,6 +22,7 @@ from stream_core.errors import InputError
 from stream_core.signals import MAX_CHANNELS, Channel, Stream
 
 _SAMPLE_LINES = 600
+_SPREADSHEET_DAYS = (25000, 75000)
 
 
 def is_text(head: bytes) -> bool:
@@ -87,8 +88,8 @@ def _timing(
         return float(f"{per_unit / seconds:.9g}"), indices
     if given is not None:
         return given, indices
-    # Steps of 1 or more are as likely milliseconds or row numbers as seconds.
-    if per_unit <= 1:
+    # Steps of 1 or more are as likely milliseconds or row numbers as seconds, and a spreadsheet counts in days.
+    if per_unit <= 1 or _SPREADSHEET_DAYS[0] < times[0] < _SPREADSHEET_DAYS[1]:
         raise InputError(f"{name!r} rises by {1 / per_unit:g} a row but has no unit. {remedy}")
     notices.append(f"{name!r} has no unit and is taken as seconds, giving {per_unit:g} Hz. If not, add --rate HZ.")
     return per_unit, indices
