@@ -72,7 +72,22 @@ class Alarm(_Event, frozen=True, tag="alarm"):
     message: str
 
 
-Event = Metric | Breath | BreathScaling | Gap | Alarm
+class SourceStarted(_Event, frozen=True, tag="source"):
+    """A device has begun to deliver, at first or after a fault."""
+
+    source: str
+    device: str
+    rate_hz: float
+    resampled_from_hz: float | None = None
+
+
+class ExcitationChanged(_Event, frozen=True, tag="excitation"):
+    state: Literal["started", "stopped"]
+    frequencies_hz: tuple[float, ...]
+    reason: str = ""
+
+
+Event = Metric | Breath | BreathScaling | Gap | Alarm | SourceStarted | ExcitationChanged
 
 
 def present(value: float) -> float | None:

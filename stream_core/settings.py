@@ -1,16 +1,15 @@
 """Analysis settings, with defaults for each kind of channel. Times are in seconds."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta
 
-from stream_core.errors import InputError, choices
 from stream_core.signals import Channel
+from stream_core.tables import from_table
 
 _Seconds = Annotated[float, Meta(gt=0, le=86400)]
-_Struct = TypeVar("_Struct", bound=msgspec.Struct)
 
 
 class ScalingSettings(msgspec.Struct, frozen=True, kw_only=True):
@@ -59,10 +58,13 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
         """Check and convert, say, {"sound": {"window_s": 2}, "breaths": {"loop_cutoff_hz": "2"}}."""
         return cls(
             scaling={
-                name: _convert(name, table, ScalingSettings) for name, table in tables.items() if name != "breaths"
+                name: from_table(ScalingSettings, table, name) for name, table in tables.items() if name != "breaths"
             },
-            breaths=_convert("breaths", tables.get("breaths", {}), BreathSettings),
+            breaths=from_table(BreathSettings, tables.get("breaths", {}), "breaths"),
         )
+
+    def to_tables(self) -> dict[str, dict[str, Any]]:
+        return {name: _merged(table) for name, table in self.scaling.items()} | {"breaths": _merged(self.breaths)}
 
     def chosen_for(self, channel: Channel) -> dict[str, Any]:
         """The scaling settings that the user chose for a channel."""
@@ -73,32 +75,5 @@ def defaults_for(channel: Channel) -> dict[str, Any]:
     return _merged(_COMMON, _BY_KIND.get(channel.kind, _BREATHING))
 
 
-def _merged(*layers: ScalingSettings) -> dict[str, Any]:
+def _merged(*layers: msgspec.Struct) -> dict[str, Any]:
     return {key: value for layer in layers for key, value in msgspec.structs.asdict(layer).items() if value is not None}
-
-
-def _convert(name: str, table: Mapping[str, Any], shape: type[_Struct]) -> _Struct:
-    fields = {field.name: field.type for field in msgspec.structs.fields(shape)}
-    converted = {}
-    for key, value in table.items():
-        if key not in fields:
-            raise InputError(f"There is no setting {name}.{key}. {choices(key, fields)}")
-        try:
-            converted[key] = msgspec.convert(value, fields[key], strict=False)
-        except msgspec.ValidationError:
-            raise InputError(f"{name}.{key} must be {describe_type(fields[key])}, got {value!r}.") from None
-    return shape(**converted)
-
-
-def describe_type(annotation: Any) -> str:
-    """What an annotated field allows, in words."""
-    info = msgspec.inspect.type_info(annotation)
-    if isinstance(info, msgspec.inspect.UnionType):
-        info = info.types[0]
-    if isinstance(info, msgspec.inspect.LiteralType):
-        return "one of " + ", ".join(map(str, info.values))
-    if isinstance(info, msgspec.inspect.IntType | msgspec.inspect.FloatType):
-        bounds = {"above": info.gt, "at least": info.ge, "at most": info.le}
-        limits = " and ".join(f"{word} {bound:g}" for word, bound in bounds.items() if bound is not None)
-        return f"a {'whole ' * isinstance(info, msgspec.inspect.IntType)}number {limits}".strip()
-    return "true or false" if isinstance(info, msgspec.inspect.BoolType) else "text"

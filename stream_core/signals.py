@@ -44,6 +44,10 @@ class Channel(msgspec.Struct, frozen=True):
         """The unit of `values`."""
         return (standard_unit(self.kind, self.unit) or (self.unit, 1.0))[0]
 
+    def at_limits(self, samples: Samples) -> bool:
+        """Whether any raw sample reaches the device's limits."""
+        return self.limits is not None and bool(np.any((samples <= self.limits[0]) | (samples >= self.limits[1])))
+
     def values(self, samples: Samples) -> Floats:
         """Convert raw samples, to the standard unit where there is one."""
         factor = (standard_unit(self.kind, self.unit) or ("", 1.0))[1]
@@ -69,16 +73,22 @@ class Frame:
     """Raw samples of one stream, shape (samples, channels), the first of which has the number `index`.
 
     `stamp` is the host's monotonic clock, in seconds, when the frame was taken. No measure depends on it.
+    `skew` is how far the device's clock has fallen behind: a sample's time is index / rate + skew.
     """
 
     stream: Stream
     index: int
     samples: Samples
     stamp: float = 0.0
+    skew: float = 0.0
 
     @property
     def end(self) -> int:
         return self.index + len(self.samples)
+
+    @property
+    def end_time(self) -> float:
+        return self.end / self.stream.rate + self.skew
 
 
 def check_streams(streams: Sequence[Stream]) -> None:

@@ -19,7 +19,7 @@ def measure_breath(
     cycle: Cycle, lead: Tap, pressure: Tap | None, cutoff_hz: float
 ) -> tuple[Breath, LoopPicture | None]:
     rate = lead.stream.rate
-    t, duration = cycle.start / rate, (cycle.end - cycle.start) / rate
+    t, duration = lead.history.time_of(cycle.start), (cycle.end - cycle.start) / rate
     whole = not cycle.flags
     flags = list(cycle.flags)
     if lead.channel.kind == "pressure":
@@ -39,15 +39,13 @@ def measure_breath(
     if pressure is None:
         flags.append("no_pressure")
     elif whole:
-        # A cycle's bounds lie between samples, half a period before their indices.
-        start = t - 0.5 / rate
-        pressures = _over_breath(pressure, start, duration)
+        pressures = _over_breath(pressure, cycle, lead)
         if pressures is None:
             flags.append("gap")
         else:
-            flows = _over_breath(lead, start, duration) if has_volume else None
+            flows = _over_breath(lead, cycle, lead) if has_volume else None
             loops = measure_loops(pressures, None if flows is None else flows - cycle.offset, duration, cutoff_hz)
-    if any(tap is not None and _clipped(tap, t, duration) for tap in (lead, pressure)):
+    if any(tap is not None and _clipped(tap, cycle, lead) for tap in (lead, pressure)):
         flags.append("clipped")
 
     breath = Breath(t, duration, values | loops.values, tuple(dict.fromkeys(flags + loops.flags)), lead.channel.name)
@@ -57,9 +55,11 @@ def measure_breath(
     return breath, LoopPicture(t, *(curve[::_PICTURE_STRIDE].tolist() for curve in curves))
 
 
-def _over_breath(tap: Tap, start_s: float, duration: float) -> Floats | None:
+def _over_breath(tap: Tap, cycle: Cycle, lead: Tap) -> Floats | None:
     """The channel on the breath's own time grid. A volume is given as flow."""
-    start, stop = start_s * tap.stream.rate, (start_s + duration) * tap.stream.rate
+    # A cycle's bounds lie between the lead's samples, half a period before their indices.
+    half = 0.5 * tap.stream.rate / lead.stream.rate
+    start, stop = (bound - half for bound in tap.span_of(cycle.start, cycle.end, lead))
     first, last = math.floor(start + 0.5 + 1e-6), math.ceil(stop + 0.5 - 1e-6)
     samples = tap.values(first, last)
     if samples is None or samples.size < 2 or not np.isfinite(samples).all():
@@ -69,11 +69,9 @@ def _over_breath(tap: Tap, start_s: float, duration: float) -> Floats | None:
     return resample(samples, start - first, stop - first)
 
 
-def _clipped(tap: Tap, t: float, duration: float) -> bool:
-    raw = tap.raw(round(t * tap.stream.rate), round((t + duration) * tap.stream.rate))
+def _clipped(tap: Tap, cycle: Cycle, lead: Tap) -> bool:
+    raw = tap.raw(*map(round, tap.span_of(cycle.start, cycle.end, lead)))
     if raw is None:
         return False
     # A ventilator holds pressure and flow at their extremes by design, so where limits are known only they decide.
-    if tap.channel.limits is not None:
-        return bool(raw.min() <= tap.channel.limits[0] or raw.max() >= tap.channel.limits[1])
-    return looks_clipped(raw)
+    return looks_clipped(raw) if tap.channel.limits is None else tap.channel.at_limits(raw)

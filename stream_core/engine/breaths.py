@@ -53,9 +53,9 @@ class BreathTracker:
         ready: list[Timed] = []
         waiting, self._waiting = self._waiting, []
         for cycle, tap in waiting:
-            found = due = cycle.found / self.lead.stream.rate
+            found = due = self.lead.history.time_of(cycle.found)
             if tap is not None:
-                due = min(max(found, self._scaling[tap.channel.name].decided_at), found + _WAIT_FOR_MODE_S)
+                due = min(max(found, self._decided_at(tap)), found + _WAIT_FOR_MODE_S)
             if self._lags(tap or self.pressure, cycle):
                 due = max(due, found + _WAIT_FOR_SOURCE_S)
             if due > now:
@@ -75,17 +75,20 @@ class BreathTracker:
     def _lags(self, tap: Tap | None, cycle: Cycle) -> bool:
         if tap is None or tap.stream.source == self.lead.stream.source:
             return False
-        return (tap.history.end or 0) / tap.stream.rate <= cycle.end / self.lead.stream.rate
+        return tap.history.time_of(tap.history.end or 0) <= self.lead.history.time_of(cycle.end)
+
+    def _decided_at(self, tap: Tap) -> float:
+        return self._scaling[tap.channel.name].decided_at + tap.history.skew
 
     def _scale(self, cycle: Cycle, tap: Tap, due: float) -> BreathScaling:
         rate, name = self.lead.stream.rate, tap.channel.name
-        t, measure = cycle.start / rate, self._scaling[name]
-        if measure.mode is None or measure.decided_at > due:
+        t, measure = self.lead.history.time_of(cycle.start), self._scaling[name]
+        if measure.mode is None or self._decided_at(tap) > due:
             return no_scaling(t, name, "undecided")
-        ratio = tap.stream.rate / rate
-        samples = tap.values(round(cycle.start * ratio), round(cycle.end * ratio))
+        start, stop = map(round, tap.span_of(cycle.start, cycle.end, self.lead))
+        samples = tap.values(start, stop)
         if samples is None:
-            return no_scaling(t, name, "gap" if (cycle.end - cycle.start) * ratio > 1 else "too_short")
+            return no_scaling(t, name, "gap" if stop > start else "too_short")
         inspiration_s, plan = (cycle.turn - cycle.start) / rate, measure.plan
         return breath_scaling(
             samples, tap.stream.rate, t, inspiration_s, name, measure.mode, np.array(plan.q), plan.order

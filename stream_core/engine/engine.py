@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 
+from msgspec.structs import replace
+
 from stream_core.engine.analysis import Analysis
 from stream_core.engine.breath_channels import choose_channels
 from stream_core.engine.breaths import BreathTracker
@@ -10,7 +12,7 @@ from stream_core.engine.history import KEPT_S, History, Tap
 from stream_core.engine.measure import RollingMeasure, Timed
 from stream_core.engine.scaling import ScalingMeasure
 from stream_core.errors import InputError, choices
-from stream_core.events import Alarm, Event, Gap
+from stream_core.events import Alarm, Event, Gap, Metric
 from stream_core.pictures import Picture
 from stream_core.settings import Settings
 from stream_core.signals import KINDS, Channel, Frame, Stream, check_streams
@@ -108,15 +110,16 @@ class Engine:
         timed: list[Timed] = []
         if history.end is not None and frame.index > history.end:
             timed += self._end_run(history, frame.index)
-            timed += [(frame.index / stream.rate, event) for event in _gap_events(stream, history.end, frame.index)]
+            gap = _gap_events(stream, history.end, frame.index, history.skew)
+            timed += [(frame.index / stream.rate + history.skew, event) for event in gap]
         history.append(frame)
         for column, channel in enumerate(stream.channels):
             for measure in self._measures[channel.name]:
                 for metric in measure.push(frame.index, frame.samples[:, column]):
-                    timed.append(((round(metric.t * stream.rate) - 1) / stream.rate, metric))
+                    timed.append(_skewed((round(metric.t * stream.rate) - 1) / stream.rate, metric, frame.skew))
         if self._breaths and self._breaths.lead.history is history:
             self._breaths.push(frame)
-        self._now = max(self._now, (frame.end - 1) / stream.rate)
+        self._now = max(self._now, (frame.end - 1) / stream.rate + frame.skew)
         return timed
 
     def _end_run(self, history: History, found: int) -> list[Timed]:
@@ -124,8 +127,7 @@ class Engine:
             self._breaths.end_run(found)
         measures = [measure for channel in history.stream.channels for measure in self._measures[channel.name]]
         known = found / history.stream.rate
-        timed: list[Timed] = [(known, metric) for measure in measures for metric in measure.end_run(known)]
-        return timed
+        return [_skewed(known, metric, history.skew) for measure in measures for metric in measure.end_run(known)]
 
     def _in_order(self, timed: list[Timed], now: float) -> list[Event]:
         if self._breaths:
@@ -143,16 +145,21 @@ class Engine:
         return pictures
 
 
+def _skewed(known: float, metric: Metric, skew: float) -> Timed:
+    """From a stream's own clock to the shared one."""
+    return known + skew, replace(metric, t=metric.t + skew) if skew else metric
+
+
 def _order(timed: Timed) -> tuple[float, float, str, str]:
     known, event = timed
-    return known, event.t, type(event).__name__, event.stream if isinstance(event, Gap) else event.channel
+    return known, event.t, type(event).__name__, getattr(event, "channel", "") or getattr(event, "stream", "")
 
 
-def _gap_events(stream: Stream, start: int, stop: int) -> list[Event]:
-    t, duration = start / stream.rate, (stop - start) / stream.rate
+def _gap_events(stream: Stream, start: int, stop: int, skew: float) -> list[Event]:
+    t, duration = start / stream.rate + skew, (stop - start) / stream.rate
     message = f"{stream.name}: no samples for {duration:.4g} s ({stop - start} missing)"
     return [
         Gap(t, stream.name, duration, stop - start),
         Alarm(t, stream.name, "technical", "raised", "medium", message),
-        Alarm(stop / stream.rate, stream.name, "technical", "cleared", "medium", message),
+        Alarm(stop / stream.rate + skew, stream.name, "technical", "cleared", "medium", message),
     ]

@@ -15,14 +15,26 @@ class History:
     def __init__(self, stream: Stream) -> None:
         self.stream = stream
         self.end: int | None = None
-        self._frames: deque[tuple[int, Samples]] = deque()
+        self.skew = 0.0
+        self._frames: deque[tuple[int, Samples, float]] = deque()
         self._held = 0
 
     def append(self, frame: Frame) -> None:
         # Copied, because the caller may use its array again; by channel, because that is how it is read.
-        self._frames.append((frame.index, frame.samples.T.copy()))
+        self._frames.append((frame.index, frame.samples.T.copy(), frame.skew))
         self._held += len(frame.samples)
-        self.end = frame.end
+        self.end, self.skew = frame.end, frame.skew
+
+    def time_of(self, index: int) -> float:
+        """A sample's time on the clock that all streams share."""
+        skews = (skew for first, _, skew in reversed(self._frames) if first <= index)
+        return index / self.stream.rate + next(skews, self.skew)
+
+    def position_at(self, t: float) -> float:
+        """The index, not rounded, that belongs to a time on the shared clock."""
+        rate = self.stream.rate
+        skews = (skew for first, _, skew in reversed(self._frames) if first / rate + skew <= t)
+        return (t - next(skews, self.skew)) * rate
 
     def trim(self, kept_s: float) -> None:
         while self._frames and self._held - self._frames[0][1].shape[1] >= kept_s * self.stream.rate:
@@ -31,7 +43,7 @@ class History:
     def raw(self, column: int, start: int, stop: int) -> Samples | None:
         """One channel's samples from `start` to before `stop`, or None unless all of them are there."""
         parts = []
-        for index, samples in reversed(self._frames):
+        for index, samples, _ in reversed(self._frames):
             if index + samples.shape[1] <= start:
                 break
             if index < stop:
@@ -58,6 +70,13 @@ class Tap:
 
     def raw(self, start: int, stop: int) -> Samples | None:
         return self.history.raw(self.column, start, stop)
+
+    def span_of(self, start: int, stop: int, lead: "Tap") -> tuple[float, float]:
+        """Where the samples `start` to `stop` of another channel lie among this one's."""
+        if lead.history is self.history:
+            return start, stop
+        first, last = (self.history.position_at(lead.history.time_of(index)) for index in (start, stop))
+        return first, last
 
     def values(self, start: int, stop: int) -> Floats | None:
         raw = self.raw(start, stop)

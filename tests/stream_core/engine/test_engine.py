@@ -91,7 +91,7 @@ def test_defaults_suit_every_rate(rate, kind):
         ({"sound": {"windows": 2}}, "Did you mean 'window_s'"),
         ({"sound": {"order": 4}}, "whole number at least 1 and at most 3"),
         ({"sound": {"window_s": "nan"}}, "a number above 0"),
-        ({"sound": {"mode": "x"}}, "one of auto, noise, walk"),
+        ({"sound": {"mode": "x"}}, "Choose from: auto, noise, walk"),
         ({"chets": {"order": 2}}, "Did you mean 'chest'"),
         ({"chest": {"min_scale_s": 0.0001}}, "3 samples"),
         ({"chest": {"window_s": 1, "max_scale_s": 0.5}}, "four times"),
@@ -112,3 +112,18 @@ def test_frames_that_do_not_belong_are_refused():
     for frame in (sc.Frame(stream, 5, samples), sc.Frame(stream, 10, np.zeros((3, 2))), sc.Frame(other, 10, samples)):
         with pytest.raises(sc.InputError):
             engine.push([frame])
+
+
+def test_streams_are_aligned_by_their_skew():
+    recording = simulate("healthy", 1, 40, ["pressure", "fot_flow"])
+    expected = run_recording(recording)
+    # The same samples from two devices whose clocks are 3 s ahead and 2 s behind.
+    behind = {"rig": -3, "fot": 2}
+    engine, events = sc.Engine(recording.streams), []
+    for _, frames in recording.batches(0.1):
+        moved = [(f, behind[f.stream.name]) for f in frames]
+        events += engine.push([replace(f, index=f.index + round((5 - s) * f.stream.rate), skew=s) for f, s in moved])
+    events += engine.finish()
+    for kind, channel in ((sc.Breath, None), (sc.Metric, "pressure"), (sc.BreathScaling, "pressure")):
+        for ours, theirs in zip(only(kind, events, channel), only(kind, expected, channel), strict=True):
+            assert (ours.t, ours.values) == (pytest.approx(theirs.t + 5), pytest.approx(theirs.values))

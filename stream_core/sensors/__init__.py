@@ -1,0 +1,1 @@
+"""Checking and calibrating sensors, and guarding the patient with one."""
