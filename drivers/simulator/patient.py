@@ -63,7 +63,7 @@ class Truth(msgspec.Struct, frozen=True):
 def ground_truth(scenario_name: str, seed: int, seconds: float) -> Truth:
     scenario = find_scenario(scenario_name)
     breaths = [breath for breath in takewhile(lambda b: b.t < seconds, true_breaths(scenario, seed)) if breath.t >= 0]
-    return Truth(True, scenario, FLOW_OFFSET_L_S, multisine.FREQUENCIES_HZ.tolist(), OSCILLATION_KPA, breaths)
+    return Truth(True, scenario, FLOW_OFFSET_L_S, list(multisine.STANDARD_HZ), OSCILLATION_KPA, breaths)
 
 
 def simulate(scenario_name: str, seed: int, seconds: int | None = None, only: Sequence[str] = ()) -> Recording:
@@ -109,10 +109,10 @@ def _rig_values(scenario: Scenario, seed: int) -> Iterator[Floats]:
 
 
 def _fot_values(scenario: Scenario, seed: int) -> Iterator[Floats]:
-    omega = 2 * np.pi * multisine.FREQUENCIES_HZ[:, None]
+    omega = 2 * np.pi * np.array(multisine.STANDARD_HZ)[:, None]
     reactance = omega * scenario.inertance_kpa_s2_l - 1 / (omega * scenario.compliance_l_kpa)
     # Every tone has whole periods in a second, so one second of the steady state serves for all.
-    tones = OSCILLATION_KPA * multisine.tones(np.arange(FOT_RATE) / FOT_RATE)
+    tones = OSCILLATION_KPA * multisine.standard_tones(np.arange(FOT_RATE) / FOT_RATE)
     pressure = tones.real.sum(axis=0)
     flow = (tones / (scenario.resistance_kpa_s_l + 1j * reactance)).real.sum(axis=0)
     for motion in motion_by_second(scenario, seed, FOT_RATE):

@@ -14,8 +14,10 @@ COMMAND = (sys.executable, "-m", "monitor")
 PATIENCE_S = 120
 
 
-def fractalung(*arguments, status=0):
-    result = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, encoding="utf-8", timeout=240)
+def fractalung(*arguments, status=0, **options):
+    result = subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, encoding="utf-8", timeout=240, **options
+    )
     assert result.returncode == status, result.stderr
     assert "Traceback" not in result.stderr
     return result

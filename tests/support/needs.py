@@ -20,5 +20,9 @@ def real_files(pattern):
 def program(*names):
     path = next(filter(None, map(shutil.which, names)), None)
     if path is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{names[0]} is not installed")
+        not_installed(names[0])
     return path
+
+
+def not_installed(name):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")

@@ -1,0 +1,44 @@
+"""An open device, read as frames."""
+
+import time
+from typing import Self
+
+from drivers.live.device import DeviceError
+from drivers.live.registry import Source
+from drivers.live.timeline import Place, Timeline
+from stream_core.signals import Frame
+
+# An Arduino restarts when its port opens, and takes about two seconds over it.
+_FIRST_SAMPLE_S = 5.0
+_SILENCE_S = 3.0
+RATE_TOLERANCE = 0.02
+
+
+def rate_complaint(stated: float, measured: float | None) -> str | None:
+    if measured is None or abs(measured / stated - 1) <= RATE_TOLERANCE:
+        return None
+    return f"samples come at {measured:.4g} Hz, not {stated:g} Hz. Correct the rate in the rig file or in the device."
+
+
+class Acquisition:
+    """Raises DeviceError if the device cannot be opened, fails or stays silent."""
+
+    def __init__(self, source: Source, origin: float, place: Place) -> None:
+        self.timeline = Timeline(source.stream, origin + source.latency_s, source.counter_modulus, place)
+        self.device = source.open()
+        self._patience_s = _SILENCE_S + 2 / source.rate
+        self._deadline = time.monotonic() + _FIRST_SAMPLE_S
+
+    def read(self) -> list[Frame]:
+        frames = [frame for chunk in self.device.read() if len(chunk.samples) for frame in self.timeline.push(chunk)]
+        if frames:
+            self._deadline = time.monotonic() + self._patience_s
+        elif time.monotonic() > self._deadline:
+            raise DeviceError(f"No samples come from {self.device.description}. {self.device.why_silent()}")
+        return frames
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.device.close()

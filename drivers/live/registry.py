@@ -1,0 +1,11 @@
+"""The drivers. Each is a `SourceTable` with `open()`, which gives a `Device`, and a static `find_devices()`."""
+
+from typing import get_args
+
+from drivers.live.ni import NiSource
+from drivers.live.serial.source import SerialSource
+from drivers.live.sound import SoundSource
+
+Source = SerialSource | SoundSource | NiSource
+
+DRIVERS: dict[str, type[Source]] = {driver.__struct_config__.tag: driver for driver in get_args(Source)}

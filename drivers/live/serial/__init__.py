@@ -1,0 +1,1 @@
+"""The serial driver, its two protocols and its emulator."""

@@ -1,0 +1,63 @@
+"""The binary protocol: COBS(counter, samples, CRC) and a zero byte."""
+
+from binascii import crc_hqx
+
+import numpy as np
+from cobs import cobs
+
+from drivers.live.serial.runs import Run
+
+MODULUS = 1 << 16
+MAX_PACKET = 4096
+# Counter, CRC, COBS's own byte and the zero.
+OVERHEAD = 6
+_CRC_START = 0xFFFF
+
+
+def encode_packet(counter: int, samples: bytes) -> bytes:
+    body = (counter % MODULUS).to_bytes(2, "little") + samples
+    return bytes(cobs.encode(body + crc_hqx(body, _CRC_START).to_bytes(2, "little"))) + b"\0"
+
+
+class PacketParser:
+    def __init__(self, channels: int, sample_type: str) -> None:
+        self.complaint = ""
+        self._channels = channels
+        self._dtype = np.dtype(sample_type).newbyteorder("<")
+        self._rest = b""
+        self._spoilt = 0
+
+    def feed(self, data: bytes) -> list[Run]:
+        *packets, rest = (self._rest + data).split(b"\0")
+        self._rest = rest[: MAX_PACKET + 1]
+        runs: list[tuple[int, int, list[bytes]]] = []
+        row_size, expected = self._channels * self._dtype.itemsize, None
+        for packet in filter(None, packets):
+            body = self._unpack(packet, row_size)
+            if body is None:
+                self._spoilt += 1
+                continue
+            counter = int.from_bytes(body[:2], "little")
+            if counter != expected:
+                runs.append((counter, self._spoilt, []))
+            runs[-1][2].append(body[2:])
+            expected, self._spoilt = (counter + (len(body) - 2) // row_size) % MODULUS, 0
+        wide = "<i4" if self._dtype == "<u2" else self._dtype
+        return [
+            Run(np.frombuffer(b"".join(parts), self._dtype).reshape(-1, self._channels).astype(wide), counter, spoilt)
+            for counter, spoilt, parts in runs
+        ]
+
+    def _unpack(self, packet: bytes, row_size: int) -> bytes | None:
+        try:
+            content: bytes = cobs.decode(packet) if len(packet) <= MAX_PACKET else b""
+        except cobs.DecodeError:
+            content = b""
+        body = content[:-2]
+        if len(body) <= 2 or crc_hqx(body, _CRC_START) != int.from_bytes(content[-2:], "little"):
+            self.complaint = "The packets fail their CRC."
+        elif (len(body) - 2) % row_size:
+            self.complaint = f"A packet has {len(body) - 2} bytes of samples, but one of each channel takes {row_size}."
+        else:
+            return body
+        return None

@@ -1,0 +1,136 @@
+"""The serial driver, through pyserial."""
+
+import os
+import time
+from contextlib import suppress
+from typing import Annotated, Literal
+
+import numpy as np
+import serial
+from msgspec import Meta
+from serial.tools import list_ports
+
+from drivers.live.device import POLL_S, Chunk, DeviceError, Found, Name, SourceTable
+from drivers.live.serial import packets
+from drivers.live.serial.lines import LineParser
+from drivers.live.serial.runs import Parser
+from stream_core.errors import InputError
+from stream_core.signals import Channel
+
+_BITS_PER_BYTE = 10
+# Three digits and a separator: the least that a useful reading takes as text.
+_CHARACTERS_PER_FIELD = 4
+_READ_BYTES = 1 << 16
+
+
+class SerialSource(SourceTable, frozen=True, kw_only=True, tag="serial"):
+    port: Annotated[str, Meta(min_length=1, max_length=1000)] | None = None
+    serial_number: Name | None = None
+    baud: Annotated[int, Meta(ge=50, le=100_000_000)] = 115200
+    protocol: Literal["lines", "cobs"] = "lines"
+    counter: bool = False
+    counter_bits: Literal[8, 16, 32] = 16
+    sample_type: Literal["int16", "uint16", "int32", "float32"] = "int16"
+    samples_per_packet: Annotated[int, Meta(ge=1, le=1000)] = 1
+
+    def __post_init__(self) -> None:
+        if (self.port is None) == (self.serial_number is None):
+            raise InputError("port or serial_number is needed, but not both. `fractalung devices` lists them.")
+        if self.protocol == "lines":
+            size: float = _CHARACTERS_PER_FIELD * (len(self.channels) + self.counter) + 1
+        else:
+            size = len(self.channels) * np.dtype(self.sample_type).itemsize + packets.OVERHEAD / self.samples_per_packet
+        if (needed := size * self.rate * _BITS_PER_BYTE) > self.baud:
+            raise InputError(
+                f"baud = {self.baud} cannot carry {len(self.channels)} channels at {self.rate:g} Hz, which need "
+                f"at least {needed:.0f}. Raise baud here and in the firmware, or lower rate."
+            )
+
+    @property
+    def counter_modulus(self) -> int:
+        return packets.MODULUS if self.protocol == "cobs" else 1 << self.counter_bits
+
+    def calibrated_channels(self) -> tuple[Channel, ...]:
+        if self.protocol == "lines" or self.sample_type == "float32":
+            return super().calibrated_channels()
+        counts = np.iinfo(self.sample_type)
+        return tuple(table.channel(limits=(counts.min, counts.max)) for table in self.channels)
+
+    def open(self) -> "SerialDevice":
+        return SerialDevice(self)
+
+    @staticmethod
+    def find_devices() -> list[Found]:
+        return [
+            Found(f'serial_number = "{p.serial_number}"', f"{p.description} at {p.device}")
+            if p.serial_number
+            else Found(f'port = "{p.device}"', p.description.replace("n/a", ""))
+            for p in sorted(list_ports.comports(), key=lambda port: port.device)
+        ]
+
+
+class SerialDevice:
+    resampled_from: float | None = None
+
+    def __init__(self, source: SerialSource) -> None:
+        self.description = source.port or _port_of(source.serial_number)
+        self._rate = source.rate
+        self._heard = False
+        self._parser: Parser = packets.PacketParser(len(source.channels), source.sample_type)
+        if source.protocol == "lines":
+            self._parser = LineParser(
+                [c.name for c in source.channels], source.counter_modulus if source.counter else None
+            )
+        try:
+            self._port = serial.serial_for_url(self.description, source.baud, timeout=0, exclusive=True)
+        except ValueError as error:
+            raise InputError(f"{self.description} cannot be opened as given ({error}). Check port and baud.") from None
+        # A port that vanishes while it opens raises termios.error, which is no OSError.
+        except Exception as error:
+            raise DeviceError(f"{self.description} cannot be opened: {_advice(error)}") from None
+
+    def read(self) -> list[Chunk]:
+        time.sleep(POLL_S)
+        data = b""
+        try:
+            while len(data) < _READ_BYTES and (more := self._port.read(_READ_BYTES)):
+                data += more
+        except OSError:
+            # What came before the fault is still good; the next read meets the fault again.
+            if not data:
+                raise DeviceError(f"{self.description} has gone. Check its cable.") from None
+        self._heard |= bool(data)
+        now, runs = time.monotonic(), self._parser.feed(data)
+        later = sum(len(run.samples) for run in runs)
+        chunks = []
+        for run in runs:
+            later -= len(run.samples)
+            chunks.append(Chunk(run.samples, now - later / self._rate, run.spoilt, run.spoilt > 0, run.counter))
+        return chunks
+
+    def why_silent(self) -> str:
+        if not self._heard:
+            return "The port is open but silent. Check that it is the right one, and that the firmware runs."
+        return f"{self._parser.complaint} Check the device, and baud, protocol and channels in the rig file.".lstrip()
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._port.close()
+
+
+def _port_of(serial_number: str | None) -> str:
+    ports = [port.device for port in list_ports.comports() if port.serial_number == serial_number]
+    if not ports:
+        raise DeviceError(f"No port has the serial number {serial_number}. Plug it in, or see `fractalung devices`.")
+    if len(ports) > 1:
+        raise InputError(f"{' and '.join(ports)} share the serial number {serial_number}. Choose one with port.")
+    return ports[0]
+
+
+def _advice(error: Exception) -> str:
+    if "lock" in str(error) or "Access is denied" in str(error):
+        return "another program has it open. Close that program."
+    if "Permission denied" in str(error):
+        return "permission is denied. On Linux, add yourself to the group dialout and log in again."
+    number = getattr(error, "errno", None)
+    return f"{os.strerror(number) if number else error}. Plug it in, or see `fractalung devices`."

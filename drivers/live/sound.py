@@ -1,0 +1,125 @@
+"""The sound-card driver, through sounddevice."""
+
+import time
+from collections import deque
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from msgspec import Meta
+
+from drivers.live import portaudio
+from drivers.live.device import POLL_S, ChannelTable, Chunk, DeviceError, Found, Name, Rate, SourceTable
+from drivers.live.resampling import Resampler
+from stream_core.arrays import Samples
+from stream_core.errors import InputError
+from stream_core.signals import Channel, Kind
+from stream_core.units import STANDARD
+
+_COMMON_RATES = (48000.0, 44100.0)
+_LATENCY_S = 0.1
+_QUEUED_S = 5.0
+
+
+class SoundChannel(ChannelTable, frozen=True, kw_only=True):
+    """A reading is a fraction of full scale. `input` counts from 1, and by default follows the list."""
+
+    kind: Kind = "sound"
+    unit: str = "FS"
+    input: Annotated[int, Meta(ge=1, le=512)] | None = None
+
+
+class SoundSource(SourceTable, frozen=True, kw_only=True, tag="sound"):
+    channels: tuple[SoundChannel, ...]
+    rate: Rate = 8000.0
+    device: Name | None = None
+    device_rate: Rate | None = None
+    bits: Literal[16, 24] = 16
+
+    def __post_init__(self) -> None:
+        if len(set(self.columns)) < len(self.columns):
+            raise InputError(f"channels use the inputs {[c + 1 for c in self.columns]}. Give each an input of its own.")
+
+    @property
+    def columns(self) -> list[int]:
+        return [(table.input or place) - 1 for place, table in enumerate(self.channels, 1)]
+
+    def calibrated_channels(self) -> tuple[Channel, ...]:
+        # PortAudio gives 24 bits at the top of 32.
+        full_scale, step = (2**15, 1) if self.bits == 16 else (2**31, 2**8)
+        return tuple(table.channel(full_scale, (-full_scale, full_scale - step)) for table in self.channels)
+
+    def notices(self) -> list[str]:
+        return [
+            f"{table.name!r} is on a sound card. Unless that is DC-coupled, it cannot carry {table.kind}."
+            for table in self.channels
+            if table.kind in STANDARD
+        ]
+
+    def open(self) -> "SoundDevice":
+        return SoundDevice(self)
+
+    @staticmethod
+    def find_devices() -> list[Found]:
+        details = "{max_input_channels} in, {max_output_channels} out, {default_samplerate:g} Hz"
+        all_ = portaudio.devices(portaudio.load_sounddevice())
+        return [Found(f'device = "{each["full_name"]}"', details.format(**each)) for each in all_]
+
+
+class SoundDevice:
+    def __init__(self, source: SoundSource) -> None:
+        sounddevice = portaudio.load_sounddevice()
+        found = portaudio.find_device(sounddevice, source.device, "input")
+        self.description: str = found["name"]
+        self._columns = source.columns
+        needed, available = max(self._columns) + 1, found["max_input_channels"]
+        if needed > available:
+            raise InputError(f"{self.description} has {available} inputs, but the rig file uses input {needed}.")
+        self._queue: deque[tuple[Samples, float, int, bool]] = deque(maxlen=round(_QUEUED_S / POLL_S))
+        self._captured = self._taken = 0
+        self._finished = False
+
+        rates = (
+            [source.device_rate] if source.device_rate else [source.rate, found["default_samplerate"], *_COMMON_RATES]
+        )
+        # Some interfaces open only with all their inputs.
+        for rate, width in dict.fromkeys((rate, width) for rate in rates for width in (needed, available)):
+            try:
+                self._stream = sounddevice.InputStream(
+                    device=found["index"], samplerate=rate, channels=width, blocksize=round(rate * POLL_S),
+                    dtype="int16" if source.bits == 16 else "int32", latency=_LATENCY_S, dither_off=True,
+                    callback=self._hand_on, finished_callback=self._note_end,
+                )  # fmt: skip
+                self._stream.start()
+                break
+            except sounddevice.PortAudioError as error:
+                refusal = error
+        else:
+            raise DeviceError(f"{self.description} cannot be opened ({refusal}). Close other programs that use it.")
+        self.resampled_from: float | None = None if rate == source.rate else rate
+        self._resampler = None if rate == source.rate else Resampler(rate, source.rate, len(self._columns))
+
+    def _hand_on(self, samples: Samples, count: int, _times: Any, status: Any) -> None:
+        self._queue.append((samples.copy(), time.monotonic(), self._captured, status.input_overflow))
+        self._captured += count
+
+    def _note_end(self) -> None:
+        self._finished = True
+
+    def read(self) -> list[Chunk]:
+        time.sleep(POLL_S)
+        if self._finished and not self._queue:
+            raise DeviceError(f"{self.description} has gone. Check its cable.")
+        chunks = []
+        while self._queue:
+            samples, arrived, position, overflowed = self._queue.popleft()
+            # A full queue drops its oldest blocks, whose length is known. PortAudio does not say what it dropped.
+            lost, self._taken = position - self._taken + overflowed, position + len(samples)
+            chunk = Chunk(np.take(samples, self._columns, axis=1), arrived, lost, overflowed)
+            chunks.append(self._resampler.convert(chunk) if self._resampler else chunk)
+        return chunks
+
+    def why_silent(self) -> str:
+        return "Check its cable, and that this program may use the microphone."
+
+    def close(self) -> None:
+        self._stream.close()

@@ -1,0 +1,106 @@
+"""From a device's chunks to frames: numbering samples, sizing gaps and keeping time."""
+
+from dataclasses import replace
+
+import msgspec
+
+from drivers.live.clock import ClockTracker
+from drivers.live.device import Chunk
+from stream_core.signals import Frame, Stream
+
+# Lateness that transport alone explains.
+_JITTER_S = 0.05
+# Frames with equal skew can be stored and replayed as one.
+_SKEW_STEP_S = 1e-4
+_STALL_S = 0.2
+_CATCH_UP_S = 0.4
+# How far a counter may jump beyond what the host's clock has seen pass.
+_COUNTER_SLACK_S = 1.0
+# A counter under this much signal may have started afresh.
+_FRESH_COUNTER_S = 0.1
+
+
+class Place(msgspec.Struct, frozen=True):
+    """Where a stream has got to, so that a restarted driver can go on from there."""
+
+    end: int = 0
+    skew: float = 0.0
+    lost: int = 0
+
+
+class Timeline:
+    """`origin` is the monotonic time at which the session's clock reads zero."""
+
+    def __init__(self, stream: Stream, origin: float, modulus: int, place: Place) -> None:
+        self.place = place
+        self.resets = 0
+        self._stream = stream
+        self._origin = origin
+        self._modulus = modulus
+        self._clock: ClockTracker | None = None
+        self._next_counter: int | None = None
+        self._last_duration = 0.0
+        self._held: list[Chunk] = []
+        self._late = 0
+
+    @property
+    def measured_rate(self) -> float | None:
+        speed = self._clock.speed if self._clock else None
+        return None if speed is None else speed * self._stream.rate
+
+    def push(self, chunk: Chunk) -> list[Frame]:
+        """Without a counter, samples that are suddenly late are held back until it is clear whether some were lost."""
+        self._held.append(chunk)
+        first, rate = self._held[0], self._stream.rate
+        late = self._lateness(chunk.arrived, sum(len(each.samples) + each.lost for each in self._held))
+        if self._clock and first.counter is None and not first.uncertain and late - self._late > _STALL_S * rate:
+            if chunk.arrived - first.arrived < _CATCH_UP_S:
+                return []
+            self._held[0] = replace(first, uncertain=True)
+        held, self._held = self._held, []
+        frames = [self._frame(each, 0 if n else late + each.lost) for n, each in enumerate(held)]
+        self._late = self._lateness(chunk.arrived, 0)
+        return frames
+
+    def _lateness(self, arrived: float, count: int) -> int:
+        """The samples by which the next `count` are behind the host's clock: lost ones, and any that were held up."""
+        return round((arrived - self._origin - self.place.skew) * self._stream.rate) - count - self.place.end
+
+    def _frame(self, chunk: Chunk, late: int) -> Frame:
+        rate, count = self._stream.rate, len(chunk.samples)
+        now = chunk.arrived - self._origin
+        lost, by_clock = self._missing(chunk, late)
+        if by_clock or self._clock is None:
+            # A guessed gap shifts the device's time by the error of the guess.
+            self._clock = ClockTracker()
+        index = self.place.end + lost
+        self._clock.observe((index + count) / rate, now)
+        # However the estimate moves, time must not run backwards.
+        skew = max(self._clock.skew(index / rate), self.place.skew - 0.9 * self._last_duration, -index / rate)
+        if self.place.end and abs(skew - self.place.skew) < _SKEW_STEP_S:
+            skew = self.place.skew
+        self._last_duration = min(count / rate, _JITTER_S)
+        self._next_counter = None if chunk.counter is None else chunk.counter + count
+        self.place = Place(index + count, skew, self.place.lost + (lost if self.place.end else 0))
+        return Frame(self._stream, index, chunk.samples, chunk.arrived, skew)
+
+    def _missing(self, chunk: Chunk, late: int) -> tuple[int, bool]:
+        """The samples lost before a chunk, and whether only the clock could tell."""
+        rate = self._stream.rate
+        if self._clock is None:
+            return max(late, 1 if self.place.end else 0), True
+        if chunk.counter is None or self._next_counter is None:
+            if chunk.uncertain and late > chunk.lost + _JITTER_S * rate:
+                return late, True
+            return chunk.lost, False
+        jump = (chunk.counter - self._next_counter) % self._modulus
+        if jump == 0:
+            return 0, False
+        # In a long silence the counter may have gone all the way round.
+        jump += self._modulus * max(0, (late + round(_JITTER_S * rate) - jump) // self._modulus)
+        fresh = chunk.counter % self._modulus <= _FRESH_COUNTER_S * rate
+        slack = rate * (5 * _JITTER_S if fresh else _COUNTER_SLACK_S)
+        if jump > max(late, 0) + slack or (fresh and jump < late - slack):
+            self.resets += 1
+            return max(late, 1), True
+        return jump, False

@@ -1,0 +1,192 @@
+"""Real devices without hardware: a pseudo-terminal, and PortAudio on a private PulseAudio server."""
+
+import ctypes.util
+import os
+import shutil
+import subprocess
+import tempfile
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+import zmq
+
+import stream_core as sc
+from acquire import wire
+from tests.support.command import wait_for
+from tests.support.needs import not_installed, program
+
+CHANNEL_MAP = "front-left,front-right,rear-left,rear-right,front-center,lfe,side-left,side-right,aux0,aux1,aux2,aux3"
+
+
+class SerialBoard:
+    """Sends `encode(first, stop)` for each stretch of samples, in real time, from when it is plugged in."""
+
+    def __init__(self, link, encode, rate=1000):
+        if os.name != "posix":
+            pytest.skip("needs a pseudo-terminal")
+        self.link, self.encode, self._rate = link, encode, rate
+        self._thread = None
+
+    def plug(self):
+        import tty
+
+        near, far = os.openpty()
+        tty.setraw(far)
+        os.set_blocking(near, False)
+        self.link.symlink_to(os.ttyname(far))
+        self.started, self._stop = time.monotonic(), threading.Event()
+        self._thread = threading.Thread(target=self._send, args=(near, far))
+        self._thread.start()
+
+    def _send(self, near, far):
+        sent = 0
+        while not self._stop.wait(0.005):
+            due = int((time.monotonic() - self.started) * self._rate)
+            with suppress(BlockingIOError):
+                os.write(near, self.encode(sent, due))
+            sent = due
+        os.close(near)
+        os.close(far)
+
+    def unplug(self):
+        if self._thread:
+            self.link.unlink()
+            self._stop.set()
+            self._thread.join()
+            self._thread = None
+
+    def __enter__(self):
+        self.plug()
+        return self
+
+    def __exit__(self, *_):
+        self.unplug()
+
+
+def ramp_lines(first, stop):
+    """A counter and two channels, from which the sample's number can be told."""
+    return b"".join(b"%d,%d,%d\r\n" % (n % 65536, n, n * 7 % 1000) for n in range(first, stop))
+
+
+RAMP_SOURCE = """
+[[source]]
+driver = "serial"
+port = "{port}"
+baud = 460800
+counter = true
+rate = 1000
+channels = [{{ name = "pressure", kind = "pressure", unit = "Pa" }}, {{ name = "flow", kind = "flow", unit = "mL/s" }}]
+"""
+
+
+class SoundCard:
+    """The ALSA device "rig" captures what is played into it."""
+
+    def __init__(self, rate=8000, channels=12):
+        self._server_program, self._player_program = program("pulseaudio"), program("paplay")
+        if not ctypes.util.find_library("portaudio"):
+            not_installed("libportaudio2")
+        # Short, because the path of a socket is limited to about 100 bytes.
+        self._home = Path(tempfile.mkdtemp())
+        self._socket = self._home / "pulse.sock"
+        self._map = ",".join(CHANNEL_MAP.split(",")[:channels])
+        self._rate, self._channels, self._processes = rate, channels, []
+        (self._home / ".asoundrc").write_text(
+            "pcm.rig { type asym; playback.pcm { type pulse; device rig }; "
+            "capture.pcm { type pulse; device rig.monitor } }"
+        )
+        self.env = os.environ | {
+            "HOME": str(self._home),
+            "XDG_RUNTIME_DIR": str(self._home),
+            "PULSE_SERVER": f"unix:{self._socket}",
+        }
+
+    def _start(self, *command, **options):
+        self._processes.append(subprocess.Popen(command, env=self.env, stderr=subprocess.DEVNULL, **options))
+        return self._processes[-1]
+
+    def plug(self):
+        sink = f"sink_name=rig rate={self._rate} channels={self._channels} format=s16le norewinds=1"
+        self._start(
+            self._server_program, "-n", "--daemonize=no", "--exit-idle-time=-1", "--use-pid-file=no", "--disable-shm",
+            "-L", f"module-null-sink {sink} channel_map={self._map}",
+            "-L", f"module-native-protocol-unix socket={self._socket} auth-anonymous=1",
+        )  # fmt: skip
+        wait_for(self._socket.exists, "PulseAudio")
+
+    def play(self, samples):
+        path = self._home / f"{len(self._processes)}.wav"
+        soundfile.write(path, samples, self._rate, "PCM_16")
+        return self._start(
+            self._player_program, "-d", "rig", "--no-remix", "--no-remap", f"--channel-map={self._map}", path
+        )
+
+    def listen(self):
+        """Start capturing, and return a function that gives all that has been heard."""
+        path = self._home / "heard.raw"
+        with path.open("wb") as file:
+            format_ = f"--rate={self._rate}", f"--channels={self._channels}", f"--channel-map={self._map}"
+            self._start(program("parec"), "-d", "rig.monitor", "--latency-msec=20", *format_, stdout=file)
+
+        def heard():
+            data = path.read_bytes()
+            return np.frombuffer(data, "<i2", len(data) // 2 // self._channels * self._channels).reshape(
+                -1, self._channels
+            )
+
+        return heard
+
+    def unplug(self):
+        while self._processes:
+            process = self._processes.pop(0)
+            process.kill()
+            process.wait()
+        self._socket.unlink(missing_ok=True)
+
+    def __enter__(self):
+        self.plug()
+        return self
+
+    def __exit__(self, *_):
+        self.unplug()
+        shutil.rmtree(self._home)
+
+
+class Listener:
+    """Collects the frames and events on a bus, each with the time at which it came."""
+
+    def __init__(self, outlet):
+        self.heard, self._stop = [], threading.Event()
+        self._thread = threading.Thread(target=self._run, args=(outlet,))
+
+    def _run(self, outlet):
+        with zmq.Context() as context, context.socket(zmq.SUB) as socket:
+            socket.connect(outlet)
+            socket.subscribe(b"fl1/frame/")
+            socket.subscribe(b"fl1/event/")
+            while not self._stop.is_set():
+                if socket.poll(50):
+                    self.heard.append((time.monotonic(), wire.decode(socket.recv_multipart())))
+
+    def all(self, kind, since=0, **fields):
+        found = (message for when, message in self.heard[:] if when >= since and isinstance(message, kind))
+        return [message for message in found if all(getattr(message, key) == value for key, value in fields.items())]
+
+    def first(self, kind, since=0, **fields):
+        return wait_for(lambda: self.all(kind, since, **fields), f"{kind.__name__} {fields}", 60)[0]
+
+    def frames(self, name, since=0):
+        return [frame for frame in self.all(sc.Frame, since) if frame.stream.name == name]
+
+    def __enter__(self):
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_):
+        self._stop.set()
+        self._thread.join()
