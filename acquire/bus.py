@@ -2,6 +2,7 @@
 
 import secrets
 import threading
+import time
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Self
@@ -10,12 +11,14 @@ import msgspec
 import zmq
 
 from acquire import wire
-from acquire.messages import Hello
+from acquire.messages import Alive, Hello
 from stream_core.errors import InputError
+from stream_core.signals import Stream
 
 # Messages that may wait for one peer. A replay keeps far fewer than this under way.
 QUEUE_LENGTH = 5000
 _LINGER_MS = 500
+HEARTBEAT_S = 0.25
 
 
 class Addresses(msgspec.Struct, frozen=True):
@@ -67,12 +70,18 @@ class Connection:
 
     def __init__(self, addresses: Addresses, kinds: Iterable[type[wire.Message]]) -> None:
         self.malformed = 0
+        self._beat_due = 0.0
         self._context = zmq.Context()
         self._push, self._subscriber = _socket(self._context, zmq.PUSH), _socket(self._context, zmq.SUB)
         self._push.connect(addresses.inlet)
         self._subscriber.connect(addresses.outlet)
         for kind in kinds:
             self._subscriber.subscribe(wire.topic(kind))
+
+    def follow(self, stream: Stream) -> Self:
+        """Also receive the frames of this one stream."""
+        self._subscriber.subscribe(wire.frame_topic(stream))
+        return self
 
     def join(self, stop: threading.Event) -> Self:
         # A socket sends its first subscriptions in any order, so the second greeting's is made on a live connection.
@@ -91,6 +100,12 @@ class Connection:
     def send(self, message: wire.Message) -> None:
         """Never waits. If the bus has stopped taking messages they are lost, and receivers see a gap."""
         self._send(wire.encode(message))
+
+    def heartbeat(self, name: str) -> None:
+        """Call it on every turn of a main loop."""
+        if (now := time.monotonic()) >= self._beat_due:
+            self._beat_due = now + HEARTBEAT_S
+            self.send(Alive(name))
 
     def _send(self, parts: list[bytes]) -> None:
         with suppress(zmq.Again):

@@ -16,8 +16,7 @@ _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM
 class Child:
     """Runs `module.run(job, stop)`. The module also has the class `Job`, of which `job` must have the fields."""
 
-    def __init__(self, name: str, module: str, job: object) -> None:
-        self.name = name
+    def __init__(self, module: str, job: object) -> None:
         # -P keeps the user's folder, which may well hold a "monitor.py", off the import path. A session or group of
         # its own keeps Ctrl-C for the parent, which stops the children in order.
         self._process = subprocess.Popen(

@@ -26,6 +26,7 @@ class _Header(msgspec.Struct):
     index: Annotated[int, msgspec.Meta(ge=0, le=2**52)]
     stamp: float
     dtype: Literal["<i2", "<i4", "<f4", "<f8"]
+    skew: Annotated[float, msgspec.Meta(ge=-1e9, le=1e9)] = 0.0
 
 
 _ENCODER = msgspec.json.Encoder()
@@ -45,12 +46,17 @@ def topic(kind: type[Message]) -> bytes:
     return PREFIX + f"{family}/{kind.__struct_config__.tag}/".encode()
 
 
+def frame_topic(stream: Stream) -> bytes:
+    return topic(Frame) + stream.name.encode() + b"/"
+
+
 def encode(message: Message) -> list[bytes]:
     if not isinstance(message, Frame):
         return [topic(type(message)), _ENCODER.encode(message)]
     samples = message.samples.astype(message.samples.dtype.newbyteorder("<"), copy=False)
     header = {"stream": message.stream, "index": message.index, "stamp": message.stamp, "dtype": samples.dtype.str}
-    return [topic(Frame) + message.stream.name.encode() + b"/", _ENCODER.encode(header), samples.tobytes()]
+    header["skew"] = message.skew
+    return [frame_topic(message.stream), _ENCODER.encode(header), samples.tobytes()]
 
 
 def decode(parts: Sequence[bytes]) -> Message:
@@ -59,7 +65,7 @@ def decode(parts: Sequence[bytes]) -> Message:
         if family == b"frame" and len(parts) == 3:
             header = _HEADERS.decode(parts[1])
             samples = np.frombuffer(parts[2], header.dtype).reshape(-1, len(header.stream.channels))
-            return Frame(header.stream, header.index, samples, header.stamp)
+            return Frame(header.stream, header.index, samples, header.stamp, header.skew)
         if family in _DECODERS and len(parts) == 2:
             message: Message = _DECODERS[family].decode(parts[1])
             return message

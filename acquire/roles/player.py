@@ -35,11 +35,13 @@ class _Audience:
         self._stop = stop
         self._done = dict.fromkeys(names, 0)
         self._started = False
+        self._sent = 0
 
     def wait_for_start(self) -> None:
         self._listen_until(lambda: self._started)
 
     def wait_for_room(self, number: int) -> None:
+        self._sent = number - 1
         self._listen_until(lambda: number - min(self._done.values()) <= _BATCHES_UNDER_WAY)
 
     def _listen_until(self, satisfied: Callable[[], bool]) -> None:
@@ -48,6 +50,9 @@ class _Audience:
             self._started |= isinstance(message, Start)
             if isinstance(message, Done) and message.name in self._done:
                 self._done[message.name] = message.batch.number
+            elif isinstance(message, Ready) and message.name in self._done:
+                # A restarted dashboard has missed the batches that are under way, and will never confirm them.
+                self._done[message.name] = self._sent
 
 
 def run(job: Job, stop: threading.Event) -> None:
@@ -55,7 +60,7 @@ def run(job: Job, stop: threading.Event) -> None:
     recording = playback.material.open()
     source, speed = recording.streams[0].source, playback.speed or math.inf
     span_s = min(speed * _BATCH_PERIOD_S, longest_span(recording.streams), _EVENTS_PER_BATCH / job.events_per_second)
-    with Connection(job.bus, (Start, Done)).join(stop) as bus:
+    with Connection(job.bus, (Start, Ready, Done)).join(stop) as bus:
         audience = _Audience(bus, job.consumers, stop)
         bus.send(Ready(NAME))
         audience.wait_for_start()

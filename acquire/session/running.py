@@ -1,5 +1,6 @@
-"""One run of the pipeline: starts its processes in order, watches them, and stops them."""
+"""The supervisor's own loop."""
 
+import math
 import signal
 import threading
 import time
@@ -9,137 +10,179 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
+from msgspec.structs import replace
+
 from acquire import event_log
-from acquire.bus import Addresses, Bus, Connection
-from acquire.child import BAD_INPUT, GRACE_S
-from acquire.messages import Done, Progress, Ready, Start
-from acquire.playback import Playback
+from acquire.bus import HEARTBEAT_S, Addresses, Bus, Connection
+from acquire.child import GRACE_S
+from acquire.messages import Alive, Done, Failure, Health, Modes, Oscillation, Progress, Ready
 from acquire.process import Child
-from acquire.roles import engine, player
-from stream_core.engine.analysis import Analysis
-from stream_core.settings import Settings
+from acquire.roles import engine
+from acquire.session.faults import Faults
+from acquire.session.feed import Feed, Stage, require_alive
+from acquire.session.live_feed import SILENCE_S
+from acquire.session.worker import Patience, Worker
+from acquire.wire import Message
+from stream_core.events import Alarm, ExcitationChanged, Mode, SourceStarted
+from stream_core.settings import ScalingSettings, Settings
 from stream_core.signals import Stream
 
 _SLOW_START_S = 4.0
 _DRAIN_S = 5.0
-
-
-class ChildFailed(Exception):
-    """A process ended by itself. If its input was bad, it has already said why."""
-
-    def __init__(self, child: Child) -> None:
-        super().__init__(
-            f"The {child.name} process ended unexpectedly (status {child.exit_status}), so all has stopped."
-        )
-        self.bad_input = child.exit_status == BAD_INPUT
+_TURN_S = 0.1
+_HELD_UP_S = 0.5
+# An engine may have to compile before its first sign of life.
+_RESTART = Patience(starting_s=120.0, silence_s=SILENCE_S)
+_FOLLOWED = (Ready, Alive, Progress, Done, Modes, Health, Failure, Oscillation, SourceStarted, ExcitationChanged)
 
 
 class Observer(Protocol):
     """Told how a session goes."""
 
     def bus_opened(self, addresses: Addresses) -> None: ...
-    def became_ready(self, ready: Ready) -> None: ...
     def compiling(self) -> None: ...
-    def progressed(self, progress: Progress) -> None: ...
+    def take(self, message: Message) -> None: ...
+
+
+class Viewer(Protocol):
+    """A further consumer, which `acquire` cannot import."""
+
+    name: str
+
+    def start(self, addresses: Addresses) -> Child: ...
 
 
 @dataclass(frozen=True, slots=True)
 class Session:
-    """`viewer` starts a further consumer. `stay` keeps all running after the last sample, until interrupted."""
-
-    playback: Playback
+    feed: Feed
     streams: tuple[Stream, ...]
     settings: Settings
-    analysis: Analysis
-    viewer: Callable[[Addresses], Child] | None = None
+    viewer: Viewer | None = None
     events: Path | None = None
     bus_port: int | None = None
-    stay: bool = False
 
 
 def run_session(session: Session, observer: Observer) -> None:
     with ExitStack() as stack:
-        interrupted = stack.enter_context(_interruptions())
+        interrupted = stack.enter_context(interruptions())
         addresses = stack.enter_context(Bus(session.bus_port)).addresses
-        bus = stack.enter_context(Connection(addresses, (Ready, Progress, Done)).join(interrupted))
+        bus = stack.enter_context(Connection(addresses, _FOLLOWED).join(interrupted))
         observer.bus_opened(addresses)
-        watch = _Watch(bus, observer)
-        stack.callback(watch.end_all)
+        supervisor = _Supervisor(session, addresses, bus, observer)
+        stack.callback(supervisor.end_all)
+        supervisor.run(interrupted)
 
-        if session.events is not None:
-            watch.log = event_log.EventLog(session.events, addresses)
-        watch.children.append(
-            Child(engine.NAME, engine.__name__, engine.Job(addresses, session.streams, session.settings))
-        )
-        if session.viewer is not None:
-            watch.children.append(session.viewer(addresses))
-        consumers = {child.name for child in watch.children} | ({event_log.NAME} if watch.log else set())
-        job = player.Job(addresses, session.playback, tuple(consumers), session.analysis.events_per_second)
-        driver = Child(player.NAME, player.__name__, job)
-        watch.children.append(driver)
 
-        if not watch.until(lambda: engine.NAME in watch.ready or interrupted.is_set(), _SLOW_START_S):
-            observer.compiling()
-        watch.until(lambda: watch.ready >= consumers | {driver.name} or interrupted.is_set())
+class _Supervisor:
+    def __init__(self, session: Session, addresses: Addresses, bus: Connection, observer: Observer) -> None:
+        self._session, self._addresses, self._bus, self._observer = session, addresses, bus, observer
+        self._feed = session.feed
+        self._faults = Faults(self._announce)
+        self._workers: dict[str, Worker] = {}
+        self._log: event_log.EventLog | None = None
+        self._modes: dict[str, Mode] = {}
+        self._ready: set[str] = set()
+        self._finished: set[str] = set()
+        self._started = self._stopping = False
+        self._tended_at = self._told_at = time.monotonic()
+
+    def run(self, interrupted: threading.Event) -> None:
+        consumers = self._start_consumers()
+        awaited = consumers | self._feed.prepare(Stage(self._addresses, self._bus, self._faults, consumers))
+        if not self._until(lambda: engine.NAME in self._ready or interrupted.is_set(), _SLOW_START_S):
+            self._observer.compiling()
+        self._until(lambda: self._ready >= awaited or interrupted.is_set())
         if interrupted.is_set():
             return
-        bus.send(Start())
-        watch.started = True
-        watch.until(lambda: interrupted.is_set() or (watch.finished >= consumers and not session.stay))
-        # The driver goes first and sends a last batch, so that every sample sent is also analysed and written.
-        watch.leaving = driver
-        driver.ask_to_stop()
-        watch.until(lambda: watch.finished >= consumers, _DRAIN_S)
-
-
-class _Watch:
-    def __init__(self, bus: Connection, observer: Observer) -> None:
-        self.children: list[Child] = []
-        self.log: event_log.EventLog | None = None
-        self.leaving: Child | None = None
-        self.started = False
-        self.ready: set[str] = set()
-        self.finished: set[str] = set()
-        self._bus = bus
-        self._observer = observer
-
-    def until(self, condition: Callable[[], bool], timeout_s: float = float("inf")) -> bool:
-        deadline, next_check = time.monotonic() + timeout_s, 0.0
-        while not condition():
-            now = time.monotonic()
-            if now > deadline:
-                return False
-            if now > next_check:
-                next_check = now + 0.1
-                self._check_health()
-            message = self._bus.receive(0.1)
-            if isinstance(message, Ready):
-                self.ready.add(message.name)
-                self._observer.became_ready(message)
-            elif isinstance(message, Progress):
-                self._observer.progressed(message)
-            elif isinstance(message, Done) and message.batch.last:
-                self.finished.add(message.name)
-        return True
-
-    def _check_health(self) -> None:
-        if self.log and self.log.failure:
-            raise self.log.failure
-        for child in self.children:
-            if child is not self.leaving and child.exit_status is not None:
-                raise ChildFailed(child)
+        self._started = True
+        self._feed.begin(time.monotonic())
+        self._until(lambda: interrupted.is_set() or self._feed.is_over(time.monotonic()))
+        # The samples stop first, so that every one that was sent is also analysed and written.
+        self._stopping = True
+        self._feed.stop(time.monotonic())
+        able = consumers - {name for name, worker in self._workers.items() if worker.fault}
+        if engine.NAME in able:
+            self._until(lambda: self._finished >= able, _DRAIN_S)
 
     def end_all(self) -> None:
-        for child in self.children:
+        children = [*self._feed.children(), *(worker.child for worker in self._workers.values() if worker.child)]
+        for child in children:
             child.ask_to_stop()
-        for child in self.children:
-            child.end(GRACE_S if self.started else 0)
-        if self.log:
-            self.log.close()
+        for child in children:
+            child.end(GRACE_S if self._started else 0)
+        if self._log:
+            self._log.close()
+
+    def _start_consumers(self) -> frozenset[str]:
+        session = self._session
+        if session.events is not None:
+            self._log = event_log.EventLog(session.events, self._addresses)
+        starters: dict[str, Callable[[], Child]] = {engine.NAME: self._start_engine}
+        if (viewer := session.viewer) is not None:
+            starters[viewer.name] = lambda: viewer.start(self._addresses)
+        # A replay waits for a slow consumer, so there only death is a fault.
+        patience = _RESTART if self._feed.is_live else Patience()
+        for name, start in starters.items():
+            self._workers[name] = Worker(name, start, patience, time.monotonic())
+        return frozenset([*starters, *([event_log.NAME] if self._log else [])])
+
+    def _start_engine(self) -> Child:
+        settings = self._session.settings
+        held = {name: replace(settings.scaling.get(name, ScalingSettings()), mode=m) for name, m in self._modes.items()}
+        job = engine.Job(self._addresses, self._session.streams, replace(settings, scaling=settings.scaling | held))
+        return Child(engine.__name__, job)
+
+    def _announce(self, alarm: Alarm) -> None:
+        self._bus.send(alarm)
+        self._observer.take(alarm)
+
+    def _until(self, condition: Callable[[], bool], timeout_s: float = math.inf) -> bool:
+        deadline = time.monotonic() + timeout_s
+        while not condition():
+            message, now = self._bus.receive(_TURN_S), time.monotonic()
+            if now - self._tended_at >= _TURN_S:
+                self._tend(now)
+            if message is not None:
+                self._take(message, now)
+            if now > deadline:
+                return False
+        return True
+
+    def _take(self, message: Message, now: float) -> None:
+        if isinstance(message, Ready):
+            self._ready.add(message.name)
+        elif isinstance(message, Alive) and message.name in self._workers:
+            self._workers[message.name].heard(now)
+        elif isinstance(message, Modes):
+            self._modes |= message.by_channel
+        elif isinstance(message, Done) and message.batch.last:
+            self._finished.add(message.name)
+        self._feed.take(message, now)
+        self._observer.take(message)
+
+    def _tend(self, now: float) -> None:
+        away, self._tended_at = now - self._tended_at, now
+        if away > _HELD_UP_S:
+            for worker in (*self._workers.values(), *self._feed.workers):
+                worker.excuse(away)
+        if self._log and self._log.failure:
+            raise self._log.failure
+        for name, worker in self._workers.items():
+            # A new engine could not give a replay's own results.
+            if not self._started or (name == engine.NAME and not self._feed.is_live):
+                require_alive(name, worker.child)
+            elif not self._stopping:
+                worker.tend(now)
+                self._faults.update(self._feed.time(now), name, "down", worker.fault)
+        self._feed.tend(now)
+        if now - self._told_at >= HEARTBEAT_S:
+            self._told_at = now
+            self._bus.send(self._feed.status())
 
 
 @contextmanager
-def _interruptions() -> Iterator[threading.Event]:
+def interruptions() -> Iterator[threading.Event]:
+    """An event that Ctrl-C and SIGTERM set."""
     interrupted = threading.Event()
     numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
     before = [signal.signal(number, lambda *_: interrupted.set()) for number in numbers]

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli import analyze, info, play, simulate
+from monitor.cli import analyze, calibrate, info, play, rig, simulate
 from monitor.wording import DISCLAIMER
 from stream_core.errors import InputError
 
@@ -16,7 +16,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (play.demo, play.replay, analyze.analyze, info.info, simulate.simulate):
+for command in (
+    *(play.demo, play.run, play.replay, analyze.analyze, info.info),
+    *(rig.devices, rig.init, rig.check, calibrate.calibrate, rig.emulate, simulate.simulate),
+):
     app.command()(command)
 
 

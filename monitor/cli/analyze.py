@@ -8,7 +8,7 @@ import typer
 
 from monitor.cli import options
 from monitor.cli.info import describe, headline
-from monitor.cli.output import print_json, print_table, say, say_notices
+from monitor.cli.output import print_json, print_table, printable, say, say_notices
 from monitor.wording import FLAG_WORDS
 from stream_core.errors import InputError
 
@@ -49,7 +49,7 @@ def analyze(
             results.append(_analyse(path, channel or [], rate, settings))
         except InputError as error:
             say(f"Error: {error}")
-            results.append({"file": str(path), "error": str(error)})
+            results.append({"file": printable(path), "error": printable(error)})
         else:
             if not as_json:
                 _print_tables(results[-1])

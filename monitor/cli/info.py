@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument
 
 from monitor.cli import options
-from monitor.cli.output import print_json, print_table, say_notices
+from monitor.cli.output import print_json, print_table, printable, say_notices
 
 if TYPE_CHECKING:
     from drivers.recording import Recording
@@ -37,7 +37,7 @@ def info(
 
 def describe(path: Path, recording: "Recording") -> dict[str, Any]:
     return {
-        "file": str(path).encode(errors="replace").decode(),
+        "file": printable(path),
         "format": recording.format,
         "simulated": recording.simulated,
         "duration_s": recording.duration,

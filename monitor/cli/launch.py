@@ -6,18 +6,19 @@ import threading
 import webbrowser
 from dataclasses import dataclass
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import typer
 
 from acquire.bus import Addresses
 from acquire.messages import Progress, Ready
-from acquire.playback import Playback
 from acquire.process import Child
-from acquire.session import ChildFailed, Session, run_session
-from drivers.recording import Recording
-from monitor.cli.output import say, say_notices
+from acquire.session.feed import ChildFailed, Feed
+from acquire.session.running import Session, run_session
+from acquire.wire import Message
+from monitor.cli.output import say
 from monitor.dashboard.job import NAME, Job, Subject
-from stream_core.engine.engine import Engine
+from stream_core.events import Alarm, ExcitationChanged, SourceStarted
 from stream_core.settings import Settings
 
 
@@ -30,53 +31,63 @@ class Outputs:
     events: Path | None
 
 
-def play(playback: Playback, recording: Recording, title: str, settings: Settings, outputs: Outputs) -> None:
-    analysis = Engine(recording.streams, settings).describe()
-    say_notices(recording.notices)
-    subject = Subject(
-        title=title,
-        origin="simulated" if recording.simulated else "replay",
-        speed=playback.speed,
-        duration=None if playback.loop or recording.duration == float("inf") else recording.duration,
-        streams=recording.streams,
-        analysis=analysis,
-    )
-
-    def start_dashboard(addresses: Addresses) -> Child:
-        return Child(NAME, "monitor.dashboard.process", Job(addresses, subject, outputs.port))
-
-    stay = not outputs.headless and playback.duration is None
-    viewer = None if outputs.headless else start_dashboard
-    session = Session(playback, recording.streams, settings, analysis, viewer, outputs.events, outputs.bus_port, stay)
+def launch(feed: Feed, subject: Subject, settings: Settings, outputs: Outputs) -> None:
+    dashboard = _Dashboard(subject, outputs.port, not outputs.no_browser and _has_desktop())
+    viewer = None if outputs.headless else dashboard
     try:
-        run_session(session, _Narrator(not outputs.no_browser))
+        run_session(
+            Session(feed, subject.streams, settings, viewer, outputs.events, outputs.bus_port), _Narrator(dashboard)
+        )
     except ChildFailed as failure:
         if not failure.bad_input:
             say(f"Error: {failure}")
         raise typer.Exit(2 if failure.bad_input else 1) from None
 
 
+class _Dashboard:
+    name = NAME
+
+    def __init__(self, subject: Subject, port: int | None, open_browser: bool) -> None:
+        self._subject = subject
+        self._port = port
+        self._open_browser = open_browser
+
+    def start(self, addresses: Addresses) -> Child:
+        return Child("monitor.dashboard.process", Job(addresses, self._subject, self._port))
+
+    def serves_at(self, url: str) -> None:
+        # A successor takes the same port, where open pages look for it.
+        self._port = urlsplit(url).port
+        say(f"Dashboard: {url} (Ctrl-C stops)")
+        if self._open_browser:
+            self._open_browser = False
+            threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+
+
 class _Narrator:
-    def __init__(self, open_browser: bool) -> None:
-        self._open_browser = open_browser and _has_desktop()
+    def __init__(self, dashboard: _Dashboard) -> None:
+        self._dashboard = dashboard
 
     def bus_opened(self, addresses: Addresses) -> None:
         say(f"Bus: subscribe at {addresses.outlet} (inlet {addresses.inlet})")
 
-    def became_ready(self, ready: Ready) -> None:
-        if ready.name == NAME:
-            say(f"Dashboard: {ready.detail} (Ctrl-C stops)")
-            if self._open_browser:
-                self._open_browser = False
-                threading.Thread(target=webbrowser.open, args=(ready.detail,), daemon=True).start()
-
     def compiling(self) -> None:
         say("Waiting for the engine. On the first run it compiles its kernels, which takes about 20 s.")
 
-    def progressed(self, progress: Progress) -> None:
-        if progress.batch.last:
-            dropped = f" {progress.malformed} malformed frames were dropped." if progress.malformed else ""
-            say(f"Ended at {progress.batch.t:.1f} s of signal.{dropped}")
+    def take(self, message: Message) -> None:
+        if isinstance(message, Ready) and message.name == NAME:
+            self._dashboard.serves_at(message.detail)
+        elif isinstance(message, Alarm):
+            at = f"at {message.t:.1f} s"
+            say(f"Fault {at}: {message.message}" if message.state == "raised" else f"Cleared {at}: {message.channel}.")
+        elif isinstance(message, SourceStarted):
+            resampled = f", resampled from {message.resampled_from_hz:g} Hz" if message.resampled_from_hz else ""
+            say(f"{message.source}: reading {message.device} at {message.rate_hz:g} Hz{resampled}.")
+        elif isinstance(message, ExcitationChanged) and not message.reason:
+            say(f"The oscillation has {message.state}.")
+        elif isinstance(message, Progress) and message.batch.last:
+            dropped = f" {message.malformed} malformed frames were dropped." if message.malformed else ""
+            say(f"Ended at {message.batch.t:.1f} s of signal.{dropped}")
 
 
 def _has_desktop() -> bool:

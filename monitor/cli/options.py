@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from stream_core.settings import Settings
 
 Paths = Annotated[list[Path], Argument(metavar="FILE...", help="WAV, EDF or delimited text.")]
+RigFile = Annotated[Path, Argument(metavar="RIG.toml", help="The rig file.")]
 Channels = Annotated[
     list[str] | None,
     Option("--channel", metavar="NAME=KIND[:UNIT]", help="What a channel is, such as Flow=flow:L/min. Repeatable."),
@@ -58,10 +59,10 @@ def check_duration(seconds: float | None) -> float | None:
     return seconds
 
 
-def parse_settings(assignments: list[str] | None) -> "Settings":
+def parse_settings(assignments: list[str] | None, base: "Settings | None" = None) -> "Settings":
     from stream_core.settings import Settings
 
-    tables: dict[str, dict[str, str]] = defaultdict(dict)
+    tables: dict[str, dict[str, Any]] = defaultdict(dict, base.to_tables() if base else {})
     for assignment in assignments or []:
         path, equals, value = assignment.partition("=")
         target, dot, key = path.strip().rpartition(".")

@@ -9,6 +9,11 @@ def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
+def printable(name: object) -> str:
+    """A file's name need not be valid text."""
+    return str(name).encode(errors="replace").decode()
+
+
 def say_notices(notices: Iterable[str]) -> None:
     for notice in notices:
         say(f"Note: {notice}")

@@ -5,7 +5,7 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
-from acquire.messages import Batch, Progress, Start
+from acquire.messages import Batch, Progress, Start, Status
 from acquire.wire import Message
 from monitor.dashboard.job import Subject
 from stream_core.envelope import Envelope
@@ -55,6 +55,8 @@ class Board:
         self._streams = {stream.name: stream for stream in subject.streams}
         self._envelopes = {s.name: Envelope(s, self.wave_s, _WAVE_COLUMNS) for s in subject.streams}
         self._reached = dict.fromkeys(self._streams, 0.0)
+        self._skews = dict.fromkeys(self._streams, 0.0)
+        self._status = Status((), ())
         names = [channel.name for channel in subject.channels]
         self._metrics: dict[str, Metric] = {}
         self._trends = {name: _Log[tuple[Any, ...]](round(TREND_S / _TREND_STEP_S)) for name in names}
@@ -73,7 +75,8 @@ class Board:
         if isinstance(message, Frame):
             if self._streams.get(message.stream.name) == message.stream:
                 self._envelopes[message.stream.name].push(message)
-                self._reached[message.stream.name] = message.end / message.stream.rate
+                self._reached[message.stream.name] = message.end_time
+                self._skews[message.stream.name] = message.skew
         elif isinstance(message, Metric) and message.channel in self._trends:
             self._metrics[message.channel] = message
             trend = self._trends[message.channel]
@@ -87,6 +90,8 @@ class Board:
             self._loops.add(message)
         elif isinstance(message, Gap):
             self._gaps.add(message)
+        elif isinstance(message, Status):
+            self._status = message
         elif isinstance(message, Start):
             self._data_at = self._engine_at = now
         elif isinstance(message, Batch):
@@ -103,7 +108,9 @@ class Board:
             first, lows, highs = envelope.since(viewer.columns.get(name, 0) - 1)
             viewer.columns[name] = envelope.end
             column_s = envelope.step / self._streams[name].rate
-            streams.append({"name": name, "column_s": column_s, "first": first, "lows": lows, "highs": highs})
+            streams.append(
+                {"column_s": column_s, "skew": self._skews[name], "first": first, "lows": lows, "highs": highs}
+            )
         return {"t": self._t, "streams": streams}
 
     def results(self, viewer: Viewer, now: float) -> dict[str, Any]:
@@ -115,20 +122,23 @@ class Board:
         news = {name: log.after(viewer.counts.get(name, 0)) for name, log in logs.items()}
         viewer.counts = {name: log.count for name, log in logs.items()}
         breath = self._breaths.items[-1] if self._breaths.items else None
+        channels = [self._channel(s, c.name) for s in self.subject.streams for c in s.channels]
+        unseen = any(each["silent"] for each in channels if each["name"] == self.subject.analysis.breath_channel)
         return news | {
             "state": self._state(now),
             "t": self._t,
+            "status": self._status,
             "malformed": self._malformed,
             "gap_count": self._gaps.count,
-            "breath_is_stale": breath is None or self._analysed_t - breath.t - breath.duration > _BREATH_STALE_S,
-            "channels": [self._channel(s, c.name) for s in self.subject.streams for c in s.channels],
+            "breath_is_stale": not breath or unseen or self._analysed_t - breath.t - breath.duration > _BREATH_STALE_S,
+            "channels": channels,
         }
 
     def _state(self, now: float) -> str:
         if self._ended:
             return "ended"
         if self._data_at is None:
-            return "starting"
+            return "connecting" if self._status.sources else "starting"
         # A replay waits for its engine, so a stuck engine stops the data too.
         if now - self._engine_at > _SILENCE_S and self._analysed_t < self._t:
             return "no_analysis"

@@ -40,7 +40,7 @@ def build_layout(subject: Subject, session: str) -> html.Div:
             _header(subject),
             html.Section([_tile(key) for key in _TILES if possible.get(key, True)], id="tiles"),
             html.Main([_waveforms(subject), html.Section(plots, id="plots", className="" if loops else "no-loops")]),
-            html.Footer([html.Span(id="counters"), html.Span(DISCLAIMER)]),
+            html.Footer([html.Span(id="sources"), html.Span(id="counters"), html.Span(DISCLAIMER)]),
             dcc.Store(id="session", data=session),
         ],
         id="monitor",
@@ -54,6 +54,7 @@ def _header(subject: Subject) -> html.Header:
             html.H1("Fractalung"),
             html.Span(_ORIGINS[subject.origin], id="origin", className=subject.origin),
             html.Span(f"{subject.title} {speed}", id="title"),
+            html.Span(id="oscillation"),
             html.Span(id="banner", role="status"),
             html.Span(id="clock"),
         ]

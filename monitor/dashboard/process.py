@@ -8,7 +8,7 @@ import time
 from werkzeug.serving import make_server
 
 from acquire.bus import Connection
-from acquire.messages import Batch, Done, Progress, Ready, Start
+from acquire.messages import Batch, Done, Progress, Ready, Start, Status
 from monitor.dashboard.board import Board
 from monitor.dashboard.job import NAME, Job
 from monitor.dashboard.server import build_app
@@ -19,7 +19,7 @@ from stream_core.signals import Frame
 
 _HOST = "127.0.0.1"
 _USUAL_PORT = 8050
-_FOLLOWED = (Frame, Metric, Breath, Gap, SpectrumPicture, LoopPicture, Start, Batch, Progress)
+_FOLLOWED = (Frame, Metric, Breath, Gap, SpectrumPicture, LoopPicture, Start, Batch, Progress, Status)
 
 
 def run(job: Job, stop: threading.Event) -> None:
@@ -31,6 +31,7 @@ def run(job: Job, stop: threading.Event) -> None:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         bus.send(Ready(NAME, f"http://{_HOST}:{port}/"))
         while not stop.is_set():
+            bus.heartbeat(NAME)
             if (message := bus.receive(0.1)) is not None:
                 with lock:
                     board.take(message, time.monotonic())

@@ -98,6 +98,19 @@ def test_a_replay_whose_engine_dies_says_so_and_stops():
         assert has_ended(driver)
 
 
+def test_a_replay_goes_on_with_a_new_dashboard(tmp_path):
+    events = tmp_path / "events.jsonl"
+    with Running("replay", RIG, *SERVED, "--speed", 3, "--duration", 99, "--events", events) as run:
+        wait_for(lambda: read_events(events), "events")
+        run.child("dashboard").kill()
+        assert run.finish() == 0
+    assert [(alarm["channel"], alarm["state"]) for alarm in read_events(events, "alarm")] == [
+        ("dashboard", "raised"),
+        ("dashboard", "cleared"),
+    ]
+    assert [event for event in read_events(events) if event["type"] != "alarm"] == offline(RIG)
+
+
 def test_two_instances_run_at_once_on_loopback_only():
     with Running("demo", "--no-browser") as first, Running("demo", "--no-browser") as second:
         assert first.url != second.url

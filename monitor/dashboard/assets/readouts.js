@@ -4,6 +4,7 @@ window.Readouts = class {
   static BANNERS = {
     running: "",
     starting: "Starting. The first run compiles for about 20 s",
+    connecting: "Waiting for the devices",
     ended: "Ended. These are the last values",
     no_data: "NO DATA. Values are old",
     no_analysis: "ANALYSIS STOPPED. Values are old",
@@ -27,9 +28,9 @@ window.Readouts = class {
     if (warn !== undefined) element.classList.toggle("warn", warn);
   }
 
-  static state(state) {
-    Readouts.write("#banner", Readouts.BANNERS[state]);
-    document.querySelector("#banner").classList.toggle("calm", state === "starting" || state === "ended");
+  static state(state, faults = []) {
+    Readouts.write("#banner", [Readouts.BANNERS[state], ...faults.map((fault) => `⚠ ${fault}`)].filter(Boolean).join(" · "));
+    document.querySelector("#banner").classList.toggle("calm", !faults.length && ["starting", "connecting", "ended"].includes(state));
     document.querySelector("#monitor").classList.toggle("halted", state !== "running");
   }
 
@@ -49,6 +50,7 @@ window.Readouts = class {
     write("#clock", clock(results.t) + length);
     const counts = `Gaps: ${results.gap_count} · Malformed frames: ${results.malformed}`;
     write("#counters", counts, results.gap_count + results.malformed > 0);
+    this.showStatus(results.status);
     results.channels.forEach((channel, i) => {
       const [quality, warn] = this.quality(channel);
       this.rows[i].classList.toggle("stale", channel.stale);
@@ -57,6 +59,18 @@ window.Readouts = class {
       if (channel.name === chosen) this.showChosen(channel, quality, warn);
     });
     this.showBreath(breath, results.breath_is_stale);
+  }
+
+  showStatus({ sources, oscillation_kpa: oscillation }) {
+    const list = document.querySelector("#sources");
+    while (list.children.length < sources.length) list.append(document.createElement("span"));
+    sources.forEach((source, i) => {
+      const trouble = source.state === "lost" || source.wrong_rate;
+      const mark = trouble ? "⚠" : source.state === "running" ? "✓" : "…";
+      const rate = source.measured_rate === null ? `${source.rate} Hz stated` : `${source.measured_rate.toFixed(1)} Hz`;
+      Readouts.write(list.children[i], `${mark} ${source.name}: ${source.state}, ${rate}, ${source.lost} samples lost`, trouble);
+    });
+    Readouts.write("#oscillation", oscillation === null ? "" : `OSCILLATING ${oscillation.toFixed(2)} kPa`);
   }
 
   quality(channel) {

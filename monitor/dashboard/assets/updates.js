@@ -34,7 +34,7 @@
       this.loops = this.loops.concat(results.loops).slice(-this.setup.loops_shown);
       this.waveforms.gaps = this.waveforms.gaps.concat(results.gaps).filter((gap) => recent(gap.t + gap.duration));
       this.readouts.show(results, wanted.channel, this.breath);
-      Readouts.state(results.state);
+      Readouts.state(results.state, results.status.faults);
     }
 
     paint(now) {

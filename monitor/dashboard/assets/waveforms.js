@@ -30,6 +30,7 @@ window.Waveforms = class {
       });
       stream.first += surplus;
       stream.columnSeconds = news.column_s;
+      stream.skew = news.skew;
     });
   }
 
@@ -95,7 +96,7 @@ window.Waveforms = class {
         before = null;
         continue;
       }
-      const here = { x: Math.floor(x((stream.first + i) * stream.columnSeconds)), top: y(trace.highs[i]), bottom: y(trace.lows[i]) };
+      const here = { x: Math.floor(x((stream.first + i) * stream.columnSeconds + stream.skew)), top: y(trace.highs[i]), bottom: y(trace.lows[i]) };
       const from = before ?? { ...here, x: here.x - 1 };
       if (here.x === pixel) [top, bottom] = [Math.min(top, here.top), Math.max(bottom, here.bottom)];
       for (let at = Math.max(from.x + 1, 0); at <= here.x; at++) {

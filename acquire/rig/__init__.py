@@ -1,0 +1,1 @@
+"""The rig file: reading it, writing one, and checking and calibrating what it describes."""

@@ -1,0 +1,56 @@
+"""Trying one source for a few seconds."""
+
+import time
+
+import msgspec
+import numpy as np
+
+from drivers.live.acquisition import Acquisition, rate_complaint
+from drivers.live.device import DeviceError
+from drivers.live.registry import Source
+from drivers.live.timeline import Place
+from stream_core.errors import InputError
+from stream_core.sensors.levels import Levels, measure_levels
+from stream_core.signals import Frame
+
+
+class Findings(msgspec.Struct, frozen=True, kw_only=True):
+    """`error` says why the source gave nothing, or stopped."""
+
+    name: str
+    rate_hz: float
+    error: str | None = None
+    device: str | None = None
+    measured_rate_hz: float | None = None
+    resampled_from_hz: float | None = None
+    lost_samples: int = 0
+    channels: tuple[Levels, ...] = ()
+    problems: tuple[str, ...] = ()
+
+
+def check_source(source: Source, seconds: float) -> Findings:
+    frames: list[Frame] = []
+    try:
+        with Acquisition(source, time.monotonic(), Place()) as acquisition:
+            while not frames or frames[-1].stamp - frames[0].stamp < seconds:
+                frames += acquisition.read()
+    except (DeviceError, InputError) as error:
+        return Findings(name=source.name, rate_hz=source.rate, error=str(error))
+    samples, timeline = np.concatenate([frame.samples for frame in frames]), acquisition.timeline
+    levels = tuple(measure_levels(channel, samples[:, i]) for i, channel in enumerate(source.stream.channels))
+    problems = [f"{each.name}: {problem}" for each in levels for problem in each.problems]
+    if complaint := rate_complaint(source.rate, timeline.measured_rate):
+        problems.append(complaint)
+    if timeline.place.lost:
+        resets = f", and the device's counter restarted {timeline.resets} times" if timeline.resets else ""
+        problems.append(f"{timeline.place.lost} samples were lost{resets}")
+    return Findings(
+        name=source.name,
+        rate_hz=source.rate,
+        device=acquisition.device.description,
+        measured_rate_hz=timeline.measured_rate,
+        resampled_from_hz=acquisition.device.resampled_from,
+        lost_samples=timeline.place.lost,
+        channels=levels,
+        problems=tuple(problems),
+    )

@@ -1,0 +1,1 @@
+"""One run of the pipeline: starting its processes in order, watching them, and stopping them."""

@@ -1,0 +1,62 @@
+"""What a session asks of the part that supplies its samples."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from acquire.bus import Addresses, Connection
+from acquire.child import BAD_INPUT
+from acquire.messages import Status
+from acquire.process import Child
+from acquire.session.faults import Faults
+from acquire.session.worker import Worker
+from acquire.wire import Message
+
+
+class ChildFailed(Exception):
+    """A process that cannot be replaced has ended. If its input was bad, it has already said why."""
+
+    def __init__(self, name: str, status: int) -> None:
+        super().__init__(f"The {name} process ended unexpectedly (status {status}), so all has stopped.")
+        self.bad_input = status == BAD_INPUT
+
+
+def require_alive(name: str, child: Child | None) -> None:
+    if child is not None and child.exit_status is not None:
+        raise ChildFailed(name, child.exit_status)
+
+
+@dataclass(frozen=True, slots=True)
+class Stage:
+    """What a session lends its feed."""
+
+    addresses: Addresses
+    bus: Connection
+    faults: Faults
+    consumers: frozenset[str]
+
+
+class Feed(Protocol):
+    is_live: bool
+    workers: list[Worker]
+
+    def prepare(self, stage: Stage) -> frozenset[str]:
+        """Start what can start early, and name the processes that will report ready."""
+
+    def begin(self, now: float) -> None:
+        """All are ready."""
+
+    def take(self, message: Message, now: float) -> None: ...
+
+    def tend(self, now: float) -> None: ...
+
+    def time(self, now: float) -> float:
+        """The time on the session's clock."""
+
+    def status(self) -> Status: ...
+
+    def is_over(self, now: float) -> bool: ...
+
+    def stop(self, now: float) -> None:
+        """Stop the samples, and see to it that a last batch follows them."""
+
+    def children(self) -> list[Child]: ...

@@ -1,0 +1,58 @@
+"""A session's samples, from files or the simulator."""
+
+from acquire.messages import Progress, Start, Status
+from acquire.playback import Playback
+from acquire.process import Child
+from acquire.roles import player
+from acquire.session.feed import Stage, require_alive
+from acquire.session.worker import Worker
+from acquire.wire import Message
+
+
+class ReplayFeed:
+    """`stay` keeps the session going after the last sample."""
+
+    is_live = False
+
+    def __init__(self, playback: Playback, events_per_second: float, stay: bool) -> None:
+        self.workers: list[Worker] = []
+        self._playback = playback
+        self._events_per_second = events_per_second
+        self._stay = stay
+        self._player: Child | None = None
+        self._t = 0.0
+        self._ended = self._stopping = False
+
+    def prepare(self, stage: Stage) -> frozenset[str]:
+        self._stage = stage
+        job = player.Job(stage.addresses, self._playback, tuple(stage.consumers), self._events_per_second)
+        self._player = Child(player.__name__, job)
+        return frozenset((player.NAME,))
+
+    def begin(self, now: float) -> None:
+        self._stage.bus.send(Start())
+
+    def take(self, message: Message, now: float) -> None:
+        if isinstance(message, Progress):
+            self._t, self._ended = message.batch.t, message.batch.last
+
+    def tend(self, now: float) -> None:
+        if not self._stopping:
+            require_alive(player.NAME, self._player)
+
+    def time(self, now: float) -> float:
+        return self._t
+
+    def status(self) -> Status:
+        return Status((), self._stage.faults.messages)
+
+    def is_over(self, now: float) -> bool:
+        return self._ended and not self._stay
+
+    def stop(self, now: float) -> None:
+        self._stopping = True
+        for child in self.children():
+            child.ask_to_stop()
+
+    def children(self) -> list[Child]:
+        return [self._player] if self._player else []
