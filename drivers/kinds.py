@@ -51,6 +51,14 @@ class Override(msgspec.Struct, frozen=True):
         return msgspec.structs.replace(channel, kind=self.kind, unit=self.unit or channel.unit)
 
 
+class Hints(msgspec.Struct, frozen=True):
+    """What the user said about a file. `verify` asks for every byte to be checked on opening."""
+
+    rate: float | None = None
+    overrides: tuple[Override, ...] = ()
+    verify: bool = False
+
+
 def infer_kind(name: str, unit: str, rate: float) -> Kind:
     words = re.sub(r"[_.\-]", " ", name).lower()
     if _NOT_BREATHING.search(words):

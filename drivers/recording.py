@@ -2,72 +2,116 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import datetime
 from itertools import count
-
-import numpy as np
+from typing import NamedTuple
 
 from stream_core.arrays import Samples
-from stream_core.signals import Frame, Stream
-
-# The index of a block's first sample, and its raw samples, shape (samples, channels).
-Block = tuple[int, Samples]
+from stream_core.events import Alarm, Event, Marker
+from stream_core.settings import Settings
+from stream_core.signals import Frame, Stream, joined
 
 BLOCK_VALUES = 1 << 16
 # A file that holds this text in its header or title came from the simulator.
 SIMULATED_MARK = "Fractalung_simulated"
 
 
+class Block(NamedTuple):
+    """Raw samples, shape (samples, channels), with the index and skew of a `Frame`."""
+
+    first: int
+    samples: Samples
+    skew: float = 0.0
+
+
 @dataclass(frozen=True, slots=True)
 class Track:
-    """One stream. `samples` counts what is there and `end` is the index after the last; both None if it is endless."""
+    """One stream. `samples` counts what is there, and is None if it is endless.
+
+    `read(t)` gives the blocks from the time `t` on, and may start earlier.
+    """
 
     stream: Stream
     samples: int | None
-    end: int | None
-    read: Callable[[], Iterator[Block]]
+    end_s: float
+    read: Callable[[float], Iterator[Block]]
+    start_s: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
 class Recording:
-    """The signals of a file. `notices` say what a user should know about how it was read."""
+    """The signals of a file. `notices` say what a user should know about how it was read.
+
+    `started` is the date and time at t = 0. `settings` are those that it was recorded with.
+    """
 
     format: str
     tracks: tuple[Track, ...]
     notices: tuple[str, ...] = ()
     simulated: bool = False
+    markers: tuple[Marker, ...] = ()
+    started: datetime | None = None
+    subject: str = ""
+    notes: str = ""
+    settings: Settings = field(default_factory=Settings)
+    alarms: tuple[Alarm, ...] = ()
+    happenings: tuple[Event, ...] = ()
+    """What the operator and the devices did, besides markers. A replay passes these on."""
+    stored_events: Callable[[], Iterator[Event]] | None = None
+    damage: list[str] = field(default_factory=list)
+    """Notices that only reading brings to light."""
 
     @property
     def streams(self) -> tuple[Stream, ...]:
         return tuple(track.stream for track in self.tracks)
 
     @property
+    def start(self) -> float:
+        """The time of the first sample."""
+        return min((track.start_s for track in self.tracks if track.samples != 0), default=0.0)
+
+    @property
+    def end(self) -> float:
+        """The time at the end of the last sample."""
+        return max((track.end_s for track in self.tracks), default=0.0)
+
+    @property
     def duration(self) -> float:
-        """Seconds from the start to the end of the last sample, gaps included."""
-        return max((math.inf if t.end is None else t.end / t.stream.rate for t in self.tracks), default=0.0)
+        """Seconds from `start` to `end`, gaps included."""
+        return self.end - self.start
 
     def batches(
-        self, span_s: float | None = None, *, loop: bool = False, until: float = math.inf
+        self,
+        span_s: float | Callable[[], float] | None = None,
+        *,
+        loop: bool = False,
+        since: float = 0.0,
+        until: float = math.inf,
     ) -> Iterator[tuple[float, list[Frame]]]:
-        """Yield a time and all frames before it, `span_s` at a time, leaping over stretches with no data."""
-        span_s = span_s or longest_span(self.streams)
-        cursors = [_Cursor(track.stream, self._blocks(track, loop)) for track in self.tracks]
-        patience = max([1.0, span_s, *(2 / stream.rate for stream in self.streams)])
-        origin, steps, t = 0.0, 0, 0.0
-        while (upcoming := min((cursor.next_time for cursor in cursors), default=math.inf)) < until:
-            if upcoming > t + patience:
-                origin, steps = upcoming, 0
-            steps += 1
-            t = min(origin + steps * span_s, until)
-            yield t, [frame for cursor in cursors for frame in cursor.take_before(t)]
+        """Yield a time and all frames before it, `span_s` at a time, leaping over stretches with no data.
 
-    def _blocks(self, track: Track, loop: bool) -> Iterator[Block]:
+        A function as `span_s` is asked before each batch.
+        """
+        fixed = longest_span(self.streams)
+        cursors = [_Cursor(track.stream, self._blocks(track, loop, since)) for track in self.tracks]
+        for cursor in cursors if since > 0 else []:
+            cursor.skip_to(since)
+        patience = max([1.0, *(2 / stream.rate for stream in self.streams)])
+        t = since
+        while (upcoming := min((cursor.next_time for cursor in cursors), default=math.inf)) < until:
+            span = span_s() if callable(span_s) else span_s or fixed
+            t = min((upcoming if upcoming > t + max(patience, span) else t) + span, until)
+            yield t, [frame for cursor in cursors for frame in joined(cursor.take_before(t))]
+
+    def _blocks(self, track: Track, loop: bool, since: float) -> Iterator[Block]:
         end = 0
         for lap in count() if loop and track.samples else [0]:
-            shift = max(end, round(lap * self.duration * track.stream.rate)) if lap else 0
-            for index, samples in track.read():
-                yield index + shift, samples
-                end = index + shift + len(samples)
+            shift = round(lap * self.duration * track.stream.rate) if lap else 0
+            for block in track.read(0.0 if lap else since):
+                shift = max(shift, end - block.first)
+                yield block._replace(first=block.first + shift)
+                end = block.first + shift + len(block.samples)
 
 
 def longest_span(streams: Sequence[Stream]) -> float:
@@ -75,25 +119,39 @@ def longest_span(streams: Sequence[Stream]) -> float:
     return min(30.0, BLOCK_VALUES / max(1.0, sum(stream.rate * len(stream.channels) for stream in streams)))
 
 
+def around_holes(blocks: Iterator[Block], holes: Sequence[tuple[int, int]]) -> Iterator[Block]:
+    """The blocks without the samples in these rising ranges of indices."""
+    upcoming = 0
+    for first, samples, skew in blocks:
+        position, end = first, first + len(samples)
+        while position < end:
+            while upcoming < len(holes) and holes[upcoming][1] <= position:
+                upcoming += 1
+            start, stop = holes[upcoming] if upcoming < len(holes) else (end, end)
+            if start > position:
+                yield Block(position, samples[position - first : start - first], skew)
+            position = stop
+
+
 class _Cursor:
     def __init__(self, stream: Stream, blocks: Iterator[Block]) -> None:
         self._stream = stream
-        self._blocks = (block for block in blocks if len(block[1]))
+        self._blocks = (block for block in blocks if len(block.samples))
         self._block = next(self._blocks, None)
 
     @property
     def next_time(self) -> float:
-        return math.inf if self._block is None else self._block[0] / self._stream.rate
+        return math.inf if self._block is None else self._block.first / self._stream.rate + self._block.skew
 
-    def take_before(self, t: float) -> list[Frame]:
-        stop = self._stream.samples_before(t)
-        frames: list[Frame] = []
-        while self._block is not None and self._block[0] < stop:
-            index, samples = self._block
-            taken, rest = samples[: stop - index], samples[stop - index :]
-            self._block = (stop, rest) if len(rest) else next(self._blocks, None)
-            if frames and frames[-1].end == index:
-                before = frames.pop()
-                index, taken = before.index, np.concatenate((before.samples, taken))
-            frames.append(Frame(self._stream, index, taken))
-        return frames
+    def skip_to(self, t: float) -> None:
+        for _ in self.take_before(t):
+            pass
+
+    def take_before(self, t: float) -> Iterator[Frame]:
+        while self._block is not None and self.next_time < t:
+            first, samples, skew = self._block
+            count = self._stream.samples_before(t, skew) - first
+            self._block = (
+                Block(first + count, samples[count:], skew) if count < len(samples) else next(self._blocks, None)
+            )
+            yield Frame(self._stream, first, samples[:count], skew=skew)

@@ -87,7 +87,20 @@ class ExcitationChanged(_Event, frozen=True, tag="excitation"):
     reason: str = ""
 
 
-Event = Metric | Breath | BreathScaling | Gap | Alarm | SourceStarted | ExcitationChanged
+class Marker(_Event, frozen=True, tag="marker"):
+    """A note at a moment of the signal, by the operator or from a file's annotations."""
+
+    text: str
+    duration: float | None = None
+
+
+class Action(_Event, frozen=True, tag="action"):
+    """Something that the operator did."""
+
+    action: Literal["recording_started", "recording_stopped", "seek"]
+
+
+Event = Metric | Breath | BreathScaling | Gap | Alarm | SourceStarted | ExcitationChanged | Marker | Action
 
 
 def present(value: float) -> float | None:

@@ -5,7 +5,9 @@ from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta
+from msgspec.structs import replace
 
+from stream_core.events import Mode
 from stream_core.signals import Channel
 from stream_core.tables import from_table
 
@@ -42,6 +44,7 @@ _BY_KIND = {
     "sound": ScalingSettings(
         window_s=4.096, hop_s=0.128, min_scale_s=0.002, max_scale_s=0.064, scale_count=11, mode="noise"
     ),
+    "rr": ScalingSettings(window_s=300, hop_s=10, min_scale_s=5, max_scale_s=50, scale_count=11),
     "eeg": ScalingSettings(window_s=8.192, hop_s=0.512, min_scale_s=0.032, max_scale_s=1.024, scale_count=11),
 }
 _COMMON = ScalingSettings(order=1, q_max=10, mode="auto")
@@ -65,6 +68,11 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
 
     def to_tables(self) -> dict[str, dict[str, Any]]:
         return {name: _merged(table) for name, table in self.scaling.items()} | {"breaths": _merged(self.breaths)}
+
+    def holding(self, modes: Mapping[str, Mode]) -> "Settings":
+        """These settings, with decisions between noise and walk that have already been made."""
+        held = {name: replace(self.scaling.get(name, ScalingSettings()), mode=mode) for name, mode in modes.items()}
+        return replace(self, scaling=self.scaling | held)
 
     def chosen_for(self, channel: Channel) -> dict[str, Any]:
         """The scaling settings that the user chose for a channel."""

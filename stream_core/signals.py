@@ -2,8 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
 import msgspec
@@ -62,10 +62,10 @@ class Stream(msgspec.Struct, frozen=True):
     channels: tuple[Channel, ...]
     source: str = "main"
 
-    def samples_before(self, t: float) -> int:
-        """The number of indices whose time, index / rate, is less than `t`."""
-        count = math.ceil(t * self.rate)
-        return count - ((count - 1) / self.rate >= t) + (count / self.rate < t)
+    def samples_before(self, t: float, skew: float = 0.0) -> int:
+        """The number of indices whose time, index / rate + skew, is less than `t`."""
+        count = math.ceil((t - skew) * self.rate)
+        return count - ((count - 1) / self.rate + skew >= t) + (count / self.rate + skew < t)
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,8 +87,23 @@ class Frame:
         return self.index + len(self.samples)
 
     @property
+    def little_endian(self) -> Samples:
+        return self.samples.astype(self.samples.dtype.newbyteorder("<"), copy=False)
+
+    @property
     def end_time(self) -> float:
         return self.end / self.stream.rate + self.skew
+
+
+def joined(frames: Iterable[Frame]) -> list[Frame]:
+    """One stream's frames, merged wherever that loses nothing."""
+    runs: list[list[Frame]] = []
+    for frame in frames:
+        last = runs[-1][-1] if runs else None
+        if last is None or (last.end, last.skew, last.samples.dtype) != (frame.index, frame.skew, frame.samples.dtype):
+            runs.append([])
+        runs[-1].append(frame)
+    return [replace(run[0], samples=np.concatenate([f.samples for f in run])) if run[1:] else run[0] for run in runs]
 
 
 def check_streams(streams: Sequence[Stream]) -> None:

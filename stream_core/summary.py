@@ -1,5 +1,6 @@
 """The events of a whole recording, boiled down to medians and quartiles."""
 
+from array import array
 from collections import Counter, defaultdict
 
 import msgspec
@@ -38,20 +39,20 @@ class ChannelSummary(msgspec.Struct, frozen=True):
 class _Collector:
     def __init__(self) -> None:
         self._count = 0
-        self._values: dict[str, list[float]] = defaultdict(list)
+        self._values: dict[str, array[float]] = defaultdict(lambda: array("d"))
         self._flags: Counter[str] = Counter()
 
     def add(self, values: Values, flags: tuple[str, ...]) -> None:
         self._count += 1
         self._flags.update(flags)
         for name, value in values.items():
-            self._values[name] += [] if value is None else [value]
+            self._values[name].extend(() if value is None else (value,))
 
     def digest(self) -> Digest:
         return Digest(self._count, {name: _spread(all_) for name, all_ in self._values.items()}, dict(self._flags))
 
 
-def _spread(values: list[float]) -> Spread:
+def _spread(values: "array[float]") -> Spread:
     if not values:
         return Spread(None, None, None, 0)
     median, q1, q3 = np.percentile(values, [50, 25, 75]).tolist()
@@ -63,14 +64,14 @@ class Summary:
         self.gaps: list[Gap] = []
         self._breaths = _Collector()
         self._collectors: dict[tuple[str, str], _Collector] = defaultdict(_Collector)
-        self._h: dict[str, list[np.ndarray]] = defaultdict(list)
+        self._h: dict[str, array[float]] = defaultdict(lambda: array("d"))
         self._latest: dict[str, Metric] = {}
 
     def add(self, event: Event) -> None:
         if isinstance(event, Metric):
             self._collectors[event.channel, "rolling"].add(event.values, event.flags)
             if event.h and None not in event.h:
-                self._h[event.channel].append(np.array(event.h))
+                self._h[event.channel].extend(h for h in event.h if h is not None)
                 self._latest[event.channel] = event
         elif isinstance(event, Breath):
             self._breaths.add(event.values, event.flags)
@@ -91,4 +92,5 @@ class Summary:
         latest = self._latest.get(name)
         if latest is None:
             return ChannelSummary(mode=None, q=(), h=[], **digests)
-        return ChannelSummary(mode=latest.mode, q=latest.q, h=np.median(self._h[name], axis=0).tolist(), **digests)
+        h = np.median(np.reshape(self._h[name], (-1, len(latest.q))), axis=0).tolist()
+        return ChannelSummary(mode=latest.mode, q=latest.q, h=h, **digests)

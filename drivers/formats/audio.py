@@ -1,4 +1,4 @@
-"""WAV, through libsndfile."""
+"""WAV, RF64, FLAC, OGG and MP3, through libsndfile."""
 
 import struct
 from collections.abc import Iterator
@@ -7,6 +7,7 @@ from pathlib import Path
 
 import soundfile
 
+from drivers.kinds import Hints
 from drivers.recording import BLOCK_VALUES, SIMULATED_MARK, Block, Recording, Track
 from stream_core.errors import InputError
 from stream_core.signals import Channel, Stream
@@ -14,37 +15,54 @@ from stream_core.signals import Channel, Stream
 # The type to read each encoding as, its full scale there, and the lowest and highest sample it can hold.
 _ENCODINGS: dict[str, tuple[str, float, tuple[float, float]]] = {
     "PCM_U8": ("int16", 2**15, (-(2**15), 2**15 - 2**8)),
+    "PCM_S8": ("int16", 2**15, (-(2**15), 2**15 - 2**8)),
     "PCM_16": ("int16", 2**15, (-(2**15), 2**15 - 1)),
     "ULAW": ("int16", 2**15, (-32124, 32124)),
     "ALAW": ("int16", 2**15, (-32256, 32256)),
     "PCM_24": ("int32", 2**31, (-(2**31), 2**31 - 2**8)),
     "PCM_32": ("int32", 2**31, (-(2**31), 2**31 - 1)),
 }
+_CUT = "The file is shorter than its header says: its end is missing."
 
 
-def is_audio(head: bytes) -> bool:
-    return head[:4] in (b"RIFF", b"RIFX", b"RF64") and head[8:12] == b"WAVE"
+class _SoundFile(soundfile.SoundFile):  # type: ignore[misc]
+    def seekable(self) -> bool:
+        # soundfile seeks after every read if it may, and an MP3 decoder loses its state and clicks when it does.
+        return bool(self.format != "MP3" and super().seekable())
 
 
-def open_audio(path: Path, _rate: float | None) -> Recording:
+def is_audio(_path: Path, head: bytes) -> bool:
+    wave = head[:4] in (b"RIFF", b"RIFX", b"RF64") and head[8:12] == b"WAVE"
+    tagged_mp3 = head[:4] in (b"ID3\2", b"ID3\3", b"ID3\4")
+    bare_mp3 = len(head) > 1 and head[0] == 0xFF and head[1] & 0xE6 == 0xE2
+    return wave or tagged_mp3 or bare_mp3 or head[:4] in (b"fLaC", b"OggS")
+
+
+def open_audio(path: Path, _hints: Hints) -> Recording:
     with _open(path) as file:
         dtype, full_scale, limits = _ENCODINGS.get(file.subtype, ("float64", 1.0, None))
         names = ["sound"] if file.channels == 1 else [f"sound_{n + 1}" for n in range(file.channels)]
         channels = tuple(Channel(name, "sound", "FS", 1 / full_scale, limits=limits) for name in names)
-        if not file.frames:
-            raise InputError("The WAV header announces no samples. Check that the recording was stopped and saved.")
-        track = Track(
-            Stream("audio", float(file.samplerate), channels), file.frames, file.frames, partial(_read, path, dtype)
-        )
-        notices = ("The file is shorter than its header says: its end is missing.",) if _is_cut(path) else ()
-        return Recording("WAV", (track,), notices, SIMULATED_MARK in file.comment)
+        read, frames, notices = partial(_read, path, dtype), file.frames, [_CUT] if _is_cut(path) else []
+        if file.format in ("FLAC", "OGG", "MP3"):
+            # Their headers may be cut off from the truth, or only estimate it.
+            frames = sum(len(block.samples) for block in read(0))
+            notices += [_CUT] if frames < 0.99 * file.frames else []
+        if file.subtype not in (*_ENCODINGS, "FLOAT", "DOUBLE"):
+            notices.append(
+                "This encoding discards detail, which changes the fractal measures. Prefer plain WAV or FLAC."
+            )
+        if not frames:
+            raise InputError("The file holds no samples. Check that the recording was stopped and saved.")
+        track = Track(Stream("audio", float(file.samplerate), channels), frames, frames / file.samplerate, read)
+        return Recording(file.format.replace("WAVEX", "WAV"), (track,), tuple(notices), SIMULATED_MARK in file.comment)
 
 
 def _open(path: Path) -> soundfile.SoundFile:
     try:
-        return soundfile.SoundFile(path)
+        return _SoundFile(bytes(path) if not str(path).isprintable() else path)
     except soundfile.LibsndfileError as error:
-        raise InputError(f"The WAV file is damaged ({error.error_string}). Export or copy it again.") from None
+        raise InputError(f"The audio file is damaged ({error.error_string}). Export or copy it again.") from None
 
 
 def _is_cut(path: Path) -> bool:
@@ -54,9 +72,15 @@ def _is_cut(path: Path) -> bool:
     return bool(magic == b"RIFF" and path.stat().st_size < announced < 2**31 - 2**12)
 
 
-def _read(path: Path, dtype: str) -> Iterator[Block]:
+def _read(path: Path, dtype: str, from_s: float) -> Iterator[Block]:
     with _open(path) as file:
-        index = 0
-        while len(samples := file.read(max(1, BLOCK_VALUES // file.channels), dtype=dtype, always_2d=True)):
-            yield index, samples
-            index += len(samples)
+        index = min(int(from_s * file.samplerate), file.frames) if file.seekable() else 0
+        try:
+            if index:
+                file.seek(index)
+            while len(samples := file.read(max(1, BLOCK_VALUES // file.channels), dtype=dtype, always_2d=True)):
+                yield Block(index, samples)
+                index += len(samples)
+        except soundfile.LibsndfileError:
+            # A compressed stream ends where it is cut, which `open_audio` has counted and noted.
+            return

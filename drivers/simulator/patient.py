@@ -1,5 +1,6 @@
 """The simulated patient as a recording: 12 channels at 8 kHz, and pressure and flow at 1 kHz under the multisine."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import takewhile
@@ -80,12 +81,17 @@ def simulate(scenario_name: str, seed: int, seconds: int | None = None, only: Se
             length = None if seconds is None else seconds * round(stream.rate)
             read = partial(_digitised, stream, partial(generate, scenario, seed), seed, kept, length)
             chosen = msgspec.structs.replace(stream, channels=tuple(stream.channels[i] for i in kept))
-            tracks.append(Track(chosen, length, length, read))
+            tracks.append(Track(chosen, length, seconds or math.inf, read))
     return Recording("simulator", tuple(tracks), simulated=True)
 
 
 def _digitised(
-    stream: Stream, generate: Callable[[], Iterator[Floats]], seed: int, kept: list[int], length: int | None
+    stream: Stream,
+    generate: Callable[[], Iterator[Floats]],
+    seed: int,
+    kept: list[int],
+    length: int | None,
+    _from_s: float,
 ) -> Iterator[Block]:
     random = np.random.default_rng([seed, round(stream.rate)])
     gain, offset, low, high = np.array([(c.gain, c.offset, *(c.limits or ())) for c in stream.channels]).T[:, :, None]
@@ -94,7 +100,7 @@ def _digitised(
         if index == length:
             return
         counts = (values - offset) / gain + _SENSOR_NOISE_COUNTS[stream.name] * random.standard_normal(values.shape)
-        yield index, np.ascontiguousarray(np.rint(counts).clip(low, high)[kept].T, dtype=np.int16)
+        yield Block(index, np.ascontiguousarray(np.rint(counts).clip(low, high)[kept].T, dtype=np.int16))
         index += values.shape[1]
 
 

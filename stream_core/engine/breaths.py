@@ -20,6 +20,8 @@ from stream_core.signals import Frame
 
 LOOPS_SHOWN = 5
 _WAIT_FOR_SOURCE_S = 5.0
+# A breath is resampled from one sample beyond its end, at 5 Hz or more.
+_MARGIN_S = 0.2
 _WAIT_FOR_MODE_S = 20.0
 
 
@@ -75,10 +77,11 @@ class BreathTracker:
     def _lags(self, tap: Tap | None, cycle: Cycle) -> bool:
         if tap is None or tap.stream.source == self.lead.stream.source:
             return False
-        return tap.history.time_of(tap.history.end or 0) <= self.lead.history.time_of(cycle.end)
+        return tap.history.time_of(tap.history.end or 0) <= self.lead.history.time_of(cycle.end) + _MARGIN_S
 
     def _decided_at(self, tap: Tap) -> float:
-        return self._scaling[tap.channel.name].decided_at + tap.history.skew
+        own_time = self._scaling[tap.channel.name].decided_at
+        return tap.history.time_of(round(own_time * tap.stream.rate)) if math.isfinite(own_time) else own_time
 
     def _scale(self, cycle: Cycle, tap: Tap, due: float) -> BreathScaling:
         rate, name = self.lead.stream.rate, tap.channel.name

@@ -79,13 +79,18 @@ class Engine:
         if frame.index < (history.end or 0):
             raise InputError(f"A frame of {name!r} starts at {frame.index}, but {history.end or 0} or later was due.")
 
-    def push(self, frames: Iterable[Frame], refused: Callable[[InputError], None] | None = None) -> list[Event]:
+    def push(
+        self,
+        frames: Iterable[Frame],
+        refused: Callable[[InputError], None] | None = None,
+        passing: Iterable[Event] = (),
+    ) -> list[Event]:
         """Take frames, in order within each stream.
 
         A frame of another stream, or one that repeats samples, raises InputError; with `refused` it is reported there
-        and skipped.
+        and skipped. Events in `passing`, such as a file's markers, are sorted in among the engine's own.
         """
-        timed: list[Timed] = []
+        timed: list[Timed] = [(event.t, event) for event in passing]
         for frame in frames:
             try:
                 self._check(frame)
@@ -102,32 +107,33 @@ class Engine:
         """The data has ended: report the last breath, and channels that never filled a window."""
         timed: list[Timed] = []
         for history in self._histories.values():
-            timed += self._end_run(history, history.end or 0)
+            timed += self._end_run(history, history.end or 0, history.skew)
         return self._in_order(timed, math.inf)
 
     def _take(self, frame: Frame) -> list[Timed]:
         stream, history = frame.stream, self._histories[frame.stream.name]
         timed: list[Timed] = []
         if history.end is not None and frame.index > history.end:
-            timed += self._end_run(history, frame.index)
+            timed += self._end_run(history, frame.index, frame.skew)
             gap = _gap_events(stream, history.end, frame.index, history.skew)
-            timed += [(frame.index / stream.rate + history.skew, event) for event in gap]
+            timed += [(frame.index / stream.rate + frame.skew, event) for event in gap]
         history.append(frame)
         for column, channel in enumerate(stream.channels):
             for measure in self._measures[channel.name]:
                 for metric in measure.push(frame.index, frame.samples[:, column]):
-                    timed.append(_skewed((round(metric.t * stream.rate) - 1) / stream.rate, metric, frame.skew))
+                    known = (round(metric.t * stream.rate) - 1) / stream.rate + frame.skew
+                    timed.append((known, _skewed(metric, frame.skew)))
         if self._breaths and self._breaths.lead.history is history:
             self._breaths.push(frame)
         self._now = max(self._now, (frame.end - 1) / stream.rate + frame.skew)
         return timed
 
-    def _end_run(self, history: History, found: int) -> list[Timed]:
+    def _end_run(self, history: History, found: int, skew: float) -> list[Timed]:
         if self._breaths and self._breaths.lead.history is history:
             self._breaths.end_run(found)
         measures = [measure for channel in history.stream.channels for measure in self._measures[channel.name]]
         known = found / history.stream.rate
-        return [_skewed(known, metric, history.skew) for measure in measures for metric in measure.end_run(known)]
+        return [(known + skew, _skewed(each, history.skew)) for measure in measures for each in measure.end_run(known)]
 
     def _in_order(self, timed: list[Timed], now: float) -> list[Event]:
         if self._breaths:
@@ -145,9 +151,9 @@ class Engine:
         return pictures
 
 
-def _skewed(known: float, metric: Metric, skew: float) -> Timed:
+def _skewed(metric: Metric, skew: float) -> Metric:
     """From a stream's own clock to the shared one."""
-    return known + skew, replace(metric, t=metric.t + skew) if skew else metric
+    return replace(metric, t=metric.t + skew) if skew else metric
 
 
 def _order(timed: Timed) -> tuple[float, float, str, str]:

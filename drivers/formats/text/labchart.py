@@ -8,13 +8,16 @@ from pathlib import Path
 from drivers.formats.text.cells import looks_numeric, to_number
 from drivers.formats.text.lines import decode_head, numbered_lines
 from drivers.formats.text.rows import in_blocks
-from drivers.kinds import infer_kind
+from drivers.kinds import Hints, infer_kind
 from drivers.recording import Recording, Track
 from stream_core.errors import InputError
+from stream_core.events import Marker
 from stream_core.signals import Channel, Stream
 
 _HEADER_LINE = re.compile(r"([A-Za-z]+)=\s")
 _INTERVAL = re.compile(r"([\d.,]+(?:[eE][+-]?\d+)?)\s*(s|ms|[uµμ]s|min)")
+# A comment starts with its channel's number, or a star for all.
+_COMMENT_START = re.compile(r"#(?:\*|\d+) ")
 _SECONDS = {"s": 1.0, "ms": 1e-3, "min": 60.0}
 _DAY_S = 86400
 
@@ -27,6 +30,7 @@ class _Section:
     leading: int = 0
     """The columns of date and time that come before the channels."""
     first_time: str = ""
+    comments: list[tuple[int, str]] = field(default_factory=list)
 
     def entry(self, key: str, position: int = 0) -> str:
         cells = self.header.get(key, [])
@@ -61,11 +65,11 @@ class _Section:
         return days * _DAY_S + (_number(self.first_time, self.line) if relative else 0)
 
 
-def is_labchart(head: bytes) -> bool:
+def is_labchart(_path: Path, head: bytes) -> bool:
     return re.search(r"^Interval=\t", decode_head(head), re.MULTILINE) is not None
 
 
-def open_labchart(path: Path, _rate: float | None) -> Recording:
+def open_labchart(path: Path, _hints: Hints) -> Recording:
     sections: list[_Section] = []
     total = sum(1 for _ in _rows(path, sections))
     sections = [section for section in sections if section.rows]
@@ -91,9 +95,14 @@ def open_labchart(path: Path, _rate: float | None) -> Recording:
         notices.append("The time between some blocks is not known; their gap is given as one sample.")
     pairs = zip(first.names, first.units, strict=True)
     stream = Stream("labchart", first.rate, tuple(Channel(n, infer_kind(n, u, first.rate), u) for n, u in pairs))
-    return Recording(
-        "LabChart text", (Track(stream, total, end, lambda: in_blocks(_rows(path, []), jumps)),), tuple(notices)
+    track = Track(stream, total, end / first.rate, lambda _: in_blocks(_rows(path, []), jumps))
+    markers = tuple(
+        Marker((start + row) / first.rate, text.strip())
+        for section, start in zip(sections, (0, *jumps.values()), strict=True)
+        for row, text in section.comments
+        if text.strip()
     )
+    return Recording("LabChart text", (track,), tuple(notices), markers=markers)
 
 
 def _rows(path: Path, sections: list[_Section]) -> Iterator[list[float]]:
@@ -106,7 +115,8 @@ def _rows(path: Path, sections: list[_Section]) -> Iterator[list[float]]:
             if sections:
                 sections[-1].header[key[1]] = [cell.strip() for cell in line.rstrip().split("\t")[1:]]
             continue
-        cells = line.partition("\t#")[0].split("\t")
+        data, *comments = re.split(r"\t#", line)
+        cells = data.split("\t")
         if not sections or not line.strip() or line.startswith("#"):
             continue
         section = sections[-1]
@@ -117,6 +127,9 @@ def _rows(path: Path, sections: list[_Section]) -> Iterator[list[float]]:
         values = cells[section.leading : section.leading + count]
         if len(values) < count:
             raise InputError(f"Line {number} has {len(values)} of the {count} channels. Mend or remove it.")
+        section.comments += [
+            (section.rows, text) for text in _COMMENT_START.split("#" + " #".join(comments)) if comments
+        ]
         section.rows += 1
         try:
             yield [float(cell) for cell in values]

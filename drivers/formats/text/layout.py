@@ -27,6 +27,10 @@ class Column:
     unit: str
     is_clock: bool
 
+    @property
+    def label(self) -> str:
+        return self.name or f"column_{self.position + 1}"
+
 
 @dataclass(frozen=True, slots=True)
 class Layout:
@@ -36,7 +40,6 @@ class Layout:
     width: int
     columns: tuple[Column, ...]
     text_columns: tuple[str, ...]
-    has_header: bool
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -81,9 +84,7 @@ def find_layout(lines: Sequence[tuple[int, str]]) -> Layout:
         raise InputError("No column holds numbers. Save one sample a line and one channel a column.")
     decimal = find_decimal_mark((cell for cells in data for cell in cells), separator)
     text_columns = tuple(header[i][0] if i < len(header) else f"column_{i + 1}" for i in wordy)
-    return Layout(
-        separator, decimal, rows[start][0], max(width, len(header)), tuple(columns), text_columns, bool(header)
-    )
+    return Layout(separator, decimal, rows[start][0], max(width, len(header)), tuple(columns), text_columns)
 
 
 def _find_separator(lines: Sequence[str]) -> str:

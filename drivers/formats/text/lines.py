@@ -36,7 +36,10 @@ def decode_head(head: bytes) -> str:
     return head.decode(find_encoding(head), errors="replace")
 
 
-def numbered_lines(path: Path) -> Generator[tuple[int, str], None, None]:
+Lines = Generator[tuple[int, str], None, None]
+
+
+def numbered_lines(path: Path) -> Lines:
     with path.open("rb") as binary:
         encoding = find_encoding(binary.read(MAX_LINE))
     with path.open(encoding=encoding, errors="replace") as file:

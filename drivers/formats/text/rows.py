@@ -13,8 +13,8 @@ def in_blocks(rows: Iterable[list[float]], jumps: Mapping[int, int]) -> Iterator
     block: list[list[float]] = []
     for position, row in enumerate(rows):
         if block and (position in jumps or len(block) * len(row) >= BLOCK_VALUES):
-            yield index, np.array(block)
+            yield Block(index, np.array(block))
             index, block = jumps.get(position, index + len(block)), []
         block.append(row)
     if block:
-        yield index, np.array(block)
+        yield Block(index, np.array(block))

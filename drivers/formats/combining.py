@@ -1,0 +1,86 @@
+"""Several files of one test, as one recording."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import msgspec
+
+from drivers.recording import Recording, Track
+
+# Files whose stated starts are further apart than this are hardly on one clock.
+_SAME_TEST_S = 3600
+
+
+def combine(files: Sequence[tuple[Path, Recording]]) -> Recording:
+    """Names become unique. Files that all state their start keep their distance; otherwise they start together."""
+    recordings, several = [recording for _, recording in files], len(files) > 1
+    notices = [f"{path.name}: " * several + notice for path, each in files for notice in each.notices]
+    delays = [0.0] * len(files)
+    starts = [each.started.timestamp() for each in recordings if each.started]
+    if len(starts) == len(files) and max(starts) - min(starts) <= _SAME_TEST_S:
+        delays = [start - min(starts) for start in starts]
+    if several:
+        notices.append("The files are aligned by their stated times." if any(delays) else "The files start together.")
+    owned = [
+        (f"{path.stem} " * several, _delayed(track, delay))
+        for (path, each), delay in zip(files, delays, strict=True)
+        for track in each.tracks
+    ]
+    markers = (
+        msgspec.structs.replace(marker, t=marker.t + delay)
+        for each, delay in zip(recordings, delays, strict=True)
+        for marker in each.markers
+    )
+    # Our own recording knows the most about the test.
+    lead = next((each for each in recordings if each.stored_events), recordings[delays.index(0)])
+    combined = replace(
+        lead,
+        format=" + ".join(dict.fromkeys(each.format for each in recordings)),
+        tracks=tuple(_with_unique_names(owned)),
+        notices=tuple(notices),
+        simulated=any(each.simulated for each in recordings),
+        markers=tuple(sorted(markers, key=lambda marker: marker.t)),
+    )
+    if several:
+        return replace(
+            combined, started=recordings[delays.index(0)].started, alarms=(), happenings=(), stored_events=None
+        )
+    return combined
+
+
+def _delayed(track: Track, delay: float) -> Track:
+    if not delay:
+        return track
+    return replace(
+        track,
+        start_s=track.start_s + delay,
+        end_s=track.end_s + delay,
+        read=lambda t: (block._replace(skew=block.skew + delay) for block in track.read(max(0, t - delay))),
+    )
+
+
+def _with_unique_names(owned: list[tuple[str, Track]]) -> list[Track]:
+    uses = Counter(channel.name for _, track in owned for channel in track.stream.channels)
+    channel_names: set[str] = set()
+    stream_names: set[str] = set()
+    tracks = []
+    for prefix, track in owned:
+        channels = tuple(
+            msgspec.structs.replace(each, name=_unused(prefix * (uses[each.name] > 1) + each.name, channel_names))
+            for each in track.stream.channels
+        )
+        name = _unused(prefix + track.stream.name, stream_names)
+        tracks.append(replace(track, stream=msgspec.structs.replace(track.stream, name=name, channels=channels)))
+    return tracks
+
+
+def _unused(name: str, taken: set[str]) -> str:
+    name = "".join(letter if letter.isprintable() else " " for letter in name[:100]).strip() or "unnamed"
+    unique, number = name, 1
+    while unique in taken:
+        number += 1
+        unique = f"{name} {number}"
+    taken.add(unique)
+    return unique

@@ -1,0 +1,1 @@
+"""Fractalung's own recordings; see docs/recordings.md."""

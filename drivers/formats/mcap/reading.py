@@ -1,0 +1,150 @@
+"""Opening a recording: finished, unfinished or damaged."""
+
+import struct
+from array import array
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import BinaryIO
+
+import msgspec
+
+from drivers.formats.mcap import chunks, schema
+from drivers.kinds import Hints
+from drivers.recording import Block, Recording, Track
+from stream_core.errors import InputError
+from stream_core.events import Alarm, Event, Marker
+
+# A file up to this size is checked whole on opening; a larger one as it is read.
+_CHECKED_WHOLE_BYTES = 1 << 25
+_EVENTS = msgspec.json.Decoder(Event)
+
+
+def is_mcap(path: Path, head: bytes) -> bool:
+    return head.startswith(chunks.MAGIC) or path.suffix.lower() == ".mcap"
+
+
+def open_mcap(path: Path, hints: Hints) -> Recording:
+    with path.open("rb") as file, _understood():
+        index = chunks.read_index(file)
+        notices = [] if index else ["The recording was not closed, or its end is cut off. All that is intact is used."]
+        quick = index and not hints.verify and path.stat().st_size > _CHECKED_WHOLE_BYTES
+        last = {
+            each.channel: each.data for each in (index and quick and chunks.read_chunk(file, index[-1].offset)) or []
+        }
+        if index and schema.SESSION in last and schema.CONTENTS in last:
+            session, contents = (
+                _session(last[schema.SESSION]),
+                msgspec.json.decode(last[schema.CONTENTS], type=schema.Contents),
+            )
+        else:
+            session, contents, index = _survey(file, notices)
+    if not contents.extents:
+        raise InputError("The recording ends before its first intact samples.")
+    if session.joined_late:
+        notices.append("The analysis began before this file did, so the windows of a replay differ from the live ones.")
+
+    store = _Store(path, session, index)
+    tracks = []
+    for position, stream in enumerate(session.streams):
+        extent = contents.extents.get(position, schema.Extent())
+        # In a file the sources are in step, and none need be waited for.
+        in_step = msgspec.structs.replace(stream, source="main")
+        tracks.append(Track(in_step, extent.samples, extent.end_s, partial(store.blocks, position), extent.start_s))
+    return Recording(
+        "Fractalung recording",
+        tuple(tracks),
+        tuple(notices),
+        session.simulated,
+        markers=tuple(event for event in contents.happenings if isinstance(event, Marker)),
+        started=session.started,
+        subject=session.subject,
+        notes=session.notes,
+        settings=session.settings,
+        alarms=tuple(event for event in contents.happenings if isinstance(event, Alarm)),
+        happenings=tuple(event for event in contents.happenings if not isinstance(event, Marker | Alarm)),
+        stored_events=store.events,
+        damage=store.damage,
+    )
+
+
+@contextmanager
+def _understood() -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (ValueError, ArithmeticError, struct.error, msgspec.MsgspecError) as error:
+        raise InputError(f"This MCAP file is not a Fractalung recording ({error}).") from None
+
+
+class _Version(msgspec.Struct):
+    format_version: int
+
+
+def _session(data: memoryview) -> schema.Session:
+    version = msgspec.json.decode(data, type=_Version).format_version
+    if version > schema.VERSION:
+        raise InputError(f"The recording has format version {version}, which needs a newer Fractalung.")
+    return msgspec.json.decode(data, type=schema.Session)
+
+
+def _survey(file: BinaryIO, notices: list[str]) -> tuple[schema.Session, schema.Contents, list[chunks.Entry]]:
+    described = (each.data for _, messages in chunks.scan(file) for each in messages if each.channel == schema.SESSION)
+    if (description := next(described, None)) is None:
+        raise InputError("No intact part of a Fractalung recording was found in this file.")
+    session, contents, index = _session(description), schema.Contents(), []
+    due, reached, holes = 0, 0.0, []
+    for offset, messages in chunks.scan(file):
+        if messages and messages[0].sequence != due:
+            holes.append(reached)
+        for channel, sequence, _, data in messages:
+            due, position = (sequence + 1) % 2**32, channel - schema.FIRST_STREAM
+            if channel == schema.EVENTS:
+                contents.add_event(_EVENTS.decode(data))
+            elif 0 <= position < len(session.streams):
+                stream = session.streams[position]
+                contents.add_block(position, stream.rate, schema.decode_samples(data, len(stream.channels)))
+                reached = contents.extents[position].end_s
+        index.append(chunks.Entry(offset, max((each.time_ns for each in messages), default=0)))
+    if not notices and not any(each.channel == schema.CONTENTS for each in messages):
+        holes.append(reached)
+    notices += [_damage_notice(t) for t in holes[:10]] + [f"There are {len(holes)} damaged parts in all."] * (
+        len(holes) > 10
+    )
+    return session, contents, index
+
+
+def _damage_notice(t: float) -> str:
+    return f"The file is damaged after {t:.2f} s. The samples and results of that part are left out."
+
+
+class _Store:
+    def __init__(self, path: Path, session: schema.Session, index: list[chunks.Entry]) -> None:
+        self.damage: list[str] = []
+        self._path = path
+        self._session = session
+        self._offsets = array("q", (entry.offset for entry in index))
+        epoch_ns = round(session.started.timestamp() * 1e6) * 1000
+        self._ends_s = array("d", ((entry.end_ns - epoch_ns) / 1e9 for entry in index))
+
+    def blocks(self, position: int, from_s: float) -> Iterator[Block]:
+        channels = len(self._session.streams[position].channels)
+        with _understood():
+            for data in self._messages(schema.FIRST_STREAM + position, from_s):
+                yield schema.decode_samples(data, channels)
+
+    def events(self) -> Iterator[Event]:
+        with _understood():
+            yield from map(_EVENTS.decode, self._messages(schema.EVENTS, 0))
+
+    def _messages(self, channel: int, from_s: float) -> Iterator[memoryview]:
+        with self._path.open("rb") as file:
+            for number, offset in enumerate(self._offsets):
+                if from_s and self._ends_s[number] < from_s:
+                    continue
+                if (messages := chunks.read_chunk(file, offset)) is not None:
+                    yield from (message.data for message in messages if message.channel == channel)
+                elif (notice := _damage_notice(self._ends_s[number - 1] if number else 0)) not in self.damage:
+                    self.damage.append(notice)

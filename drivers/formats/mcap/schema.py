@@ -1,0 +1,68 @@
+"""What a recording holds, in format version 1."""
+
+import struct
+from datetime import datetime
+
+import msgspec
+import numpy as np
+
+from drivers.recording import Block
+from stream_core.events import Action, Alarm, Event, ExcitationChanged, Marker, SourceStarted
+from stream_core.settings import Settings
+from stream_core.signals import Frame, Stream
+
+VERSION = 1
+# Channel ids are fixed, so that any intact chunk can be read without the ones before it.
+SESSION, EVENTS, CONTENTS, FIRST_STREAM = range(1, 5)
+
+_BLOCK_HEAD = struct.Struct("<qd4s")
+
+Happening = Marker | Action | SourceStarted | ExcitationChanged | Alarm
+
+
+class Session(msgspec.Struct, frozen=True, kw_only=True):
+    """`started` is the date and time at t = 0. `joined_late` means that the analysis was already under way."""
+
+    format_version: int = VERSION
+    software: str
+    started: datetime
+    streams: tuple[Stream, ...]
+    settings: Settings
+    simulated: bool = False
+    subject: str = ""
+    notes: str = ""
+    joined_late: bool = False
+
+
+class Extent(msgspec.Struct):
+    samples: int = 0
+    start_s: float = 0.0
+    end_s: float = 0.0
+
+
+class Contents(msgspec.Struct):
+    """What would otherwise take a pass over the whole file to learn. `extents` go by the stream's position."""
+
+    extents: dict[int, Extent] = {}
+    happenings: list[Happening] = []
+
+    def add_block(self, position: int, rate: float, block: Block) -> None:
+        extent = self.extents.setdefault(position, Extent(0, block.first / rate + block.skew))
+        extent.samples += len(block.samples)
+        extent.end_s = (block.first + len(block.samples)) / rate + block.skew
+
+    def add_event(self, event: Event) -> None:
+        if isinstance(event, Happening):
+            self.happenings.append(event)
+
+
+def encode_samples(frame: Frame) -> bytes:
+    samples = frame.little_endian
+    return _BLOCK_HEAD.pack(frame.index, frame.skew, samples.dtype.str.encode()) + samples.tobytes()
+
+
+def decode_samples(data: bytes | memoryview, channels: int) -> Block:
+    index, skew, dtype = _BLOCK_HEAD.unpack_from(data)
+    if dtype not in (b"<i2\0", b"<i4\0", b"<f4\0", b"<f8\0") or not (0 <= index < 2**52 and abs(skew) < 1e9):
+        raise ValueError("a block of samples has an impossible head")
+    return Block(index, np.frombuffer(data, dtype[:3].decode(), offset=_BLOCK_HEAD.size).reshape(-1, channels), skew)

@@ -1,0 +1,97 @@
+"""Writing a recording so that all that has been flushed can be read, whatever happens next."""
+
+import os
+from collections import defaultdict
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+
+import msgspec
+from mcap.writer import Writer
+
+from drivers.formats.mcap import schema
+from drivers.recording import Block
+from stream_core.events import Event
+from stream_core.signals import Frame, joined
+
+# The description is repeated, so that damage to its first copy does not cost the whole file.
+_REPEAT_AFTER_FLUSHES = 8
+
+
+class RecordingWriter:
+    """Creates the file, for its owner alone, and never replaces one. Every method may raise OSError."""
+
+    def __init__(self, path: Path, session: schema.Session) -> None:
+        self._path = path
+        self._session = session
+        self._epoch_ns = round(session.started.timestamp() * 1e6) * 1000
+        self._positions = {stream.name: position for position, stream in enumerate(session.streams)}
+        self._frames: dict[int, list[Frame]] = defaultdict(list)
+        self._ends: dict[int, int] = {}
+        self._contents = schema.Contents()
+        self._sequence = count()
+        self._flushes = 0
+        self._t = 0.0
+        self._file = open(path, "xb", opener=lambda name, flags: os.open(name, flags, 0o600))  # noqa: SIM115
+        self._writer = Writer(self._file)
+        self._writer.start(library=session.software)
+        self._writer.add_metadata("fractalung", {"format_version": str(schema.VERSION), "software": session.software})
+        any_object = self._writer.register_schema("fractalung.Object", "jsonschema", b'{"type": "object"}')
+        for topic in ("/session", "/events", "/contents"):
+            self._writer.register_channel(topic, "json", any_object)
+        for stream in session.streams:
+            description = {"stream": msgspec.json.encode(stream).decode()}
+            self._writer.register_channel(f"/samples/{stream.name}", "fractalung-samples", 0, description)
+        self._add(schema.SESSION, 0.0, msgspec.json.encode(session))
+
+    def add_frame(self, frame: Frame) -> None:
+        """Like the engine, it takes no frame of another stream, and none that repeats samples."""
+        position = self._positions.get(frame.stream.name)
+        if position is None or frame.stream != self._session.streams[position] or not len(frame.samples):
+            return
+        if frame.index >= self._ends.get(position, 0):
+            self._ends[position] = frame.end
+            self._frames[position].append(frame)
+
+    def add_event(self, event: Event) -> None:
+        self._contents.add_event(event)
+        self._add(schema.EVENTS, event.t, msgspec.json.encode(event))
+
+    def flush(self) -> None:
+        """Hand all to the operating system, where it outlives this process."""
+        frames, self._frames = self._frames, defaultdict(list)
+        for position, held in frames.items():
+            for frame in joined(held):
+                self._t = max(self._t, frame.end_time)
+                self._contents.add_block(position, frame.stream.rate, Block(frame.index, frame.samples, frame.skew))
+                self._add(schema.FIRST_STREAM + position, frame.end_time, schema.encode_samples(frame))
+        self._flushes += bool(frames)
+        if frames and (self._flushes == 1 or self._flushes % _REPEAT_AFTER_FLUSHES == 0):
+            self._add(schema.SESSION, self._t, msgspec.json.encode(self._session))
+        self._writer.flush()  # type: ignore[no-untyped-call]
+        self._file.flush()
+
+    def sync(self) -> None:
+        """Have what was flushed put on the disk. It may be called from another thread."""
+        os.fsync(self._file.fileno())
+
+    def finish(self) -> None:
+        """Add the index and close. A file that got no sample is removed."""
+        with self._file:
+            self.flush()
+            self._add(schema.SESSION, self._t, msgspec.json.encode(self._session))
+            self._add(schema.CONTENTS, self._t, msgspec.json.encode(self._contents))
+            self._writer.finish()  # type: ignore[no-untyped-call]
+            self._file.flush()
+            self.sync()
+        if not self._contents.extents:
+            self._path.unlink()
+
+    def abandon(self) -> None:
+        """Close a file that can take no more. It opens as an unfinished one."""
+        with suppress(OSError):
+            self._file.close()
+
+    def _add(self, channel: int, t: float, data: bytes) -> None:
+        time_ns = max(0, self._epoch_ns + round(min(t, 1e9) * 1e9))
+        self._writer.add_message(channel, time_ns, data, time_ns, next(self._sequence) % 2**32)
