@@ -1,0 +1,1 @@
+"""Writing signals and results for other programs, a block at a time."""

@@ -1,0 +1,51 @@
+"""Choosing the format and the files of an export. No file is replaced, and none is left half written."""
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import soundfile
+
+from drivers.export.edf import write_edf
+from drivers.export.selection import Selection
+from drivers.export.tables import write_csv
+from drivers.export.wav import write_wav
+from stream_core.errors import InputError, choices
+
+_BY_STREAM = {".wav": write_wav, ".csv": write_csv}
+
+
+def export_signals(selection: Selection, path: Path) -> tuple[list[Path], list[str]]:
+    """Return the files written, and notices. WAV and CSV hold one rate, so each stream gets a file."""
+    suffix, streams = path.suffix.lower(), selection.streams
+    if suffix == ".edf":
+        with created([path]):
+            return [path], write_edf(selection, path)
+    if suffix not in _BY_STREAM:
+        raise InputError(f"{path}: the suffix must name the format. {choices(suffix, [*_BY_STREAM, '.edf'])}")
+    paths = [path.with_stem("_".join([path.stem, *re.findall(r"\w+", stream.name)])) for stream in streams]
+    paths = paths if len(streams) > 1 else [path]
+    with created(paths):
+        return paths, [n for s, p in zip(streams, paths, strict=True) for n in _BY_STREAM[suffix](selection, s, p)]
+
+
+@contextmanager
+def created(paths: Sequence[Path]) -> Iterator[None]:
+    """New, empty files for their owner alone, which are removed again if filling them fails."""
+    made = []
+    try:
+        try:
+            for path in paths:
+                os.close(os.open(path, os.O_CREAT | os.O_EXCL | os.O_WRONLY, 0o600))
+                made.append(path)
+            yield
+        except BaseException:
+            for each in made:
+                each.unlink(missing_ok=True)
+            raise
+    except FileExistsError:
+        raise InputError(f"{path} already exists. Choose another name, or remove it first.") from None
+    except (OSError, soundfile.LibsndfileError) as error:
+        raise InputError(f"{path} cannot be written ({error}). Check the folder and the space on its disk.") from None

@@ -1,0 +1,83 @@
+"""The part of a recording that is exported."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import msgspec
+import numpy as np
+
+from drivers.recording import Recording, Track
+from stream_core.arrays import Samples
+from stream_core.errors import InputError, choices
+from stream_core.events import Marker
+from stream_core.signals import Stream
+
+_ANONYMOUS_TEXT = "marker"
+
+
+@dataclass(frozen=True, slots=True)
+class Selection:
+    """`advance` is told of the seconds of each stream as they are read."""
+
+    recording: Recording
+    start: float
+    end: float
+    columns: dict[str, list[int]]
+    anonymous: bool
+    advance: Callable[[float], None] = lambda _: None
+
+    @property
+    def streams(self) -> list[Stream]:
+        return [
+            msgspec.structs.replace(stream, channels=tuple(stream.channels[i] for i in self.columns[stream.name]))
+            for stream in self.recording.streams
+            if stream.name in self.columns
+        ]
+
+    @property
+    def markers(self) -> list[Marker]:
+        """Those in the range, still on the recording's clock."""
+        return [self.screened(marker) for marker in self.recording.markers if self.start <= marker.t <= self.end]
+
+    def screened(self, marker: Marker) -> Marker:
+        # Free text may well name the subject.
+        return msgspec.structs.replace(marker, text=_ANONYMOUS_TEXT) if self.anonymous else marker
+
+    def blocks(self, stream: Stream) -> Iterator[tuple[int, Samples]]:
+        """Raw samples, with their position from the start of the range. The device's clock is set once, there."""
+        track: Track = next(track for track in self.recording.tracks if track.stream.name == stream.name)
+        origin = None
+        for _, frames in replace(self.recording, tracks=(track,)).batches(since=self.start, until=self.end):
+            for frame in frames:
+                if origin is None:
+                    origin = min(frame.index, stream.samples_before(self.start, frame.skew))
+                self.advance(len(frame.samples) / stream.rate)
+                yield frame.index - origin, np.take(frame.samples, self.columns[stream.name], axis=1)
+
+
+def select(
+    recording: Recording,
+    start: float | None = None,
+    end: float | None = None,
+    only: Sequence[str] = (),
+    anonymous: bool = False,
+) -> Selection:
+    """`only` names channels, kinds or streams."""
+    first = recording.start if start is None else max(start, recording.start)
+    last = recording.end if end is None else min(end, recording.end)
+    if not (first < last and all(math.isfinite(bound or 0) for bound in (start, end))):
+        raise InputError(
+            f"--start and --end leave nothing. The signal runs from {recording.start:g} to {recording.end:g} s."
+        )
+    known = [word for stream in recording.streams for c in stream.channels for word in (c.name, c.kind, stream.name)]
+    for word in only:
+        if word not in known:
+            raise InputError(f"--only: there is no channel, kind or stream {word!r}. {choices(word, known)}")
+    columns = {
+        stream.name: [i for i, c in enumerate(stream.channels) if not only or {stream.name, c.kind, c.name} & set(only)]
+        for stream in recording.streams
+    }
+    if anonymous:
+        recording = replace(recording, subject="", notes="", started=None)
+    return Selection(recording, first, last, {name: kept for name, kept in columns.items() if kept}, anonymous)

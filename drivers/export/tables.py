@@ -1,0 +1,75 @@
+"""Signals and results as CSV."""
+
+import csv
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+
+from drivers.export.selection import Selection
+from drivers.recording import SIMULATED_MARK
+from stream_core.events import Action, Alarm, Breath, BreathScaling, Event, Gap, Marker, Metric
+from stream_core.signals import Stream
+
+_RESULT_COLUMNS = ("type", "t", "channel", "measure", "value", "flags", "text")
+_Row = tuple[str, float, str, str, float | None, tuple[str, ...], str]
+
+
+def as_text(text: str) -> str:
+    """A spreadsheet would run text that starts like a formula."""
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r")) else text
+
+
+def _write_title(file: TextIO, selection: Selection) -> None:
+    recording = selection.recording
+    lines = [SIMULATED_MARK] if recording.simulated else []
+    lines += [f"{key}: {text}" for key, text in (("subject", recording.subject), ("notes", recording.notes)) if text]
+    csv.writer(file, quoting=csv.QUOTE_ALL, lineterminator="\n").writerows(
+        [f"# {' '.join(line.split())}"] for line in lines
+    )
+
+
+def write_csv(selection: Selection, stream: Stream, path: Path) -> list[str]:
+    """A gap shows as a jump in time, and a missing value as an empty cell."""
+    channels = stream.channels
+    row_format = ",".join(["%.12g", *["%.9g"] * len(channels)]) + "\n"
+    with path.open("w", encoding="utf-8", newline="") as file:
+        _write_title(file, selection)
+        titles = (as_text(f"{c.name} ({c.value_unit})" if c.value_unit else c.name) for c in channels)
+        csv.writer(file, lineterminator="\n").writerow(["time (s)", *titles])
+        for position, raw in selection.blocks(stream):
+            times = selection.start + (position + np.arange(len(raw))) / stream.rate
+            table = np.column_stack([times, *(channel.values(raw[:, i]) for i, channel in enumerate(channels))])
+            file.write((row_format * len(raw) % tuple(table.ravel().tolist())).replace("nan", ""))
+    return []
+
+
+def write_results(selection: Selection, events: Iterable[Event], path: Path) -> None:
+    """One value a row, so that any mix of events fits one table."""
+    dropped = {c.name for s in selection.recording.streams for c in s.channels}
+    dropped -= {c.name for s in selection.streams for c in s.channels}
+    with path.open("w", encoding="utf-8", newline="") as file:
+        _write_title(file, selection)
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(_RESULT_COLUMNS)
+        for event in events:
+            for kind, t, channel, measure, value, flags, text in _rows(selection, event):
+                if selection.start <= t <= selection.end and channel not in dropped:
+                    writer.writerow((kind, t, as_text(channel), measure, value, " ".join(flags), as_text(text)))
+
+
+def _rows(selection: Selection, event: Event) -> Iterator[_Row]:
+    kind, t = str(event.__struct_config__.tag), event.t
+    if isinstance(event, Metric | Breath | BreathScaling):
+        values = event.values | ({"duration": event.duration} if isinstance(event, Breath) else {})
+        mode = "" if isinstance(event, Breath) else event.mode or ""
+        yield from ((kind, t, event.channel, name, value, event.flags, mode) for name, value in values.items())
+    elif isinstance(event, Gap):
+        yield kind, t, event.stream, "duration", event.duration, (), ""
+    elif isinstance(event, Alarm):
+        yield kind, t, event.channel, event.state, None, (event.category, event.priority), event.message
+    elif isinstance(event, Marker):
+        yield kind, t, "", "duration", event.duration, (), selection.screened(event).text
+    elif isinstance(event, Action):
+        yield kind, t, "", event.action, None, (), ""

@@ -1,0 +1,37 @@
+"""One stream as WAV."""
+
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from drivers.export.selection import Selection
+from drivers.recording import BLOCK_VALUES, SIMULATED_MARK
+from stream_core.errors import InputError
+from stream_core.signals import Stream
+
+_LARGEST_WAV = 2**32 - 2**20
+
+
+def write_wav(selection: Selection, stream: Stream, path: Path) -> list[str]:
+    if stream.rate != round(stream.rate):
+        raise InputError(f"WAV needs a whole number of hertz, and {stream.name} has {stream.rate:g}. Write EDF or CSV.")
+    blocks, channels = selection.blocks(stream), stream.channels
+    first = next(blocks, (0, np.zeros((0, len(channels)))))
+    # Sound keeps its counts. All else would mean nothing without its calibration, so it is written as values.
+    as_counts = first[1].dtype == np.int16 and all(channel.kind == "sound" for channel in channels)
+    size = (selection.end - selection.start) * stream.rate * len(channels) * (2 if as_counts else 4)
+    layout = {"subtype": "PCM_16" if as_counts else "FLOAT", "format": "RF64" if size > _LARGEST_WAV else "WAV"}
+    written = filled = 0
+    with soundfile.SoundFile(path, "w", round(stream.rate), len(channels), **layout) as file:
+        if selection.recording.simulated:
+            file.comment = SIMULATED_MARK
+        for position, raw in chain([first], blocks):
+            for start in range(written, position, BLOCK_VALUES):
+                file.write(np.zeros((min(BLOCK_VALUES, position - start), len(channels))))
+            file.write(raw if as_counts else np.column_stack([c.values(raw[:, i]) for i, c in enumerate(channels)]))
+            filled, written = filled + position - written, position + len(raw)
+    names = ", ".join(c.name if as_counts else f"{c.name} ({c.value_unit})" for c in channels)
+    notices = [f"WAV keeps no names or units. {path.name} holds: {names}."]
+    return notices + [f"{path.name} has silence in place of {filled} missing samples."] * bool(filled)
