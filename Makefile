@@ -10,7 +10,7 @@ demo: $(VENV)/installed $(VENV)/kernels-fresh
 
 test: lint $(VENV)/kernels-fresh
 	bash .ci/system-packages
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 $(ARGS)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

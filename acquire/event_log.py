@@ -1,5 +1,6 @@
 """Writes the events on the bus to a file, one JSON object a line."""
 
+import os
 import threading
 from contextlib import suppress
 from pathlib import Path
@@ -29,7 +30,7 @@ class EventLog:
                         raise InputError(
                             f"{path} exists and is not a file of events. Choose another name for --events."
                         )
-            self._file = path.open("wb")
+            self._file = open(path, "wb", opener=lambda name, flags: os.open(name, flags, 0o600))  # noqa: SIM115
         except OSError as error:
             raise self._cannot_write(error) from None
         self._stop = threading.Event()

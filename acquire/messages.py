@@ -1,11 +1,14 @@
 """The control messages that keep the processes of one session in step."""
 
-from typing import Literal
+from datetime import datetime
+from typing import Annotated, Literal
 
 import msgspec
 
 from drivers.live.timeline import Place
-from stream_core.events import Mode
+from stream_core.events import Action, Event, Mode
+
+MAX_TEXT = 500
 
 
 class Hello(msgspec.Struct, frozen=True, tag="hello"):
@@ -20,7 +23,9 @@ class Ready(msgspec.Struct, frozen=True, tag="ready"):
 
 
 class Start(msgspec.Struct, frozen=True, tag="start"):
-    """All are ready, and sources may send."""
+    """All are ready, and sources may send. `at` is the date and time at t = 0."""
+
+    at: datetime
 
 
 class Batch(msgspec.Struct, frozen=True, tag="batch"):
@@ -30,6 +35,8 @@ class Batch(msgspec.Struct, frozen=True, tag="batch"):
     number: int
     t: float
     last: bool = False
+    events: tuple[Event, ...] = ()
+    """Stored events, such as markers, for the engine to put in their place."""
 
 
 class Progress(msgspec.Struct, frozen=True, tag="progress"):
@@ -93,6 +100,39 @@ class Status(msgspec.Struct, frozen=True, tag="status"):
     sources: tuple[SourceStatus, ...]
     faults: tuple[str, ...]
     oscillation_kpa: float | None = None
+    recording: str | None = None
+    """The name of the file that is being written."""
 
 
-Control = Hello | Ready | Start | Batch | Progress | Done | Alive | Failure | Modes | Health | Oscillation | Status
+class Afresh(msgspec.Struct, frozen=True, tag="afresh"):
+    """The analysis starts again with the next frame. All see this at the same place among the frames."""
+
+    action: Action
+    modes: dict[str, Mode] = {}
+
+
+class Gone(msgspec.Struct, frozen=True, tag="gone"):
+    """A consumer that a replay need wait for no longer."""
+
+    name: str
+
+
+class Command(msgspec.Struct, frozen=True, tag="command"):
+    """The operator's wish. `number` is a time or a speed (0 for the fastest); `text` a marker or a file's name."""
+
+    verb: Literal["pause", "resume", "speed", "seek", "record", "stop_recording", "mark", "open"]
+    number: Annotated[float, msgspec.Meta(ge=0, le=1e9)] = 0.0
+    text: Annotated[str, msgspec.Meta(max_length=MAX_TEXT)] = ""
+
+
+class Transport(msgspec.Struct, frozen=True, tag="transport"):
+    """How a replay is playing."""
+
+    paused: bool
+    speed: float | None
+
+
+Control = (
+    Hello | Ready | Start | Batch | Progress | Done | Alive | Failure | Modes | Health | Oscillation | Status
+    | Afresh | Gone | Command | Transport
+)  # fmt: skip

@@ -1,19 +1,15 @@
 """A whole recording through the engine, in this process."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from drivers.recording import Recording
 from stream_core.engine.engine import Engine
-from stream_core.summary import Summary
+from stream_core.events import Event
 
 
-def summarise(recording: Recording, engine: Engine, reached: Callable[[float], None]) -> Summary:
-    """`reached` is told the signal time after each batch."""
-    summary = Summary()
+def analyse(recording: Recording, engine: Engine, reached: Callable[[float], None]) -> Iterator[Event]:
+    """`reached` is told the seconds of signal done so far."""
     for t, frames in recording.batches():
-        for event in engine.push(frames):
-            summary.add(event)
-        reached(t)
-    for event in engine.finish():
-        summary.add(event)
-    return summary
+        yield from engine.push(frames)
+        reached(t - recording.start)
+    yield from engine.finish()

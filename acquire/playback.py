@@ -35,3 +35,4 @@ class Playback(msgspec.Struct, frozen=True):
     speed: float | None = 1.0
     loop: bool = False
     duration: float | None = None
+    seekable: bool = False

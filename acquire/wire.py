@@ -53,7 +53,7 @@ def frame_topic(stream: Stream) -> bytes:
 def encode(message: Message) -> list[bytes]:
     if not isinstance(message, Frame):
         return [topic(type(message)), _ENCODER.encode(message)]
-    samples = message.samples.astype(message.samples.dtype.newbyteorder("<"), copy=False)
+    samples = message.little_endian
     header = {"stream": message.stream, "index": message.index, "stamp": message.stamp, "dtype": samples.dtype.str}
     header["skew"] = message.skew
     return [frame_topic(message.stream), _ENCODER.encode(header), samples.tobytes()]

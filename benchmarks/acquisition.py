@@ -42,7 +42,7 @@ def reporting() -> Iterator[Figure]:
         )
         with (
             SerialBoard(link, ramp_lines) as board,
-            Running("run", rig, "--headless", env=card.env) as run,
+            Running("run", rig, "--headless", "--recordings", folder, env=card.env) as run,
             Listener(run.bus[0]) as bus,
         ):
 

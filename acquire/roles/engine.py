@@ -3,15 +3,16 @@
 import threading
 import time
 from collections import defaultdict
+from collections.abc import Iterable
 
 import msgspec
 
 from acquire.bus import Addresses, Connection
-from acquire.messages import Batch, Done, Modes, Progress, Ready
+from acquire.messages import Afresh, Batch, Done, Modes, Progress, Ready
 from stream_core.engine.engine import Engine
 from stream_core.engine.warm_up import warm_up
 from stream_core.errors import InputError
-from stream_core.events import Metric, Mode
+from stream_core.events import Event, Metric, Mode
 from stream_core.settings import Settings
 from stream_core.signals import Frame, Stream
 
@@ -27,41 +28,67 @@ class Job(msgspec.Struct, frozen=True):
 
 
 def run(job: Job, stop: threading.Event) -> None:
-    engine = Engine(job.streams, job.settings)
     warm_up()
-    sources = {stream.source for stream in job.streams}
-    modes: dict[str, Mode] = {}
-    held: dict[str, list[Frame]] = defaultdict(list)
-    pictures_due = 0.0
-    with Connection(job.bus, (Frame, Batch)).join(stop) as bus:
-
-        def count(_: InputError) -> None:
-            bus.malformed += 1
-
-        def process(source: str) -> None:
-            for event in engine.push(held.pop(source, []), refused=count):
-                bus.send(event)
-                if isinstance(event, Metric) and event.mode and event.channel not in modes:
-                    modes[event.channel] = event.mode
-                    bus.send(Modes(modes))
-
+    with Connection(job.bus, (Frame, Batch, Afresh)).join(stop) as bus:
+        analyst = _Analyst(job, bus)
         bus.send(Ready(NAME))
         while not stop.is_set():
             bus.heartbeat(NAME)
             message = bus.receive(0.1)
             if isinstance(message, Frame):
-                source = message.stream.source if message.stream.source in sources else ""
-                held[source].append(message)
-                if not source or len(held[source]) >= _MOST_FRAMES_HELD:
-                    process(source)
+                analyst.hold(message)
             elif isinstance(message, Batch):
-                for source in list(held) if message.last else [message.source]:
-                    process(source)
-                for event in engine.finish() if message.last else []:
-                    bus.send(event)
-                if message.last or time.monotonic() >= pictures_due:
-                    pictures_due = time.monotonic() + _PICTURE_PERIOD_S
-                    for picture in engine.take_pictures():
-                        bus.send(picture)
-                bus.send(Progress(message, bus.malformed))
-                bus.send(Done(NAME, message))
+                analyst.complete(message)
+            elif isinstance(message, Afresh):
+                analyst.start_afresh(message)
+
+
+class _Analyst:
+    def __init__(self, job: Job, bus: Connection) -> None:
+        self._job, self._bus = job, bus
+        self._engine = Engine(job.streams, job.settings)
+        self._sources = {stream.source for stream in job.streams}
+        self._held: dict[str, list[Frame]] = defaultdict(list)
+        self._modes: dict[str, Mode] = {}
+        self._pictures_due = 0.0
+
+    def hold(self, frame: Frame) -> None:
+        source = frame.stream.source
+        self._held[source].append(frame)
+        if source not in self._sources or len(self._held[source]) >= _MOST_FRAMES_HELD:
+            self._process([source])
+
+    def complete(self, batch: Batch) -> None:
+        self._process(list(self._held) if batch.last else [batch.source], batch.events)
+        if batch.last:
+            self._publish(self._engine.finish())
+        if batch.last or time.monotonic() >= self._pictures_due:
+            self._pictures_due = time.monotonic() + _PICTURE_PERIOD_S
+            for picture in self._engine.take_pictures():
+                self._bus.send(picture)
+        bare = msgspec.structs.replace(batch, events=())
+        self._bus.send(Progress(bare, self._bus.malformed))
+        self._bus.send(Done(NAME, bare))
+
+    def start_afresh(self, order: Afresh) -> None:
+        """The action's event parts the old engine's events from the new one's."""
+        if order.action.action != "seek":
+            self._process(list(self._held))
+            self._modes = dict(order.modes)
+        self._held.clear()
+        self._engine = Engine(self._job.streams, self._job.settings.holding(self._modes))
+        self._bus.send(order.action)
+
+    def _process(self, sources: list[str], passing: Iterable[Event] = ()) -> None:
+        frames = [frame for source in sources for frame in self._held.pop(source, [])]
+        self._publish(self._engine.push(frames, self._count, passing))
+
+    def _count(self, _: InputError) -> None:
+        self._bus.malformed += 1
+
+    def _publish(self, events: list[Event]) -> None:
+        for event in events:
+            self._bus.send(event)
+            if isinstance(event, Metric) and event.mode and event.channel not in self._modes:
+                self._modes[event.channel] = event.mode
+                self._bus.send(Modes(self._modes))

@@ -1,23 +1,29 @@
 """The driver process of a replay or demo."""
 
 import math
+import sys
 import threading
 import time
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import replace
 
 import msgspec
 
 from acquire.bus import Addresses, Connection
-from acquire.messages import Batch, Done, Ready, Start
+from acquire.messages import Afresh, Batch, Command, Done, Gone, Ready, Start, Transport
 from acquire.playback import Playback
 from drivers.pacing import Pacer
-from drivers.recording import longest_span
+from drivers.recording import Recording, longest_span
+from stream_core.events import Action
 
 NAME = "replay driver"
 _BATCH_PERIOD_S = 0.04
 _BATCHES_UNDER_WAY = 4
 _EVENTS_PER_BATCH = 400
+_SLOWEST = 0.01
+# Played at full speed before the goal of a seek, so that windows and waveforms are full on arrival.
+_RUN_UP_S = 18.0
 
 
 class Job(msgspec.Struct, frozen=True):
@@ -27,52 +33,107 @@ class Job(msgspec.Struct, frozen=True):
     events_per_second: float
 
 
-class _Audience:
-    """Tracks how far each consumer has got, so that no queue between here and there can overflow."""
+def run(job: Job, stop: threading.Event) -> None:
+    recording = job.playback.material.open()
+    with Connection(job.bus, (Start, Ready, Done, Gone, Command)).join(stop) as bus:
+        _Player(job, recording, bus, stop).run()
 
-    def __init__(self, bus: Connection, names: tuple[str, ...], stop: threading.Event) -> None:
-        self._bus = bus
-        self._stop = stop
-        self._done = dict.fromkeys(names, 0)
+
+class _Player:
+    def __init__(self, job: Job, recording: Recording, bus: Connection, stop: threading.Event) -> None:
+        self._job, self._recording, self._bus, self._stop = job, recording, bus, stop
+        self._stored = sorted((*recording.markers, *recording.happenings), key=lambda event: event.t)
+        self._until = recording.start + (job.playback.duration or math.inf)
+        # How far each consumer has got. Staying close to the slowest keeps every queue from overflowing.
+        self._done = dict.fromkeys(job.consumers, 0)
+        self._sent = Batch(recording.streams[0].source, 0, recording.start)
+        self._transport = Transport(False, job.playback.speed)
+        self._goal: float | None = None
+        self._pacer: Pacer | None = None
         self._started = False
-        self._sent = 0
 
-    def wait_for_start(self) -> None:
+    def run(self) -> None:
+        self._bus.send(Ready(NAME))
         self._listen_until(lambda: self._started)
+        since = goal = 0.0
+        while True:
+            self._play(since, goal)
+            for notice in self._recording.damage:
+                print(f"Note: {notice}", file=sys.stderr)
+            self._recording.damage.clear()
+            if self._goal is None or self._stop.is_set():
+                self._send(self._sent.t, last=True)
+            self._listen_until(lambda: self._goal is not None and self._backlog == 0)
+            if self._goal is None or self._stop.is_set():
+                return
+            goal, self._goal = min(max(self._goal, self._recording.start), self._recording.end), None
+            since = max(0.0, goal - _RUN_UP_S)
+            self._bus.send(Afresh(Action(goal, "seek")))
 
-    def wait_for_room(self, number: int) -> None:
-        self._sent = number - 1
-        self._listen_until(lambda: number - min(self._done.values()) <= _BATCHES_UNDER_WAY)
+    @property
+    def _backlog(self) -> int:
+        return self._sent.number - min(self._done.values())
 
-    def _listen_until(self, satisfied: Callable[[], bool]) -> None:
+    def _play(self, since: float, goal: float) -> None:
+        """Until the end, a seek or a stop. What lies before `goal` goes at full speed."""
+        recording, playback = self._recording, self._job.playback
+        longest = min(longest_span(recording.streams), _EVENTS_PER_BATCH / self._job.events_per_second)
+
+        def span_s() -> float:
+            return min(longest, goal - t if t < goal else (self._transport.speed or math.inf) * _BATCH_PERIOD_S)
+
+        t, self._pacer = since, None
+        passed = bisect_left(self._stored, since, key=lambda event: event.t) if since else 0
+        for t, frames in recording.batches(span_s, loop=playback.loop, since=since, until=self._until):
+            self._listen_until(lambda: self._backlog < _BATCHES_UNDER_WAY)
+            if t > goal:
+                self._wait_for_turn(t, span_s)
+            if self._goal is not None or self._stop.is_set():
+                return
+            for frame in frames:
+                self._bus.send(replace(frame, stamp=time.monotonic()))
+            upto = len(self._stored) if t >= recording.end else bisect_left(self._stored, t, key=lambda event: event.t)
+            self._send(t if playback.loop else min(t, recording.end), passed, upto)
+            passed = upto
+
+    def _wait_for_turn(self, t: float, span_s: Callable[[], float]) -> None:
+        while self._goal is None and not self._stop.is_set():
+            self._pacer = self._pacer or Pacer(self._transport.speed or math.inf, span_s(), time.monotonic())
+            self._listen_until(lambda: self._pacer is None, math.inf if self._transport.paused else self._pacer.due(t))
+            if self._pacer is not None:
+                return
+
+    def _send(self, t: float, first: int = 0, stop: int = 0, last: bool = False) -> None:
+        events = tuple(event for event in self._stored[first:stop] if event.t <= self._recording.end)
+        self._sent = Batch(self._sent.source, self._sent.number + 1, t, last, events)
+        self._bus.send(self._sent)
+
+    def _listen_until(self, satisfied: Callable[[], bool], deadline: float = math.inf) -> None:
         while not satisfied() and not self._stop.is_set():
-            message = self._bus.receive(0.1)
+            message = self._bus.receive(min(0.1, deadline - time.monotonic()))
+            if message is None and time.monotonic() >= deadline:
+                return
             self._started |= isinstance(message, Start)
             if isinstance(message, Done) and message.name in self._done:
                 self._done[message.name] = message.batch.number
-            elif isinstance(message, Ready) and message.name in self._done:
-                # A restarted dashboard has missed the batches that are under way, and will never confirm them.
-                self._done[message.name] = self._sent
+            elif isinstance(message, Ready) and message.name in self._job.consumers:
+                # A restarted consumer has missed the batches that are under way, and will never confirm them.
+                self._done[message.name] = self._sent.number
+                self._bus.send(self._transport)
+            elif isinstance(message, Gone):
+                self._done.pop(message.name, None)
+            elif isinstance(message, Command):
+                self._obey(message)
 
-
-def run(job: Job, stop: threading.Event) -> None:
-    playback = job.playback
-    recording = playback.material.open()
-    source, speed = recording.streams[0].source, playback.speed or math.inf
-    span_s = min(speed * _BATCH_PERIOD_S, longest_span(recording.streams), _EVENTS_PER_BATCH / job.events_per_second)
-    with Connection(job.bus, (Start, Ready, Done)).join(stop) as bus:
-        audience = _Audience(bus, job.consumers, stop)
-        bus.send(Ready(NAME))
-        audience.wait_for_start()
-        pacer = Pacer(speed, span_s, time.monotonic())
-        sent = Batch(source, 0, 0.0)
-        for t, frames in recording.batches(span_s, loop=playback.loop, until=playback.duration or math.inf):
-            audience.wait_for_room(sent.number + 1)
-            if stop.wait(max(0.0, pacer.due(t) - time.monotonic())):
-                break
-            for frame in frames:
-                bus.send(replace(frame, stamp=time.monotonic()))
-            sent = Batch(source, sent.number + 1, t if playback.loop else min(t, recording.duration))
-            bus.send(sent)
-        bus.send(Batch(source, sent.number + 1, sent.t, last=True))
-        stop.wait()
+    def _obey(self, command: Command) -> None:
+        paused, speed = self._transport.paused, self._transport.speed
+        if command.verb in ("pause", "resume"):
+            paused = command.verb == "pause"
+        elif command.verb == "speed":
+            speed = max(command.number, _SLOWEST) if command.number else None
+        elif command.verb == "seek" and self._job.playback.seekable:
+            self._goal = command.number
+        else:
+            return
+        self._transport, self._pacer = Transport(paused, speed), None
+        self._bus.send(self._transport)

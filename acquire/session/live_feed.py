@@ -8,7 +8,7 @@ from acquire.process import Child
 from acquire.rig.file import Rig
 from acquire.roles import device, exciter
 from acquire.session.feed import Stage
-from acquire.session.worker import Patience, Worker
+from acquire.session.worker import SILENCE_S, Patience, Worker
 from acquire.wire import Message
 from drivers.live.acquisition import rate_complaint
 from drivers.live.registry import Source
@@ -17,7 +17,6 @@ from stream_core.errors import InputError
 from stream_core.events import ExcitationChanged
 
 _OPENING_S = 12.0
-SILENCE_S = 1.3
 
 
 class LiveFeed:

@@ -1,6 +1,6 @@
 """A session's samples, from files or the simulator."""
 
-from acquire.messages import Progress, Start, Status
+from acquire.messages import Progress, Status
 from acquire.playback import Playback
 from acquire.process import Child
 from acquire.roles import player
@@ -30,7 +30,7 @@ class ReplayFeed:
         return frozenset((player.NAME,))
 
     def begin(self, now: float) -> None:
-        self._stage.bus.send(Start())
+        pass
 
     def take(self, message: Message, now: float) -> None:
         if isinstance(message, Progress):

@@ -1,12 +1,12 @@
 """The supervisor's own loop."""
 
 import math
-import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Protocol
 
@@ -15,25 +15,29 @@ from msgspec.structs import replace
 from acquire import event_log
 from acquire.bus import HEARTBEAT_S, Addresses, Bus, Connection
 from acquire.child import GRACE_S
-from acquire.messages import Alive, Done, Failure, Health, Modes, Oscillation, Progress, Ready
+from acquire.interruptions import interruptions
+from acquire.messages import Alive, Command, Done, Failure, Health, Modes, Oscillation, Progress, Ready, Start
 from acquire.process import Child
-from acquire.roles import engine
+from acquire.roles import engine, recorder
 from acquire.session.faults import Faults
 from acquire.session.feed import Feed, Stage, require_alive
-from acquire.session.live_feed import SILENCE_S
-from acquire.session.worker import Patience, Worker
+from acquire.session.recorder_control import RecorderControl, RecordingPlan
+from acquire.session.worker import SILENCE_S, Patience, Worker
 from acquire.wire import Message
-from stream_core.events import Alarm, ExcitationChanged, Mode, SourceStarted
-from stream_core.settings import ScalingSettings, Settings
+from stream_core.events import Action, Alarm, ExcitationChanged, Marker, Mode, SourceStarted
+from stream_core.settings import Settings
 from stream_core.signals import Stream
 
 _SLOW_START_S = 4.0
-_DRAIN_S = 5.0
+_DRAIN_S = 10.0
 _TURN_S = 0.1
 _HELD_UP_S = 0.5
 # An engine may have to compile before its first sign of life.
 _RESTART = Patience(starting_s=120.0, silence_s=SILENCE_S)
-_FOLLOWED = (Ready, Alive, Progress, Done, Modes, Health, Failure, Oscillation, SourceStarted, ExcitationChanged)
+_FOLLOWED = (
+    Ready, Start, Alive, Progress, Done, Modes, Health, Failure, Oscillation, Command,
+    SourceStarted, ExcitationChanged, Action,
+)  # fmt: skip
 
 
 class Observer(Protocol):
@@ -60,9 +64,11 @@ class Session:
     viewer: Viewer | None = None
     events: Path | None = None
     bus_port: int | None = None
+    recording: RecordingPlan | None = None
 
 
-def run_session(session: Session, observer: Observer) -> None:
+def run_session(session: Session, observer: Observer) -> str | None:
+    """Return the name of a recording that the operator has asked to open next, if any."""
     with ExitStack() as stack:
         interrupted = stack.enter_context(interruptions())
         addresses = stack.enter_context(Bus(session.bus_port)).addresses
@@ -71,6 +77,7 @@ def run_session(session: Session, observer: Observer) -> None:
         supervisor = _Supervisor(session, addresses, bus, observer)
         stack.callback(supervisor.end_all)
         supervisor.run(interrupted)
+        return None if interrupted.is_set() else supervisor.next_to_open
 
 
 class _Supervisor:
@@ -81,9 +88,11 @@ class _Supervisor:
         self._workers: dict[str, Worker] = {}
         self._log: event_log.EventLog | None = None
         self._modes: dict[str, Mode] = {}
+        self._recorder = RecorderControl(session.recording, addresses, bus, self._faults, self._modes, session.feed)
         self._ready: set[str] = set()
         self._finished: set[str] = set()
         self._started = self._stopping = False
+        self.next_to_open: str | None = None
         self._tended_at = self._told_at = time.monotonic()
 
     def run(self, interrupted: threading.Event) -> None:
@@ -95,17 +104,20 @@ class _Supervisor:
         if interrupted.is_set():
             return
         self._started = True
+        self._bus.send(Start(datetime.now().astimezone()))
         self._feed.begin(time.monotonic())
-        self._until(lambda: interrupted.is_set() or self._feed.is_over(time.monotonic()))
+        self._until(lambda: interrupted.is_set() or bool(self.next_to_open) or self._feed.is_over(time.monotonic()))
         # The samples stop first, so that every one that was sent is also analysed and written.
         self._stopping = True
         self._feed.stop(time.monotonic())
-        able = consumers - {name for name, worker in self._workers.items() if worker.fault}
+        able = consumers - {recorder.NAME} | ({recorder.NAME} if self._recorder.file_name else set())
+        able -= {name for name, worker in self._workers.items() if worker.fault}
         if engine.NAME in able:
             self._until(lambda: self._finished >= able, _DRAIN_S)
 
     def end_all(self) -> None:
         children = [*self._feed.children(), *(worker.child for worker in self._workers.values() if worker.child)]
+        children += self._recorder.children()
         for child in children:
             child.ask_to_stop()
         for child in children:
@@ -124,12 +136,11 @@ class _Supervisor:
         patience = _RESTART if self._feed.is_live else Patience()
         for name, start in starters.items():
             self._workers[name] = Worker(name, start, patience, time.monotonic())
-        return frozenset([*starters, *([event_log.NAME] if self._log else [])])
+        others = {event_log.NAME: self._log, recorder.NAME: self._recorder.prepare(time.monotonic())}
+        return frozenset([*starters, *(name for name, there in others.items() if there)])
 
     def _start_engine(self) -> Child:
-        settings = self._session.settings
-        held = {name: replace(settings.scaling.get(name, ScalingSettings()), mode=m) for name, m in self._modes.items()}
-        job = engine.Job(self._addresses, self._session.streams, replace(settings, scaling=settings.scaling | held))
+        job = engine.Job(self._addresses, self._session.streams, self._session.settings.holding(self._modes))
         return Child(engine.__name__, job)
 
     def _announce(self, alarm: Alarm) -> None:
@@ -155,15 +166,21 @@ class _Supervisor:
             self._workers[message.name].heard(now)
         elif isinstance(message, Modes):
             self._modes |= message.by_channel
-        elif isinstance(message, Done) and message.batch.last:
-            self._finished.add(message.name)
+        elif isinstance(message, Done):
+            (self._finished.add if message.batch.last else self._finished.discard)(message.name)
+        elif isinstance(message, Command) and message.verb == "mark":
+            self._bus.send(Marker(self._feed.time(now), message.text))
+        elif isinstance(message, Command) and message.verb == "open" and not self._feed.is_live:
+            self.next_to_open = message.text
+        if not self._stopping:
+            self._recorder.take(message, now, self._started)
         self._feed.take(message, now)
         self._observer.take(message)
 
     def _tend(self, now: float) -> None:
         away, self._tended_at = now - self._tended_at, now
         if away > _HELD_UP_S:
-            for worker in (*self._workers.values(), *self._feed.workers):
+            for worker in (*self._workers.values(), *self._feed.workers, *self._recorder.workers):
                 worker.excuse(away)
         if self._log and self._log.failure:
             raise self._log.failure
@@ -175,19 +192,8 @@ class _Supervisor:
                 worker.tend(now)
                 self._faults.update(self._feed.time(now), name, "down", worker.fault)
         self._feed.tend(now)
+        if not self._stopping:
+            self._recorder.tend(now, self._started)
         if now - self._told_at >= HEARTBEAT_S:
             self._told_at = now
-            self._bus.send(self._feed.status())
-
-
-@contextmanager
-def interruptions() -> Iterator[threading.Event]:
-    """An event that Ctrl-C and SIGTERM set."""
-    interrupted = threading.Event()
-    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
-    before = [signal.signal(number, lambda *_: interrupted.set()) for number in numbers]
-    try:
-        yield interrupted
-    finally:
-        for number, handler in zip(numbers, before, strict=True):
-            signal.signal(number, handler)
+            self._bus.send(replace(self._feed.status(), recording=self._recorder.file_name))

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from acquire.process import Child
 
+SILENCE_S = 1.3
 _FIRST_DELAY_S = 0.25
-_LONGEST_DELAY_S = 4.0
 # After this long in good health, the next fault is retried promptly again.
 _PROVEN_S = 10.0
 _KILL_AFTER_S = 2.5
@@ -18,6 +18,7 @@ class Patience:
 
     starting_s: float = float("inf")
     silence_s: float = float("inf")
+    longest_delay_s: float = 4.0
 
 
 class Worker:
@@ -66,4 +67,4 @@ class Worker:
         if ended or overdue > _KILL_AFTER_S:
             self.child.end(0)
             self.child, self._retry_at = None, now + self._delay_s
-            self._delay_s = min(2 * self._delay_s, _LONGEST_DELAY_S)
+            self._delay_s = min(2 * self._delay_s, self.patience.longest_delay_s)

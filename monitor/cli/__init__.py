@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli import analyze, calibrate, info, play, rig, simulate
+from monitor.cli import analyze, calibrate, export, info, play, rig, simulate
 from monitor.wording import DISCLAIMER
 from stream_core.errors import InputError
 
@@ -17,7 +17,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    *(play.demo, play.run, play.replay, analyze.analyze, info.info),
+    *(play.demo, play.run, play.replay, analyze.analyze, info.info, export.export),
     *(rig.devices, rig.init, rig.check, calibrate.calibrate, rig.emulate, simulate.simulate),
 ):
     app.command()(command)

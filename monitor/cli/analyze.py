@@ -1,6 +1,5 @@
 """`fractalung analyze`."""
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,12 +7,11 @@ import typer
 
 from monitor.cli import options
 from monitor.cli.info import describe, headline
-from monitor.cli.output import print_json, print_table, printable, say, say_notices
+from monitor.cli.output import print_json, print_table, printable, progress_bar, say, say_notices
 from monitor.wording import FLAG_WORDS
 from stream_core.errors import InputError
 
 if TYPE_CHECKING:
-    from stream_core.settings import Settings
     from stream_core.summary import Digest, Spread
 
 _BREATH_ROWS = {
@@ -42,11 +40,11 @@ def analyze(
     as_json: options.Json = False,
 ) -> None:
     """Analyse each file with the live engine, and summarise it."""
-    settings = options.parse_settings(assignments)
+    options.parse_settings(assignments)
     results: list[dict[str, Any]] = []
     for path in files:
         try:
-            results.append(_analyse(path, channel or [], rate, settings))
+            results.append(_analyse(path, channel or [], rate, assignments))
         except InputError as error:
             say(f"Error: {error}")
             results.append({"file": printable(path), "error": printable(error)})
@@ -60,21 +58,19 @@ def analyze(
         raise typer.Exit(2)
 
 
-def _analyse(path: Path, channels: list[str], rate: float | None, settings: "Settings") -> dict[str, Any]:
+def _analyse(path: Path, channels: list[str], rate: float | None, assignments: list[str] | None) -> dict[str, Any]:
     import msgspec
-    from rich.console import Console
-    from rich.progress import Progress
 
-    from acquire.offline import summarise
-    from drivers import open_recording
+    from acquire.offline import analyse
     from stream_core.engine.engine import Engine
+    from stream_core.summary import Summary
 
-    recording = open_recording(path, channels=channels, rate=rate)
+    recording = options.open_files([path], channels, rate)
     options.require_signals(recording, path)
-    engine = Engine(recording.streams, settings)
-    with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as progress:
-        task = progress.add_task("Analysing (the first run compiles)", total=recording.duration)
-        summary = summarise(recording, engine, lambda t: progress.update(task, completed=t, description="Analysing"))
+    engine, summary = Engine(recording.streams, options.parse_settings(assignments, recording.settings)), Summary()
+    with progress_bar("Analysing", recording.duration) as reached:
+        for event in analyse(recording, engine, reached):
+            summary.add(event)
 
     result, analysis = describe(path, recording), engine.describe()
     for entry in result["channels"]:

@@ -4,6 +4,8 @@ import os
 import sys
 import threading
 import webbrowser
+from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -13,10 +15,12 @@ import typer
 from acquire.bus import Addresses
 from acquire.messages import Progress, Ready
 from acquire.process import Child
+from acquire.roles import recorder
 from acquire.session.feed import ChildFailed, Feed
+from acquire.session.recorder_control import RecordingPlan
 from acquire.session.running import Session, run_session
 from acquire.wire import Message
-from monitor.cli.output import say
+from monitor.cli.output import progress_bar, say
 from monitor.dashboard.job import NAME, Job, Subject
 from stream_core.events import Alarm, ExcitationChanged, SourceStarted
 from stream_core.settings import Settings
@@ -24,24 +28,37 @@ from stream_core.settings import Settings
 
 @dataclass(frozen=True, slots=True)
 class Outputs:
-    headless: bool
-    no_browser: bool
-    port: int | None
-    bus_port: int | None
-    events: Path | None
+    headless: bool = False
+    no_browser: bool = False
+    port: int | None = None
+    bus_port: int | None = None
+    events: Path | None = None
+    record: Path | None = None
+    folder: Path | None = None
+    subject: str = ""
+    notes: str = ""
 
 
-def launch(feed: Feed, subject: Subject, settings: Settings, outputs: Outputs) -> None:
+def launch(
+    feed: Feed, subject: Subject, settings: Settings, outputs: Outputs, plan: RecordingPlan
+) -> tuple[str, int | None] | None:
+    """Return the recording that the operator asked to open next, if any, and the port on which the page waits."""
     dashboard = _Dashboard(subject, outputs.port, not outputs.no_browser and _has_desktop())
     viewer = None if outputs.headless else dashboard
+    session = Session(feed, subject.streams, settings, viewer, outputs.events, outputs.bus_port, plan)
+    start, end = subject.span or (0, 0)
     try:
-        run_session(
-            Session(feed, subject.streams, settings, viewer, outputs.events, outputs.bus_port), _Narrator(dashboard)
-        )
+        with (
+            progress_bar("Replaying", end - start)
+            if outputs.headless and end
+            else nullcontext(lambda _: None) as reached
+        ):
+            name = run_session(session, _Narrator(dashboard, plan, lambda t: reached(t - start)))
     except ChildFailed as failure:
         if not failure.bad_input:
             say(f"Error: {failure}")
         raise typer.Exit(2 if failure.bad_input else 1) from None
+    return (name, dashboard.port) if name else None
 
 
 class _Dashboard:
@@ -49,15 +66,15 @@ class _Dashboard:
 
     def __init__(self, subject: Subject, port: int | None, open_browser: bool) -> None:
         self._subject = subject
-        self._port = port
+        self.port = port
         self._open_browser = open_browser
 
     def start(self, addresses: Addresses) -> Child:
-        return Child("monitor.dashboard.process", Job(addresses, self._subject, self._port))
+        return Child("monitor.dashboard.process", Job(addresses, self._subject, self.port))
 
     def serves_at(self, url: str) -> None:
         # A successor takes the same port, where open pages look for it.
-        self._port = urlsplit(url).port
+        self.port = urlsplit(url).port
         say(f"Dashboard: {url} (Ctrl-C stops)")
         if self._open_browser:
             self._open_browser = False
@@ -65,7 +82,9 @@ class _Dashboard:
 
 
 class _Narrator:
-    def __init__(self, dashboard: _Dashboard) -> None:
+    def __init__(self, dashboard: _Dashboard, plan: RecordingPlan, reached: Callable[[float], None]) -> None:
+        self._folder = plan.path.parent if plan.path else plan.folder
+        self._reached = reached
         self._dashboard = dashboard
 
     def bus_opened(self, addresses: Addresses) -> None:
@@ -77,6 +96,10 @@ class _Narrator:
     def take(self, message: Message) -> None:
         if isinstance(message, Ready) and message.name == NAME:
             self._dashboard.serves_at(message.detail)
+        elif isinstance(message, Ready) and message.name == recorder.NAME:
+            say(f"Recording to {self._folder / message.detail}")
+        elif isinstance(message, Progress) and not message.batch.last:
+            self._reached(message.batch.t)
         elif isinstance(message, Alarm):
             at = f"at {message.t:.1f} s"
             say(f"Fault {at}: {message.message}" if message.state == "raised" else f"Cleared {at}: {message.channel}.")
@@ -85,7 +108,7 @@ class _Narrator:
             say(f"{message.source}: reading {message.device} at {message.rate_hz:g} Hz{resampled}.")
         elif isinstance(message, ExcitationChanged) and not message.reason:
             say(f"The oscillation has {message.state}.")
-        elif isinstance(message, Progress) and message.batch.last:
+        elif isinstance(message, Progress):
             dropped = f" {message.malformed} malformed frames were dropped." if message.malformed else ""
             say(f"Ended at {message.batch.t:.1f} s of signal.{dropped}")
 

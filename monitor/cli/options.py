@@ -7,13 +7,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from monitor.cli.output import progress_bar
 from stream_core.errors import InputError
 
 if TYPE_CHECKING:
     from drivers.recording import Recording
     from stream_core.settings import Settings
 
-Paths = Annotated[list[Path], Argument(metavar="FILE...", help="WAV, EDF or delimited text.")]
+Paths = Annotated[
+    list[Path], Argument(metavar="FILE...", help="A recording, or an audio, EDF, text or other signal file.")
+]
 RigFile = Annotated[Path, Argument(metavar="RIG.toml", help="The rig file.")]
 Channels = Annotated[
     list[str] | None,
@@ -37,6 +40,13 @@ Port = Annotated[
 BusPort = Annotated[int | None, Option(min=0, max=65535, metavar="N", help="The port to subscribe to the bus on.")]
 Duration = Annotated[float | None, Option(metavar="SECONDS", help="Stop after this much signal.")]
 Events = Annotated[Path | None, Option(metavar="OUT.jsonl", help="Write every event to this file.")]
+
+Record = Annotated[Path | None, Option(metavar="OUT.mcap", help="Record to this file, which must not exist.")]
+Recordings = Annotated[
+    Path | None, Option(metavar="FOLDER", help="Where recordings go and are listed from. By default ./recordings.")
+]
+SubjectCode = Annotated[str, Option("--subject", metavar="CODE", help="A code for the subject, kept in recordings.")]
+Notes = Annotated[str, Option(metavar="TEXT", help="Notes, kept in recordings.")]
 
 _SLOWEST = 0.01
 
@@ -70,6 +80,13 @@ def parse_settings(assignments: list[str] | None, base: "Settings | None" = None
             raise InputError(f"--set takes TARGET.KEY=VALUE, such as sound.window_s=2; got {assignment!r}.")
         tables[target][key] = value.strip()
     return Settings.from_tables(tables)
+
+
+def open_files(paths: list[Path], channels: list[str] | None, rate: float | None, verify: bool = False) -> "Recording":
+    from drivers import open_recording
+
+    with progress_bar("Opening", None):
+        return open_recording(*paths, channels=channels or (), rate=rate, verify=verify)
 
 
 def require_signals(recording: "Recording", path: Path) -> None:

@@ -1,7 +1,8 @@
 """Printing. Names from files are always plain text, never markup."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 
 def say(message: str) -> None:
@@ -10,13 +11,27 @@ def say(message: str) -> None:
 
 
 def printable(name: object) -> str:
-    """A file's name need not be valid text."""
-    return str(name).encode(errors="replace").decode()
+    """A file's name need not be valid text, and no text may steer the terminal."""
+    return "".join(letter if letter.isprintable() else "?" for letter in str(name))
 
 
 def say_notices(notices: Iterable[str]) -> None:
     for notice in notices:
-        say(f"Note: {notice}")
+        say(f"Note: {printable(notice)}")
+
+
+@contextmanager
+def progress_bar(description: str, total: float | None) -> Iterator[Callable[[float], None]]:
+    """Gives a function to call with the amount done. Nothing is shown unless standard error is a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
+        task = progress.add_task(description, total=total)
+        yield lambda done: progress.update(task, completed=done)
 
 
 def print_json(document: object) -> None:

@@ -6,10 +6,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from monitor.cli import options
-from monitor.cli.output import print_json, say
+from monitor.cli.output import print_json, progress_bar, say
 
-# EDF is put together in memory, at 0.4 GB for this long.
-_LONGEST_S = 1800
+_LONGEST_S = 86400
 _DEFAULT_CHANNELS = {".wav": ["sound"], ".csv": ["fot"]}
 
 
@@ -28,12 +27,13 @@ def simulate(
     truth: Annotated[bool, Option("--truth", help="Print the true mechanics and breaths as JSON.")] = False,
 ) -> None:
     """Write a recording of a simulated patient."""
-    from drivers.formats.writing import write_recording
+    from drivers.export.files import export_signals
+    from drivers.export.selection import select
     from drivers.simulator import patient
 
-    write_recording(
-        patient.simulate(scenario, seed, duration, only or _DEFAULT_CHANNELS.get(out.suffix.lower(), [])), out
-    )
-    say(f"Wrote {duration} s of a simulated {scenario} patient to {out}.")
+    recording = patient.simulate(scenario, seed, duration, only or _DEFAULT_CHANNELS.get(out.suffix.lower(), []))
+    with progress_bar("Simulating", None):
+        paths, _ = export_signals(select(recording), out)
+    say(f"Wrote {duration} s of a simulated {scenario} patient to {', '.join(map(str, paths))}.")
     if truth:
         print_json(patient.ground_truth(scenario, seed, duration))

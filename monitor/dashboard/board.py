@@ -5,11 +5,11 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
-from acquire.messages import Batch, Progress, Start, Status
+from acquire.messages import Afresh, Batch, Progress, Start, Status, Transport
 from acquire.wire import Message
 from monitor.dashboard.job import Subject
 from stream_core.envelope import Envelope
-from stream_core.events import Breath, Gap, Metric
+from stream_core.events import Breath, Gap, Marker, Metric
 from stream_core.pictures import LoopPicture, SpectrumPicture
 from stream_core.signals import Frame, Stream
 
@@ -53,10 +53,20 @@ class Board:
         self.subject = subject
         self.wave_s = max(_WAVE_S, 60 / max(stream.rate for stream in subject.streams))
         self._streams = {stream.name: stream for stream in subject.streams}
+        self._status = Status((), ())
+        self._transport = Transport(False, subject.speed)
+        self._data_at: float | None = None
+        self._engine_at = 0.0
+        self._malformed = 0
+        self.takes = 0
+        """Counts the seeks. After one, a page must forget what it has."""
+        self._clear()
+
+    def _clear(self) -> None:
+        subject = self.subject
         self._envelopes = {s.name: Envelope(s, self.wave_s, _WAVE_COLUMNS) for s in subject.streams}
         self._reached = dict.fromkeys(self._streams, 0.0)
         self._skews = dict.fromkeys(self._streams, 0.0)
-        self._status = Status((), ())
         names = [channel.name for channel in subject.channels]
         self._metrics: dict[str, Metric] = {}
         self._trends = {name: _Log[tuple[Any, ...]](round(TREND_S / _TREND_STEP_S)) for name in names}
@@ -64,10 +74,8 @@ class Board:
         self._breaths = _Log[Breath](2 * TREND_S)
         self._loops = _Log[LoopPicture](LOOPS_SHOWN)
         self._gaps = _Log[Gap](200)
+        self._markers = _Log[Marker](200)
         self._t = self._analysed_t = 0.0
-        self._malformed = 0
-        self._data_at: float | None = None
-        self._engine_at = 0.0
         self._ended = False
 
     def take(self, message: Message, now: float) -> None:
@@ -90,6 +98,14 @@ class Board:
             self._loops.add(message)
         elif isinstance(message, Gap):
             self._gaps.add(message)
+        elif isinstance(message, Marker):
+            self._markers.add(message)
+        elif isinstance(message, Afresh) and message.action.action == "seek":
+            self.takes += 1
+            self._clear()
+        elif isinstance(message, Transport):
+            self._transport = message
+            self._data_at = self._engine_at = now
         elif isinstance(message, Status):
             self._status = message
         elif isinstance(message, Start):
@@ -117,7 +133,7 @@ class Board:
         """The current numbers, and the history that a page has not had."""
         logs: dict[str, _Log[Any]] = {
             "trend": self._trends[viewer.channel], "spectra": self._spectra[viewer.channel],
-            "breaths": self._breaths, "loops": self._loops, "gaps": self._gaps,
+            "breaths": self._breaths, "loops": self._loops, "gaps": self._gaps, "markers": self._markers,
         }  # fmt: skip
         news = {name: log.after(viewer.counts.get(name, 0)) for name, log in logs.items()}
         viewer.counts = {name: log.count for name, log in logs.items()}
@@ -128,6 +144,7 @@ class Board:
             "state": self._state(now),
             "t": self._t,
             "status": self._status,
+            "transport": self._transport,
             "malformed": self._malformed,
             "gap_count": self._gaps.count,
             "breath_is_stale": not breath or unseen or self._analysed_t - breath.t - breath.duration > _BREATH_STALE_S,
@@ -139,6 +156,8 @@ class Board:
             return "ended"
         if self._data_at is None:
             return "connecting" if self._status.sources else "starting"
+        if self._transport.paused:
+            return "paused"
         # A replay waits for its engine, so a stuck engine stops the data too.
         if now - self._engine_at > _SILENCE_S and self._analysed_t < self._t:
             return "no_analysis"

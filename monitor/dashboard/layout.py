@@ -2,6 +2,7 @@
 
 from dash import dcc, html
 
+from monitor.dashboard.control_bar import control_bar
 from monitor.dashboard.job import Subject
 from monitor.wording import DISCLAIMER
 from stream_core.signals import Channel
@@ -38,6 +39,7 @@ def build_layout(subject: Subject, session: str) -> html.Div:
     return html.Div(
         [
             _header(subject),
+            control_bar(subject),
             html.Section([_tile(key) for key in _TILES if possible.get(key, True)], id="tiles"),
             html.Main([_waveforms(subject), html.Section(plots, id="plots", className="" if loops else "no-loops")]),
             html.Footer([html.Span(id="sources"), html.Span(id="counters"), html.Span(DISCLAIMER)]),
@@ -48,12 +50,11 @@ def build_layout(subject: Subject, session: str) -> html.Div:
 
 
 def _header(subject: Subject) -> html.Header:
-    speed = "" if subject.speed == 1 else "at full speed" if subject.speed is None else f"at {subject.speed:g}×"
     return html.Header(
         [
             html.H1("Fractalung"),
             html.Span(_ORIGINS[subject.origin], id="origin", className=subject.origin),
-            html.Span(f"{subject.title} {speed}", id="title"),
+            html.Span(subject.title, id="title"),
             html.Span(id="oscillation"),
             html.Span(id="banner", role="status"),
             html.Span(id="clock"),

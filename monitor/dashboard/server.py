@@ -1,5 +1,6 @@
 """The Dash application, and the event stream that keeps its pages current."""
 
+import queue
 import secrets
 import threading
 import time
@@ -12,7 +13,9 @@ import dash
 import flask
 import msgspec
 
+from acquire.messages import Command
 from monitor.dashboard.board import LOOPS_SHOWN, TREND_S, Board, Viewer
+from monitor.dashboard.commands import add_command_routes
 from monitor.dashboard.layout import build_layout
 from monitor.wording import FLAG_WORDS
 
@@ -21,7 +24,9 @@ _WAVES_PER_RESULT = 5
 _MOST_PAGES = 32
 
 
-def build_app(board: Board, lock: threading.Lock, stop: threading.Event) -> flask.Flask:
+def build_app(
+    board: Board, lock: threading.Lock, commands: "queue.Queue[Command]", stop: threading.Event
+) -> flask.Flask:
     server = flask.Flask(__name__)
     # Another site must not read the page by pointing its own name at this machine.
     server.config["TRUSTED_HOSTS"] = ["127.0.0.1", "localhost"]
@@ -43,6 +48,8 @@ def build_app(board: Board, lock: threading.Lock, stop: threading.Event) -> flas
         dash.State("session", "data"),
     )
 
+    add_command_routes(server, board.subject.controls, session, commands)
+
     @server.get("/plotly.min.js")
     def plotly_script() -> flask.Response:
         return flask.send_file(str(files("plotly") / "package_data" / "plotly.min.js"), max_age=3600)
@@ -61,12 +68,16 @@ def build_app(board: Board, lock: threading.Lock, stop: threading.Event) -> flas
 
     def stream(viewer: Viewer) -> Iterator[bytes]:
         setup = {"session": session, "subject": board.subject, "wave_s": board.wave_s, "trend_s": TREND_S}
-        yield _event("setup", setup | {"loops_shown": LOOPS_SHOWN, "flag_words": FLAG_WORDS})
+        take = None
         for turn in count():
+            opening = b""
             with lock:
+                if take != board.takes:
+                    take, viewer = board.takes, Viewer(viewer.channel)
+                    opening = _event("setup", setup | {"loops_shown": LOOPS_SHOWN, "flag_words": FLAG_WORDS})
                 waves = board.waves(viewer)
                 results = None if turn % _WAVES_PER_RESULT else board.results(viewer, time.monotonic())
-            yield _event("waves", waves) + (_event("results", results) if results else b"")
+            yield opening + _event("waves", waves) + (_event("results", results) if results else b"")
             if stop.wait(_WAVE_PERIOD_S):
                 return
 

@@ -16,7 +16,7 @@ import stream_core as sc
 from acquire import wire
 from drivers import open_recording
 from tests.support.command import Running, fractalung, has_ended, read_events, wait_for
-from tests.support.engine import run_recording
+from tests.support.engine import run_recording, without_markers
 from tests.support.needs import ROOT, real_files
 
 RIG = ROOT / "replay_data" / "simulated_healthy_rig.edf"
@@ -42,7 +42,8 @@ def test_a_real_recording_loses_nothing_at_full_speed(tmp_path, pattern):
     path, events = real_files(pattern)[0], tmp_path / "events.jsonl"
     fractalung("replay", path, "--headless", "--speed", "max", "--events", events)
     assert read_events(events, "metric")
-    assert read_events(events) == offline(path)
+    assert without_markers(read_events(events)) == offline(path)
+    assert len(read_events(events, "marker")) == len(open_recording(path).markers)
 
 
 @posix

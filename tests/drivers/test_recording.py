@@ -5,14 +5,14 @@ from hypothesis import strategies as st
 
 import stream_core as sc
 from drivers.pacing import Pacer
-from drivers.recording import Recording, Track
+from drivers.recording import Block, Recording, Track
 
 
 def track(rate, *runs):
     """Each sample's value is its index."""
-    blocks = [(start, np.arange(start, stop)[:, None]) for start, stop in runs]
+    blocks = [Block(start, np.arange(start, stop)[:, None]) for start, stop in runs]
     stream = sc.Stream(f"{rate}", rate, (sc.Channel(f"{rate}"),))
-    return Track(stream, sum(len(samples) for _, samples in blocks), runs[-1][1], lambda: iter(blocks))
+    return Track(stream, sum(len(block.samples) for block in blocks), runs[-1][1] / rate, lambda _: iter(blocks))
 
 
 @given(st.floats(0.01, 40))

@@ -6,7 +6,8 @@ import pytest
 from scipy import signal
 
 from drivers import open_recording
-from drivers.formats.writing import write_recording
+from drivers.export.files import export_signals
+from drivers.export.selection import select
 from drivers.simulator.patient import FLOW_OFFSET_L_S, simulate
 from drivers.simulator.scenarios import SCENARIOS
 from stream_core import InputError
@@ -29,7 +30,8 @@ def test_signals_obey_the_mechanics_and_stay_in_range(name):
     values = physical(recording)
     for track in recording.tracks:
         assert (
-            max(np.abs(samples.astype(int)).max() for _, samples in track.read()) < track.stream.channels[0].limits[1]
+            max(np.abs(samples.astype(int)).max() for _, samples, _ in track.read(0))
+            < track.stream.channels[0].limits[1]
         )
     integral = (values["flow"] - FLOW_OFFSET_L_S).cumsum() / 8000
     np.testing.assert_allclose(integral + values["volume"][0], values["volume"], atol=0.003)
@@ -60,13 +62,13 @@ def test_sound_follows_flow_and_stridor_starts_on_time():
 @pytest.mark.parametrize(("suffix", "channels"), [(".edf", []), (".csv", ["fot"]), (".wav", ["sound"])])
 def test_written_files_read_back_as_simulated(tmp_path, suffix, channels):
     recording, path = simulate("healthy", 1, 2, channels), tmp_path / f"out{suffix}"
-    write_recording(recording, path)
+    export_signals(select(recording), path)
     back = open_recording(path)
     assert back.simulated
     for ours, theirs in zip(physical(recording).values(), physical(back).values(), strict=True):
         np.testing.assert_allclose(theirs * (2 if suffix == ".wav" else 1), ours, atol=1e-4)
     with pytest.raises(InputError, match="already exists"):
-        write_recording(recording, path)
+        export_signals(select(recording), path)
 
 
 def test_the_shipped_recordings_come_from_their_documented_commands(tmp_path):

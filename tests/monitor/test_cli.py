@@ -79,7 +79,7 @@ def test_simulate_prints_the_truth(tmp_path):
         (("info", CSV, "--rate", "-1"), "--rate must"),
         (("info", ROOT), "folder"),
         (("demo", "--scenario", "helthy"), "Did you mean 'healthy'"),
-        (("simulate", ROOT / "absent" / "a.mp4"), ".wav, .edf, .csv"),
+        (("simulate", ROOT / "absent" / "a.mp4"), ".wav, .csv, .edf"),
     ],
 )
 def test_bad_input_exits_with_2_and_a_remedy(arguments, words):

@@ -17,6 +17,7 @@ import zmq
 
 import stream_core as sc
 from acquire import wire
+from acquire.messages import Command
 from tests.support.command import wait_for
 from tests.support.needs import not_installed, program
 
@@ -155,6 +156,13 @@ class SoundCard:
     def __exit__(self, *_):
         self.unplug()
         shutil.rmtree(self._home)
+
+
+def command(inlet, verb, **details):
+    """As the dashboard sends it."""
+    with zmq.Context() as context, context.socket(zmq.PUSH) as socket:
+        socket.connect(inlet)
+        socket.send_multipart(wire.encode(Command(verb, **details)))
 
 
 class Listener:

@@ -18,6 +18,10 @@ def run_recording(recording, span_s=None, **tables):
     return [event for _, frames in recording.batches(span_s) for event in engine.push(frames)] + engine.finish()
 
 
+def without_markers(events):
+    return [event for event in events if event["type"] != "marker"]
+
+
 def only(kind, events, channel=None):
     return [event for event in events if isinstance(event, kind) and (channel is None or event.channel == channel)]
 
@@ -29,7 +33,7 @@ def column(events, name):
 def physical(recording):
     """Every channel's values by name, gaps closed."""
     return {
-        channel.name: channel.values(np.concatenate([samples[:, i] for _, samples in track.read()]))
+        channel.name: channel.values(np.concatenate([samples[:, i] for _, samples, _ in track.read(0)]))
         for track in recording.tracks
         for i, channel in enumerate(track.stream.channels)
     }

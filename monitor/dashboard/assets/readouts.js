@@ -5,6 +5,7 @@ window.Readouts = class {
     running: "",
     starting: "Starting. The first run compiles for about 20 s",
     connecting: "Waiting for the devices",
+    paused: "Paused",
     ended: "Ended. These are the last values",
     no_data: "NO DATA. Values are old",
     no_analysis: "ANALYSIS STOPPED. Values are old",
@@ -30,8 +31,8 @@ window.Readouts = class {
 
   static state(state, faults = []) {
     Readouts.write("#banner", [Readouts.BANNERS[state], ...faults.map((fault) => `⚠ ${fault}`)].filter(Boolean).join(" · "));
-    document.querySelector("#banner").classList.toggle("calm", !faults.length && ["starting", "connecting", "ended"].includes(state));
-    document.querySelector("#monitor").classList.toggle("halted", state !== "running");
+    document.querySelector("#banner").classList.toggle("calm", !faults.length && ["starting", "connecting", "paused", "ended"].includes(state));
+    document.querySelector("#monitor").classList.toggle("halted", state !== "running" && state !== "paused");
   }
 
   static number(value, digits) {
@@ -46,8 +47,9 @@ window.Readouts = class {
 
   show(results, chosen, breath) {
     const { write, number, clock } = Readouts;
-    const length = this.subject.duration === null ? "" : ` / ${clock(this.subject.duration)}`;
-    write("#clock", clock(results.t) + length);
+    const length = this.subject.span === null ? "" : ` / ${clock(this.subject.span[1])}`;
+    const { speed } = results.transport;
+    write("#clock", `${speed === 1 ? "" : speed === null ? "full speed · " : `${speed}× · `}${clock(results.t)}${length}`);
     const counts = `Gaps: ${results.gap_count} · Malformed frames: ${results.malformed}`;
     write("#counters", counts, results.gap_count + results.malformed > 0);
     this.showStatus(results.status);

@@ -12,6 +12,7 @@
       this.waveforms = new Waveforms(setup);
       this.readouts = new Readouts(setup);
       this.charts = new Charts();
+      Controls.attach(setup);
       Object.assign(this, { trend: [], breaths: [], loops: [], drawnAt: {} });
       this.invalidate();
     }
@@ -26,6 +27,7 @@
       if (results.t !== this.results?.t || results.trend.length || results.breaths.length) this.outdated.add("trends");
       if (results.spectra.length) this.outdated.add("spectrum");
       if (results.loops.length) this.outdated.add("loops");
+      this.waveforms.changed ||= results.markers.length + results.gaps.length > 0;
       this.results = results;
       this.spectrum = results.spectra.at(-1) ?? this.spectrum;
       this.breath = results.breaths.at(-1) ?? this.breath;
@@ -33,6 +35,8 @@
       this.breaths = this.breaths.concat(results.breaths).filter((breath) => recent(breath.t));
       this.loops = this.loops.concat(results.loops).slice(-this.setup.loops_shown);
       this.waveforms.gaps = this.waveforms.gaps.concat(results.gaps).filter((gap) => recent(gap.t + gap.duration));
+      this.waveforms.markers = this.waveforms.markers.concat(results.markers).filter((marker) => recent(marker.t));
+      Controls.show(results, this.waveforms.markers.at(-1));
       this.readouts.show(results, wanted.channel, this.breath);
       Readouts.state(results.state, results.status.faults);
     }

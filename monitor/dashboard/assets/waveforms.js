@@ -4,6 +4,7 @@ window.Waveforms = class {
     this.span = setup.wave_s;
     this.t = 0;
     this.gaps = [];
+    this.markers = [];
     const rows = [...document.querySelectorAll("#channel .row")];
     this.streams = setup.subject.streams.map((stream) => ({
       name: stream.name,
@@ -87,6 +88,8 @@ window.Waveforms = class {
       const [left, right] = [Math.max(0, x(gap.t)), x(gap.t + gap.duration)];
       if (gap.stream === stream.name && right > 0) pen.fillRect(left, 0, Math.max(2, right - left), height);
     }
+    pen.fillStyle = "#e9eff5";
+    for (const marker of this.markers) pen.fillRect(Math.round(x(marker.t)), 0, 1, height);
     pen.fillStyle = trace.colour;
     let [pixel, top, bottom] = [null, 0, 0];
     const finishBar = () => pixel !== null && pen.fillRect(pixel, Math.round(top), 1, Math.round(bottom - top) + thickness);

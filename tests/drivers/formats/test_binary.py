@@ -43,7 +43,7 @@ def test_edf_agrees_with_a_second_library(pattern):
     with pyedflib.EdfReader(str(path)) as peer:
         labels = peer.getSignalLabels()
         for track in open_recording(path).tracks:
-            raw = np.concatenate([samples for _, samples in track.read()])
+            raw = np.concatenate([samples for _, samples, _ in track.read(0)])
             for column, channel in zip(raw.T, track.stream.channels, strict=True):
                 number = labels.index(channel.name)
                 assert (track.stream.rate, track.samples) == (
@@ -55,12 +55,9 @@ def test_edf_agrees_with_a_second_library(pattern):
 
 def test_discontinuous_records_become_gaps():
     (track,) = open_recording(*real_files("formats_edf/edfPlusD.edf")).tracks
-    blocks = list(track.read())
-    assert (
-        (track.samples, track.end)
-        == (2200, 4000)
-        == (sum(len(s) for _, s in blocks), blocks[-1][0] + len(blocks[-1][1]))
-    )
+    blocks = list(track.read(0))
+    assert track.samples == sum(len(block.samples) for block in blocks) == 2200
+    assert track.end_s * 200 == blocks[-1].first + len(blocks[-1].samples) == 4000
 
 
 def test_checksums_and_annotations_are_no_signals():

@@ -77,7 +77,7 @@ def test_lost_rows_are_a_gap_and_empty_cells_are_missing(read):
     lines = CLEAN.splitlines(keepends=True)
     lines[11], lines[12] = "0.10,,1\n", "0.11,NaN,#N/A\n"
     recording = read("".join(lines[:51] + lines[61:]))
-    assert [(index, len(samples)) for index, samples in recording.tracks[0].read()] == [(0, 50), (60, 140)]
+    assert [(index, len(samples)) for index, samples, _ in recording.tracks[0].read(0)] == [(0, 50), (60, 140)]
     assert np.flatnonzero(np.isnan(physical(recording)["Flow"])).tolist() == [10, 11]
 
 
@@ -87,14 +87,14 @@ def test_lost_rows_are_a_gap_and_empty_cells_are_missing(read):
 def test_rounded_or_jittering_times_give_the_true_rate_and_no_gap(read, rng, rate, digits, jitter):
     times = np.arange(20000) / rate + rng.uniform(0, jitter, 20000)
     (track,) = read("t (s),x\n" + "".join(f"{t:.{digits}f},1.5\n" for t in times)).tracks
-    assert (track.stream.rate, track.samples, track.end) == (rate, 20000, 20000)
+    assert (track.stream.rate, track.samples, track.end_s) == (rate, 20000, 20000 / rate)
 
 
 @pytest.mark.parametrize(
     ("content", "words"),
     [
         ("", "empty"),
-        (bytes(range(256)), "not WAV, EDF or delimited text"),
+        (bytes(range(256)), "format is not known"),
         ("only words\nhere\n", "No table of numbers"),
         ("Flow,Pressure\n" + rows(lambda t: ""), "--rate"),
         ("time,x\n0,1.5\n10,2.5\n20,3.5\n", "no unit.*--rate"),
@@ -130,7 +130,7 @@ def test_the_real_labchart_export():
     (path,) = real_files("labchart/*.txt")
     expected = np.array([line.split("\t")[1:10] for line in path.read_text().splitlines() if line[0].isdigit()], float)
     (track,) = open_recording(path).tracks
-    np.testing.assert_array_equal(np.concatenate([samples for _, samples in track.read()]), expected)
+    np.testing.assert_array_equal(np.concatenate([samples for _, samples, _ in track.read(0)]), expected)
     assert [(c.kind, c.unit) for c in track.stream.channels[1:5]] == [
         ("flow", ""),
         ("other", "mV"),
@@ -138,7 +138,7 @@ def test_the_real_labchart_export():
         ("flow", "L/min"),
     ]
     # The blocks' own dates: 15:34:45.691 and 15:57:43.126.
-    assert [index for index, _ in track.read()][:2] == [0, 137743]
+    assert [index for index, _, _ in track.read(0)][:2] == [0, 137743]
 
 
 BLOCK = "Interval=\t10 ms\nChannelTitle=\tFlow\tPaw\nRange=\t2.000 L/s\t5.000 kPa\n0\t1.5\t2\t#* start\n0.01\tNaN\t3\n"
@@ -149,7 +149,7 @@ BLOCK = "Interval=\t10 ms\nChannelTitle=\tFlow\tPaw\nRange=\t2.000 L/s\t5.000 kP
 )
 def test_labchart_blocks_are_never_joined(read, block):
     recording = read(2 * block)
-    assert (recording.streams[0].rate, [index for index, _ in recording.tracks[0].read()]) == (100, [0, 3])
+    assert (recording.streams[0].rate, [index for index, _, _ in recording.tracks[0].read(0)]) == (100, [0, 3])
     np.testing.assert_array_equal(list(physical(recording).values()), [[1.5, np.nan] * 2, [2, 3] * 2])
 
 

@@ -13,7 +13,7 @@ SOUND = sc.Channel("chest", "sound", "Pa", gain=0.01)
 
 def with_hole(track, first_s, stop_s):
     rate = track.stream.rate
-    return replace(track, read=lambda: (block for block in track.read() if not first_s <= block[0] / rate < stop_s))
+    return replace(track, read=lambda t: (block for block in track.read(t) if not first_s <= block[0] / rate < stop_s))
 
 
 @pytest.mark.parametrize("holes", [None, ((12, 14), (30, 61)), ((35, 36), (5, 6))])

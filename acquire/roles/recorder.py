@@ -1,0 +1,112 @@
+"""The recorder process: frames and events from the bus into one file."""
+
+import os
+import threading
+import time
+from pathlib import Path
+from typing import get_args
+
+import msgspec
+
+from acquire.bus import Addresses, Connection
+from acquire.messages import Afresh, Done, Failure, Progress, Ready, Start
+from acquire.wire import Message
+from drivers.formats.mcap.schema import Session
+from drivers.formats.mcap.writing import RecordingWriter
+from stream_core.events import Action, Event
+from stream_core.signals import Frame
+
+NAME = "recorder"
+FLUSH_S = 0.2
+_SYNC_S = 0.5
+
+
+class Job(msgspec.Struct, frozen=True):
+    """With `afresh`, the file begins where the engine starts afresh for it."""
+
+    bus: Addresses
+    path: bytes
+    session: Session
+    afresh: bool
+
+
+def run(job: Job, stop: threading.Event) -> None:
+    with Connection(job.bus, (Frame, *get_args(Event), Start, Afresh, Progress)).join(stop) as bus:
+        recorder = _Recorder(job, bus)
+        bus.send(Ready(NAME, recorder.path.name.encode(errors="replace").decode()))
+        try:
+            recorder.record(stop)
+        except OSError as error:
+            if recorder.writer:
+                recorder.writer.abandon()
+            reason = f"{recorder.path.name} cannot be written ({error.strerror}). Recording has stopped."
+            bus.send(Failure(NAME, f"{reason} Free some space, and start it again.", True))
+        stop.wait()
+
+
+class _Recorder:
+    def __init__(self, job: Job, bus: Connection) -> None:
+        self.path = Path(os.fsdecode(job.path))
+        self.writer: RecordingWriter | None = None
+        self._job, self._bus = job, bus
+        self._wants_events = not job.afresh
+        self._sync_error: OSError | None = None
+        self._ended = threading.Event()
+
+    def record(self, stop: threading.Event) -> None:
+        if self._job.session.joined_late:
+            self._open(self._job.session)
+        flush_due, message = 0.0, None
+        # What has already come is written even after the order to stop.
+        while message is not None or not stop.is_set():
+            self._bus.heartbeat(NAME)
+            message = self._bus.receive(0 if stop.is_set() else FLUSH_S / 4)
+            self._take(message)
+            if isinstance(message, Progress):
+                if message.batch.last:
+                    self._finish()
+                self._bus.send(Done(NAME, message.batch))
+            if self.writer and time.monotonic() >= flush_due:
+                flush_due = time.monotonic() + FLUSH_S
+                self.writer.flush()
+            if self._sync_error:
+                raise self._sync_error
+        self._finish()
+
+    def _take(self, message: Message | None) -> None:
+        session = self._job.session
+        if self.writer is None and not self._ended.is_set():
+            if isinstance(message, Start):
+                self._open(msgspec.structs.replace(session, started=message.at))
+            elif isinstance(message, Afresh):
+                self._open(msgspec.structs.replace(session, settings=session.settings.holding(message.modes)))
+        elif self.writer and isinstance(message, Frame):
+            self.writer.add_frame(message)
+        elif self.writer and isinstance(message, Event):
+            self._wants_events |= isinstance(message, Action)
+            if self._wants_events:
+                self.writer.add_event(message)
+
+    def _open(self, session: Session) -> None:
+        self.path.parent.mkdir(mode=0o700, exist_ok=True)
+        self.writer = RecordingWriter(self.path, session)
+        self.writer.flush()
+        self._syncer = threading.Thread(target=self._keep_syncing, args=(self.writer,), daemon=True)
+        self._syncer.start()
+
+    def _keep_syncing(self, writer: RecordingWriter) -> None:
+        """In a thread of its own, so that a slow disk does not hold up the flushing."""
+        try:
+            while not self._ended.wait(_SYNC_S):
+                writer.sync()
+        except OSError as error:
+            self._sync_error = error
+        except ValueError:
+            return
+
+    def _finish(self) -> None:
+        self._ended.set()
+        if self.writer:
+            self._syncer.join()
+            writer, self.writer = self.writer, None
+            writer.finish()

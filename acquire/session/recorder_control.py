@@ -1,0 +1,143 @@
+"""Starting, stopping and watching the recorder."""
+
+import os
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from acquire.bus import Addresses, Connection
+from acquire.messages import Afresh, Alive, Command, Failure, Gone, Ready, Start
+from acquire.process import Child
+from acquire.roles import recorder
+from acquire.session.faults import Faults
+from acquire.session.feed import Feed, require_alive
+from acquire.session.worker import SILENCE_S, Patience, Worker
+from acquire.wire import Message
+from drivers.formats.mcap.schema import Session
+from stream_core.errors import InputError
+from stream_core.events import Action, Mode
+
+_STARTING_S = 12.0
+# Whatever passes without a recorder is lost, so it backs off less than the others.
+_LONGEST_DELAY_S = 0.5
+
+
+@dataclass(frozen=True, slots=True)
+class RecordingPlan:
+    """Files go into `folder`, named by their time; or to `path`, and later ones beside it."""
+
+    session: Session
+    folder: Path
+    path: Path | None
+    from_start: bool
+
+    def check(self) -> None:
+        if self.path is not None and os.path.lexists(self.path):
+            raise InputError(f"{self.path} already exists, and a recording is never replaced. Choose another name.")
+        folder = self.path.parent if self.path else self.folder
+        try:
+            tempfile.TemporaryFile(dir=folder if self.path or folder.exists() else folder.parent).close()
+        except OSError as error:
+            raise InputError(
+                f"No recording can be made in {folder} ({error.strerror}). Choose another place."
+            ) from None
+
+    def next_path(self) -> Path:
+        wanted = self.path or self.folder / f"{datetime.now():%Y-%m-%d_%H%M%S}_{os.getpid()}.mcap"
+        names = (wanted.with_stem(f"{wanted.stem}_{number}") if number > 1 else wanted for number in count(1))
+        return next(name for name in names if not os.path.lexists(name))
+
+
+class RecorderControl:
+    """`file_name` is set while a file is being written."""
+
+    def __init__(
+        self,
+        plan: RecordingPlan | None,
+        addresses: Addresses,
+        bus: Connection,
+        faults: Faults,
+        modes: Mapping[str, Mode],
+        feed: Feed,
+    ) -> None:
+        self.file_name: str | None = None
+        self.workers: list[Worker] = []
+        self._plan, self._addresses, self._bus = plan, addresses, bus
+        self._faults, self._modes, self._feed = faults, modes, feed
+        self._started_at: datetime | None = None
+        self._afresh = False
+        self._leaving: list[Child] = []
+        self._failure: str | None = None
+
+    def prepare(self, now: float) -> bool:
+        """Whether the session is recorded from its start."""
+        if self._plan and self._plan.from_start:
+            self._plan.check()
+            self._begin(self._plan, now)
+        return bool(self.workers)
+
+    def children(self) -> list[Child]:
+        return [*self._leaving, *(worker.child for worker in self.workers if worker.child)]
+
+    def take(self, message: Message, now: float, started: bool) -> None:
+        t = self._feed.time(now)
+        if isinstance(message, Start):
+            self._started_at = message.at
+        elif isinstance(message, Command) and message.verb == "record" and self._plan and started and not self.workers:
+            self._afresh, self._failure = True, None
+            self._begin(self._plan, now)
+        elif not self.workers:
+            return
+        elif isinstance(message, Command) and message.verb == "stop_recording":
+            self._bus.send(Action(t, "recording_stopped"))
+        elif isinstance(message, Action) and message.action == "recording_stopped" and self._plan:
+            # Having come round on the bus, it has reached the recorder too.
+            self._let_go()
+        elif isinstance(message, Ready) and message.name == recorder.NAME:
+            self.file_name = message.detail
+            if self._afresh:
+                self._afresh = False
+                self._bus.send(Afresh(Action(t, "recording_started"), dict(self._modes)))
+        elif isinstance(message, Alive) and message.name == recorder.NAME:
+            self.workers[0].heard(now)
+        elif isinstance(message, Failure) and message.name == recorder.NAME:
+            self._failure = message.message
+            self._let_go()
+
+    def tend(self, now: float, started: bool) -> None:
+        self._leaving = [child for child in self._leaving if child.exit_status is None]
+        for worker in self.workers:
+            if not started:
+                require_alive(worker.name, worker.child)
+            worker.tend(now)
+            if worker.child is None:
+                self.file_name = None
+        problem = self._failure or next((worker.fault for worker in self.workers), None)
+        self._faults.update(self._feed.time(now), recorder.NAME, "down", problem)
+
+    def _begin(self, plan: RecordingPlan, now: float) -> None:
+        def start() -> Child:
+            session = plan.session
+            if self._started_at is not None:
+                session = replace(session, started=self._started_at)
+                # The successor of a recorder that died must not disturb the monitoring.
+                if not self._afresh:
+                    session = replace(session, joined_late=True, settings=session.settings.holding(self._modes))
+            return Child(
+                recorder.__name__, recorder.Job(self._addresses, bytes(plan.next_path()), session, self._afresh)
+            )
+
+        patience = Patience(_STARTING_S, SILENCE_S, _LONGEST_DELAY_S) if self._feed.is_live else Patience()
+        self.workers = [Worker(recorder.NAME, start, patience, now)]
+
+    def _let_go(self) -> None:
+        self._leaving = self.children()
+        for child in self._leaving:
+            child.ask_to_stop()
+        self.workers, self.file_name = [], None
+        self._bus.send(Gone(recorder.NAME))

@@ -1,0 +1,63 @@
+"""The routes by which a page steers the session."""
+
+import os
+import queue
+import secrets
+from pathlib import Path
+
+import flask
+import msgspec
+
+from acquire.messages import Command
+from monitor.dashboard.job import Controls
+from stream_core.errors import InputError
+
+_MOST_LISTED = 500
+_MAX_BODY = 1 << 13
+
+
+def add_command_routes(server: flask.Flask, controls: Controls, session: str, commands: "queue.Queue[Command]") -> None:
+    folder = None if controls.folder is None else Path(os.fsdecode(controls.folder))
+
+    def recordings() -> list[str]:
+        """The newest first."""
+        files = [path for path in folder.glob("*.mcap") if path.is_file() and path.name.isprintable()] if folder else []
+        return [path.name for path in sorted(files, key=lambda path: -path.stat().st_mtime)[:_MOST_LISTED]]
+
+    @server.get("/_recordings")
+    def listing() -> flask.Response:
+        return flask.jsonify(recordings())
+
+    @server.post("/_command")
+    def command() -> flask.Response:
+        # Another site can neither read the session's token nor send this header.
+        if not secrets.compare_digest(flask.request.headers.get("X-Session", "").encode(), session.encode()):
+            return _answer(403, "This page is out of date. Reload it.")
+        flask.request.max_content_length = _MAX_BODY
+        try:
+            wish = msgspec.json.decode(flask.request.get_data(), type=Command)
+            if not controls.allow(wish.verb):
+                raise InputError(f"This session does not allow {wish.verb!r}.")
+            if wish.verb == "mark" and not wish.text.strip():
+                raise InputError("Type the marker's text first.")
+            if wish.verb == "open" and folder:
+                _check_opens(folder, wish.text, recordings())
+            commands.put_nowait(wish)
+        except (InputError, msgspec.MsgspecError, UnicodeError) as error:
+            return _answer(400, str(error))
+        except queue.Full:
+            return _answer(503, "The session is busy. Try again.")
+        return _answer(202, "")
+
+
+def _check_opens(folder: Path, name: str, listed: list[str]) -> None:
+    """Before this session is given up for it."""
+    from drivers import open_recording
+
+    if name not in listed:
+        raise InputError(f"There is no recording {name!r} in the folder.")
+    open_recording(folder / name)
+
+
+def _answer(status: int, text: str) -> flask.Response:
+    return flask.Response(text, status, mimetype="text/plain", headers={"X-Content-Type-Options": "nosniff"})

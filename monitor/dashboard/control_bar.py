@@ -1,0 +1,29 @@
+"""The row of controls. assets/controls.js fills its slots with the form elements that Dash lacks, and works them."""
+
+from dash import html
+from dash.development.base_component import Component
+
+from monitor.dashboard.job import Subject
+
+_SPEEDS = (0.5, 1, 2, 5, 10, 50)
+
+
+def control_bar(subject: Subject) -> html.Nav:
+    controls = subject.controls
+    parts: list[Component] = []
+    if controls.transport:
+        speeds = sorted({*_SPEEDS, subject.speed or 1})
+        choices = [*(html.Option(f"{speed:g}×", value=f"{speed:g}") for speed in speeds), html.Option("max", value="0")]
+        parts += [html.Button("Pause", id="pause"), html.Select(choices, id="speed", title="Speed")]
+    if controls.seek:
+        parts.append(html.Div(id="timeline"))
+    if controls.record:
+        parts += [
+            html.Button("Record", id="record"),
+            html.Span(id="file", className="line"),
+            html.Div(id="marker-slot"),
+        ]
+    parts.append(html.Span(id="latest", className="line", role="status"))
+    if controls.folder is not None:
+        parts.append(html.Div(id="open-slot"))
+    return html.Nav(parts, id="controls")
