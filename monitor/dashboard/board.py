@@ -92,7 +92,7 @@ class Board:
                 trend.add((message.t, message.values.get("hurst"), message.values.get("width")))
         elif isinstance(message, SpectrumPicture) and message.channel in self._spectra:
             self._spectra[message.channel].add(message)
-        elif isinstance(message, Breath):
+        elif isinstance(message, Breath) and "incomplete" not in message.flags:
             self._breaths.add(message)
         elif isinstance(message, LoopPicture):
             self._loops.add(message)
