@@ -101,6 +101,9 @@ class Connection:
         """Never waits. If the bus has stopped taking messages they are lost, and receivers see a gap."""
         self._send(wire.encode(message))
 
+    def send_to_hook_topic(self, name: str, body: bytes) -> None:
+        self._send([wire.PREFIX + f"hook/{name}/".encode(), body])
+
     def heartbeat(self, name: str) -> None:
         """Call it on every turn of a main loop."""
         if (now := time.monotonic()) >= self._beat_due:

@@ -6,7 +6,8 @@ from typing import Annotated, Literal
 import msgspec
 
 from drivers.live.timeline import Place
-from stream_core.events import Action, Event, Mode
+from stream_core.events import Action, Alarm, Event
+from stream_core.settings import Learnt
 
 MAX_TEXT = 500
 
@@ -67,10 +68,15 @@ class Failure(msgspec.Struct, frozen=True, tag="failure"):
     hopeless: bool
 
 
-class Modes(msgspec.Struct, frozen=True, tag="modes"):
-    """The engine's decisions between noise and walk, for its successor to hold."""
+class Lessons(msgspec.Struct, frozen=True, tag="lessons"):
+    """All that the engine has learnt, for its successor to hold."""
 
-    by_channel: dict[str, Mode]
+    learnt: Learnt
+
+
+class HookState(msgspec.Struct, frozen=True, tag="hook_state"):
+    subject: str
+    problem: str | None
 
 
 class Health(msgspec.Struct, frozen=True, tag="health"):
@@ -95,11 +101,12 @@ class SourceStatus(msgspec.Struct, frozen=True):
 
 
 class Status(msgspec.Struct, frozen=True, tag="status"):
-    """The supervisor's view, repeated for whoever joins late. `faults` are the messages of its open alarms."""
+    """The supervisor's view, repeated for whoever joins late. `alarms` are all that stand."""
 
     sources: tuple[SourceStatus, ...]
-    faults: tuple[str, ...]
+    alarms: tuple[Alarm, ...] = ()
     oscillation_kpa: float | None = None
+    audio_paused_s: float = 0.0
     recording: str | None = None
     """The name of the file that is being written."""
 
@@ -108,7 +115,7 @@ class Afresh(msgspec.Struct, frozen=True, tag="afresh"):
     """The analysis starts again with the next frame. All see this at the same place among the frames."""
 
     action: Action
-    modes: dict[str, Mode] = {}
+    learnt: Learnt = msgspec.field(default_factory=Learnt)
 
 
 class Gone(msgspec.Struct, frozen=True, tag="gone"):
@@ -118,9 +125,21 @@ class Gone(msgspec.Struct, frozen=True, tag="gone"):
 
 
 class Command(msgspec.Struct, frozen=True, tag="command"):
-    """The operator's wish. `number` is a time or a speed (0 for the fastest); `text` a marker or a file's name."""
+    """The operator's wish. `number` is a time or a speed (0 for the fastest); `text` a marker, name or id."""
 
-    verb: Literal["pause", "resume", "speed", "seek", "record", "stop_recording", "mark", "open"]
+    verb: Literal[
+        "pause",
+        "resume",
+        "speed",
+        "seek",
+        "record",
+        "stop_recording",
+        "mark",
+        "open",
+        "acknowledge",
+        "learn_baseline",
+        "pause_audio",
+    ]
     number: Annotated[float, msgspec.Meta(ge=0, le=1e9)] = 0.0
     text: Annotated[str, msgspec.Meta(max_length=MAX_TEXT)] = ""
 
@@ -133,6 +152,6 @@ class Transport(msgspec.Struct, frozen=True, tag="transport"):
 
 
 Control = (
-    Hello | Ready | Start | Batch | Progress | Done | Alive | Failure | Modes | Health | Oscillation | Status
-    | Afresh | Gone | Command | Transport
+    Hello | Ready | Start | Batch | Progress | Done | Alive | Failure | Lessons | Health | Oscillation | Status
+    | Afresh | Gone | Command | Transport | HookState
 )  # fmt: skip

@@ -8,7 +8,7 @@ from itertools import count
 from typing import NamedTuple
 
 from stream_core.arrays import Samples
-from stream_core.events import Alarm, Event, Marker
+from stream_core.events import Alarm, Baseline, Event, Marker
 from stream_core.settings import Settings
 from stream_core.signals import Frame, Stream, joined
 
@@ -56,6 +56,8 @@ class Recording:
     notes: str = ""
     settings: Settings = field(default_factory=Settings)
     alarms: tuple[Alarm, ...] = ()
+    baselines: dict[str, Baseline] = field(default_factory=dict)
+    """The last that was learnt of each channel."""
     happenings: tuple[Event, ...] = ()
     """What the operator and the devices did, besides markers. A replay passes these on."""
     stored_events: Callable[[], Iterator[Event]] | None = None

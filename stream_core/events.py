@@ -7,6 +7,7 @@ import msgspec
 
 Values = dict[str, float | None]
 Mode = Literal["noise", "walk"]
+Priority = Literal["low", "medium", "high"]
 Phase = Literal["inspiration", "expiration"]
 
 
@@ -68,8 +69,23 @@ class Alarm(_Event, frozen=True, tag="alarm"):
     channel: str
     category: Literal["physiological", "technical"]
     state: Literal["raised", "acknowledged", "cleared"]
-    priority: Literal["low", "medium", "high"]
+    priority: Priority
     message: str
+    code: str = ""
+    id: str = ""
+    """The same through all states of one alarm."""
+
+
+class Baseline(_Event, frozen=True, tag="baseline"):
+    """What was learnt of a channel, or of "breaths": each feature's centre and spread, and by what `recipe`."""
+
+    channel: str
+    recipe: str
+    mode: Mode | None
+    features: dict[str, tuple[float | None, float | None]]
+    peak: float
+    h: tuple[float, ...]
+    version: Literal[1] = 1
 
 
 class SourceStarted(_Event, frozen=True, tag="source"):
@@ -97,10 +113,11 @@ class Marker(_Event, frozen=True, tag="marker"):
 class Action(_Event, frozen=True, tag="action"):
     """Something that the operator did."""
 
-    action: Literal["recording_started", "recording_stopped", "seek"]
+    action: Literal["recording_started", "recording_stopped", "seek", "acknowledge", "learn_baseline", "pause_audio"]
+    target: str = ""
 
 
-Event = Metric | Breath | BreathScaling | Gap | Alarm | SourceStarted | ExcitationChanged | Marker | Action
+Event = Metric | Breath | BreathScaling | Gap | Alarm | SourceStarted | ExcitationChanged | Marker | Action | Baseline
 
 
 def present(value: float) -> float | None:

@@ -29,4 +29,19 @@ class LoopPicture(msgspec.Struct, frozen=True, tag="loops"):
     delayed_pressure: Curve
 
 
-Picture = SpectrumPicture | LoopPicture
+class Watch(msgspec.Struct, frozen=True):
+    """How far a baseline is learnt (0 to 1), why the channel cannot be watched, what has shifted, and the baseline."""
+
+    progress: float
+    fault: str | None
+    complaint: str | None
+    h: Curve
+    alpha: Curve
+    f: Curve
+
+
+class WatchPicture(msgspec.Struct, frozen=True, tag="watch"):
+    channels: dict[str, Watch]
+
+
+Picture = SpectrumPicture | LoopPicture | WatchPicture

@@ -7,7 +7,8 @@ import msgspec
 from msgspec import Meta
 from msgspec.structs import replace
 
-from stream_core.events import Mode
+from stream_core.alarms.settings import AlarmSettings
+from stream_core.events import Action, Baseline, Event, Metric, Mode
 from stream_core.signals import Channel
 from stream_core.tables import from_table
 
@@ -55,28 +56,53 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
 
     scaling: dict[str, ScalingSettings] = {}
     breaths: BreathSettings = BreathSettings()
+    alarms: AlarmSettings = AlarmSettings()
+    baselines: dict[str, Baseline] = {}
 
     @classmethod
     def from_tables(cls, tables: Mapping[str, Mapping[str, Any]]) -> "Settings":
         """Check and convert, say, {"sound": {"window_s": 2}, "breaths": {"loop_cutoff_hz": "2"}}."""
+        scaling = {name: table for name, table in tables.items() if name not in ("breaths", "alarms")}
         return cls(
-            scaling={
-                name: from_table(ScalingSettings, table, name) for name, table in tables.items() if name != "breaths"
-            },
+            scaling={name: from_table(ScalingSettings, table, name) for name, table in scaling.items()},
             breaths=from_table(BreathSettings, tables.get("breaths", {}), "breaths"),
+            alarms=from_table(AlarmSettings, tables.get("alarms", {}), "alarms"),
         )
 
     def to_tables(self) -> dict[str, dict[str, Any]]:
-        return {name: _merged(table) for name, table in self.scaling.items()} | {"breaths": _merged(self.breaths)}
+        """All but the baselines."""
+        alarms = _merged(self.alarms) | {"limit": [_merged(limit) for limit in self.alarms.limit]}
+        scaling = {name: _merged(table) for name, table in self.scaling.items()}
+        return scaling | {"breaths": _merged(self.breaths), "alarms": {k: v for k, v in alarms.items() if v != []}}
 
-    def holding(self, modes: Mapping[str, Mode]) -> "Settings":
-        """These settings, with decisions between noise and walk that have already been made."""
+    def holding(self, learnt: "Learnt") -> "Settings":
+        """These settings, with what an earlier analysis has learnt in place of their own baselines."""
+        modes = learnt.modes | {name: each.mode for name, each in learnt.baselines.items() if each.mode}
         held = {name: replace(self.scaling.get(name, ScalingSettings()), mode=mode) for name, mode in modes.items()}
-        return replace(self, scaling=self.scaling | held)
+        return replace(self, scaling=self.scaling | held, baselines=dict(learnt.baselines))
 
     def chosen_for(self, channel: Channel) -> dict[str, Any]:
         """The scaling settings that the user chose for a channel."""
         return _merged(*(self.scaling.get(key, ScalingSettings()) for key in ("all", channel.kind, channel.name)))
+
+
+class Learnt(msgspec.Struct):
+    """What an analysis hands on to its successor: decisions between noise and walk, and baselines."""
+
+    modes: dict[str, Mode] = {}
+    baselines: dict[str, Baseline] = {}
+
+    def take(self, event: Event) -> bool:
+        """Return whether the event changed anything."""
+        if isinstance(event, Metric) and event.mode and event.channel not in self.modes:
+            self.modes[event.channel] = event.mode
+        elif isinstance(event, Baseline):
+            self.baselines[event.channel] = event
+        elif isinstance(event, Action) and event.action == "learn_baseline":
+            self.baselines.clear()
+        else:
+            return False
+        return True
 
 
 def defaults_for(channel: Channel) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 import msgspec
 import numpy as np
 
-from stream_core.events import Breath, BreathScaling, Event, Gap, Metric, Mode, Values
+from stream_core.events import Alarm, Breath, BreathScaling, Event, Gap, Metric, Mode, Values
 
 
 class Spread(msgspec.Struct, frozen=True):
@@ -62,6 +62,7 @@ def _spread(values: "array[float]") -> Spread:
 class Summary:
     def __init__(self) -> None:
         self.gaps: list[Gap] = []
+        self.alarms: list[Alarm] = []
         self._breaths = _Collector()
         self._collectors: dict[tuple[str, str], _Collector] = defaultdict(_Collector)
         self._h: dict[str, array[float]] = defaultdict(lambda: array("d"))
@@ -82,6 +83,8 @@ class Summary:
                 self._collectors[event.channel, window.phase].add(values, window.flags)
         elif isinstance(event, Gap):
             self.gaps.append(event)
+        elif isinstance(event, Alarm) and event.state == "raised":
+            self.alarms.append(event)
 
     def breaths(self) -> Digest:
         return self._breaths.digest()

@@ -2,25 +2,29 @@
 
 import tomllib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import msgspec
 
+from acquire.hooks.tables import HOOKS, Hook
 from drivers.excitation.table import ExcitationTable
 from drivers.formats.text.lines import decode_head
 from drivers.live.registry import DRIVERS, Source
+from stream_core.alarms.settings import AlarmSettings
 from stream_core.errors import InputError, choices
 from stream_core.settings import Settings
 from stream_core.signals import Stream, check_streams
 from stream_core.tables import from_table
 
 MAX_BYTES = 1 << 20
-MAX_SOURCES = 16
+MAX_TABLES = 16
 # Samples to a period of the highest tone, so that its peaks are seen to within 10%.
 _GUARD_OVERSAMPLING = 7
+
+_Table = TypeVar("_Table", bound=msgspec.Struct)
 
 
 class Rig(msgspec.Struct, frozen=True):
@@ -28,6 +32,7 @@ class Rig(msgspec.Struct, frozen=True):
     settings: Settings
     excitation: ExcitationTable | None
     simulated: bool
+    hooks: tuple[Hook, ...]
 
     @property
     def streams(self) -> tuple[Stream, ...]:
@@ -41,7 +46,9 @@ class Rig(msgspec.Struct, frozen=True):
 class _Top(msgspec.Struct):
     version: Literal[1] = 1
     simulated: bool = False
-    source: Any = None
+    source: Any = []
+    hook: Any = []
+    alarms: Any = {}
     analysis: dict[str, Any] = {}
     excitation: Any = None
 
@@ -65,43 +72,58 @@ def read_text(path: Path) -> str:
     return decode_head(content).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
-def load_rig(path: Path) -> Rig:
+def load_rig(path: Path, needs_sources: bool = True) -> Rig:
     with naming(path):
-        return parse_rig(read_text(path))
+        return parse_rig(read_text(path), needs_sources)
 
 
-def parse_rig(text: str) -> Rig:
+def parse_rig(text: str, needs_sources: bool = True) -> Rig:
     try:
         top = from_table(_Top, tomllib.loads(text), "")
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         hint = "Text needs straight quotes, numbers a decimal point, and a backslash must be doubled."
         raise InputError(f"This is not valid TOML: {error}. {hint}") from None
-    if not isinstance(top.source, list) or not 0 < len(top.source) <= MAX_SOURCES:
-        raise InputError(f"A rig needs 1 to {MAX_SOURCES} sources, each under a line [[source]] with double brackets.")
-    uses: Counter[str] = Counter()
-    sources = tuple(_source(table, f"source[{number}]", uses) for number, table in enumerate(top.source, 1))
+    sources = _typed_tables(top.source, "source", "driver", DRIVERS)
+    if needs_sources and not sources:
+        raise InputError("A rig needs at least one [[source]]. `fractalung init` writes an example.")
+    hooks = _typed_tables(top.hook, "hook", "type", HOOKS)
+    if len({hook.name for hook in hooks}) < len(hooks):
+        raise InputError("Two hooks have the same name. Give each its own.")
+    alarms = from_table(AlarmSettings, top.alarms, "alarms")
     excitation = None if top.excitation is None else from_table(ExcitationTable, top.excitation, "excitation")
+    if "alarms" in top.analysis:
+        raise InputError("Alarm settings go under [alarms], not [analysis.alarms].")
     try:
         settings = Settings.from_tables(top.analysis)
     except InputError as error:
         raise InputError(f"Under [analysis]: {error}") from None
-    rig = Rig(sources, settings, excitation, top.simulated)
-    check_streams(rig.streams)
+    rig = Rig(sources, msgspec.structs.replace(settings, alarms=alarms), excitation, top.simulated, hooks)
+    if sources:
+        check_streams(rig.streams)
     if excitation is not None:
         _check_guard(excitation, rig.streams)
     return rig
 
 
-def _source(table: object, where: str, uses: Counter[str]) -> Source:
-    keys = dict(table) if isinstance(table, dict) else {}
-    driver = str(keys.pop("driver", ""))
-    if driver not in DRIVERS:
-        problem = f"cannot be {driver!r}" if driver else "is missing"
-        raise InputError(f"{where}.driver {problem}. {choices(driver, DRIVERS)}")
-    uses[driver] += 1
-    name = driver if uses[driver] == 1 else f"{driver}_{uses[driver]}"
-    source: Source = from_table(DRIVERS[driver], {"name": name} | keys, where)
-    return source
+def _typed_tables(tables: object, heading: str, key: str, shapes: Mapping[str, type[_Table]]) -> tuple[_Table, ...]:
+    """The [[heading]] tables, each of the shape that its `key` names. One without a name is called after that."""
+    if not isinstance(tables, list) or len(tables) > MAX_TABLES:
+        raise InputError(
+            f"Each {heading} goes under a line [[{heading}]] with double brackets, and {MAX_TABLES} at most."
+        )
+    uses: Counter[str] = Counter()
+    converted = []
+    for number, table in enumerate(tables, 1):
+        keys, where = dict(table) if isinstance(table, dict) else {}, f"{heading}[{number}]"
+        word = str(keys.pop(key, ""))
+        if word not in shapes:
+            problem = f"cannot be {word!r}" if word else "is missing"
+            raise InputError(f"{where}.{key} {problem}. {choices(word, shapes)}")
+        uses[word] += 1
+        converted.append(
+            from_table(shapes[word], {"name": word if uses[word] == 1 else f"{word}_{uses[word]}"} | keys, where)
+        )
+    return tuple(converted)
 
 
 def _check_guard(excitation: ExcitationTable, streams: tuple[Stream, ...]) -> None:

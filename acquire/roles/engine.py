@@ -8,16 +8,17 @@ from collections.abc import Iterable
 import msgspec
 
 from acquire.bus import Addresses, Connection
-from acquire.messages import Afresh, Batch, Done, Modes, Progress, Ready
+from acquire.messages import Afresh, Batch, Command, Done, Lessons, Progress, Ready
 from stream_core.engine.engine import Engine
 from stream_core.engine.warm_up import warm_up
 from stream_core.errors import InputError
-from stream_core.events import Event, Metric, Mode
-from stream_core.settings import Settings
+from stream_core.events import Action, Event
+from stream_core.settings import Learnt, Settings
 from stream_core.signals import Frame, Stream
 
 NAME = "engine"
-_PICTURE_PERIOD_S = 0.1
+_PICTURE_PERIOD_S = 0.2
+_JUST_AFTER_S = 1e-7
 _MOST_FRAMES_HELD = 4096
 
 
@@ -29,7 +30,7 @@ class Job(msgspec.Struct, frozen=True):
 
 def run(job: Job, stop: threading.Event) -> None:
     warm_up()
-    with Connection(job.bus, (Frame, Batch, Afresh)).join(stop) as bus:
+    with Connection(job.bus, (Frame, Batch, Afresh, Command)).join(stop) as bus:
         analyst = _Analyst(job, bus)
         bus.send(Ready(NAME))
         while not stop.is_set():
@@ -41,6 +42,8 @@ def run(job: Job, stop: threading.Event) -> None:
                 analyst.complete(message)
             elif isinstance(message, Afresh):
                 analyst.start_afresh(message)
+            elif isinstance(message, Command):
+                analyst.obey(message)
 
 
 class _Analyst:
@@ -49,7 +52,7 @@ class _Analyst:
         self._engine = Engine(job.streams, job.settings)
         self._sources = {stream.source for stream in job.streams}
         self._held: dict[str, list[Frame]] = defaultdict(list)
-        self._modes: dict[str, Mode] = {}
+        self._learnt = Learnt({}, dict(job.settings.baselines))
         self._pictures_due = 0.0
 
     def hold(self, frame: Frame) -> None:
@@ -63,9 +66,7 @@ class _Analyst:
         if batch.last:
             self._publish(self._engine.finish())
         if batch.last or time.monotonic() >= self._pictures_due:
-            self._pictures_due = time.monotonic() + _PICTURE_PERIOD_S
-            for picture in self._engine.take_pictures():
-                self._bus.send(picture)
+            self._show()
         bare = msgspec.structs.replace(batch, events=())
         self._bus.send(Progress(bare, self._bus.malformed))
         self._bus.send(Done(NAME, bare))
@@ -74,10 +75,21 @@ class _Analyst:
         """The action's event parts the old engine's events from the new one's."""
         if order.action.action != "seek":
             self._process(list(self._held))
-            self._modes = dict(order.modes)
+            self._learnt = order.learnt
         self._held.clear()
-        self._engine = Engine(self._job.streams, self._job.settings.holding(self._modes))
+        self._engine = Engine(self._job.streams, self._job.settings.holding(self._learnt))
         self._bus.send(order.action)
+
+    def obey(self, command: Command) -> None:
+        """An action lies just after the latest sample, where a replay will put it too."""
+        if command.verb == "acknowledge" or command.verb == "learn_baseline":
+            self._process([], [Action(self._engine.now + _JUST_AFTER_S, command.verb, command.text)])
+            self._show()
+
+    def _show(self) -> None:
+        self._pictures_due = time.monotonic() + _PICTURE_PERIOD_S
+        for picture in self._engine.take_pictures():
+            self._bus.send(picture)
 
     def _process(self, sources: list[str], passing: Iterable[Event] = ()) -> None:
         frames = [frame for source in sources for frame in self._held.pop(source, [])]
@@ -89,6 +101,5 @@ class _Analyst:
     def _publish(self, events: list[Event]) -> None:
         for event in events:
             self._bus.send(event)
-            if isinstance(event, Metric) and event.mode and event.channel not in self._modes:
-                self._modes[event.channel] = event.mode
-                self._bus.send(Modes(self._modes))
+            if self._learnt.take(event):
+                self._bus.send(Lessons(self._learnt))

@@ -79,11 +79,11 @@ class _Recorder:
             if isinstance(message, Start):
                 self._open(msgspec.structs.replace(session, started=message.at))
             elif isinstance(message, Afresh):
-                self._open(msgspec.structs.replace(session, settings=session.settings.holding(message.modes)))
+                self._open(msgspec.structs.replace(session, settings=session.settings.holding(message.learnt)))
         elif self.writer and isinstance(message, Frame):
             self.writer.add_frame(message)
         elif self.writer and isinstance(message, Event):
-            self._wants_events |= isinstance(message, Action)
+            self._wants_events |= isinstance(message, Action) and message.action == "recording_started"
             if self._wants_events:
                 self.writer.add_event(message)
 

@@ -3,7 +3,7 @@
 from functools import partial
 
 from acquire.child import GRACE_S
-from acquire.messages import Batch, Failure, Health, Oscillation, SourceStatus, Status
+from acquire.messages import Batch, Failure, Health, Oscillation, Progress, SourceStatus, Status
 from acquire.process import Child
 from acquire.rig.file import Rig
 from acquire.roles import device, exciter
@@ -17,6 +17,7 @@ from stream_core.errors import InputError
 from stream_core.events import ExcitationChanged
 
 _OPENING_S = 12.0
+_CAUGHT_UP_S, _LAGGING_S = 0.5, 2.0
 
 
 class LiveFeed:
@@ -69,14 +70,27 @@ class LiveFeed:
                 raise InputError(f"{message.name}: {message.message}")
             if all(worker.fault and not worker.ever_worked for worker in self.workers):
                 raise InputError(" ".join(f"{worker.name}: {worker.fault}" for worker in self.workers))
+        elif isinstance(message, Progress) and not message.batch.last:
+            lag = self._backlog_s(message.batch)
+            if not _CAUGHT_UP_S < lag < _LAGGING_S:
+                problem = f"It is {lag:.1f} s behind the signal. Close other programs." if lag >= _LAGGING_S else None
+                self._stage.faults.update(self.time(now), "engine", "lag", problem, "medium")
         elif isinstance(message, Oscillation):
             self._oscillation = message.peak_to_peak_kpa
         elif isinstance(message, ExcitationChanged) and message.reason:
             self._excitation_stopped(message.t, message.reason)
 
+    def _backlog_s(self, analysed: Batch) -> float:
+        """How much more of a source has been sent than analysed."""
+        for source in self._rig.sources:
+            if source.name == analysed.source:
+                place = self._health[source.name].place
+                return place.end / source.rate + place.skew - analysed.t
+        return 0.0
+
     def _excitation_stopped(self, t: float, reason: str) -> None:
         self._oscillation = self._excitation = None
-        self._stage.faults.update(t, exciter.NAME, "stopped", f"Stopped: {reason}")
+        self._stage.faults.update(t, exciter.NAME, "excitation", f"Stopped: {reason}")
 
     def tend(self, now: float) -> None:
         if self._stopping:
@@ -107,7 +121,7 @@ class LiveFeed:
                     lost=health.place.lost,
                 )
             )
-        return Status(tuple(sources), self._stage.faults.messages, self._oscillation)
+        return Status(tuple(sources), oscillation_kpa=self._oscillation)
 
     def is_over(self, now: float) -> bool:
         if self._duration is None or self._first_data_at is None:

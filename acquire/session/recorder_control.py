@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import count
@@ -20,7 +20,8 @@ from acquire.session.worker import SILENCE_S, Patience, Worker
 from acquire.wire import Message
 from drivers.formats.mcap.schema import Session
 from stream_core.errors import InputError
-from stream_core.events import Action, Mode
+from stream_core.events import Action
+from stream_core.settings import Learnt
 
 _STARTING_S = 12.0
 # Whatever passes without a recorder is lost, so it backs off less than the others.
@@ -62,15 +63,15 @@ class RecorderControl:
         addresses: Addresses,
         bus: Connection,
         faults: Faults,
-        modes: Mapping[str, Mode],
+        learnt: Callable[[], Learnt],
         feed: Feed,
     ) -> None:
         self.file_name: str | None = None
         self.workers: list[Worker] = []
         self._plan, self._addresses, self._bus = plan, addresses, bus
-        self._faults, self._modes, self._feed = faults, modes, feed
+        self._faults, self._learnt, self._feed = faults, learnt, feed
         self._started_at: datetime | None = None
-        self._afresh = False
+        self._afresh = self._stop_asked = False
         self._leaving: list[Child] = []
         self._failure: str | None = None
 
@@ -94,15 +95,16 @@ class RecorderControl:
         elif not self.workers:
             return
         elif isinstance(message, Command) and message.verb == "stop_recording":
+            self._stop_asked = True
             self._bus.send(Action(t, "recording_stopped"))
-        elif isinstance(message, Action) and message.action == "recording_stopped" and self._plan:
+        elif isinstance(message, Action) and message.action == "recording_stopped" and self._stop_asked:
             # Having come round on the bus, it has reached the recorder too.
             self._let_go()
         elif isinstance(message, Ready) and message.name == recorder.NAME:
             self.file_name = message.detail
             if self._afresh:
                 self._afresh = False
-                self._bus.send(Afresh(Action(t, "recording_started"), dict(self._modes)))
+                self._bus.send(Afresh(Action(t, "recording_started"), self._learnt()))
         elif isinstance(message, Alive) and message.name == recorder.NAME:
             self.workers[0].heard(now)
         elif isinstance(message, Failure) and message.name == recorder.NAME:
@@ -118,7 +120,7 @@ class RecorderControl:
             if worker.child is None:
                 self.file_name = None
         problem = self._failure or next((worker.fault for worker in self.workers), None)
-        self._faults.update(self._feed.time(now), recorder.NAME, "down", problem)
+        self._faults.update(self._feed.time(now), recorder.NAME, "recorder", problem)
 
     def _begin(self, plan: RecordingPlan, now: float) -> None:
         def start() -> Child:
@@ -127,7 +129,7 @@ class RecorderControl:
                 session = replace(session, started=self._started_at)
                 # The successor of a recorder that died must not disturb the monitoring.
                 if not self._afresh:
-                    session = replace(session, joined_late=True, settings=session.settings.holding(self._modes))
+                    session = replace(session, joined_late=True, settings=session.settings.holding(self._learnt()))
             return Child(
                 recorder.__name__, recorder.Job(self._addresses, bytes(plan.next_path()), session, self._afresh)
             )
@@ -139,5 +141,5 @@ class RecorderControl:
         self._leaving = self.children()
         for child in self._leaving:
             child.ask_to_stop()
-        self.workers, self.file_name = [], None
+        self.workers, self.file_name, self._stop_asked = [], None, False
         self._bus.send(Gone(recorder.NAME))

@@ -24,7 +24,6 @@ class ReplayFeed:
         self._ended = self._stopping = False
 
     def prepare(self, stage: Stage) -> frozenset[str]:
-        self._stage = stage
         job = player.Job(stage.addresses, self._playback, tuple(stage.consumers), self._events_per_second)
         self._player = Child(player.__name__, job)
         return frozenset((player.NAME,))
@@ -44,7 +43,7 @@ class ReplayFeed:
         return self._t
 
     def status(self) -> Status:
-        return Status((), self._stage.faults.messages)
+        return Status(())
 
     def is_over(self, now: float) -> bool:
         return self._ended and not self._stay

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Protocol
 
@@ -15,17 +16,31 @@ from msgspec.structs import replace
 from acquire import event_log
 from acquire.bus import HEARTBEAT_S, Addresses, Bus, Connection
 from acquire.child import GRACE_S
+from acquire.hooks.tables import Hooks
 from acquire.interruptions import interruptions
-from acquire.messages import Alive, Command, Done, Failure, Health, Modes, Oscillation, Progress, Ready, Start
+from acquire.messages import (
+    Afresh,
+    Alive,
+    Command,
+    Done,
+    Failure,
+    Health,
+    HookState,
+    Lessons,
+    Oscillation,
+    Progress,
+    Ready,
+    Start,
+)
 from acquire.process import Child
-from acquire.roles import engine, recorder
+from acquire.roles import engine, hooks, recorder
 from acquire.session.faults import Faults
 from acquire.session.feed import Feed, Stage, require_alive
 from acquire.session.recorder_control import RecorderControl, RecordingPlan
 from acquire.session.worker import SILENCE_S, Patience, Worker
 from acquire.wire import Message
-from stream_core.events import Action, Alarm, ExcitationChanged, Marker, Mode, SourceStarted
-from stream_core.settings import Settings
+from stream_core.events import Action, Alarm, ExcitationChanged, Marker, SourceStarted
+from stream_core.settings import Learnt, Settings
 from stream_core.signals import Stream
 
 _SLOW_START_S = 4.0
@@ -35,8 +50,8 @@ _HELD_UP_S = 0.5
 # An engine may have to compile before its first sign of life.
 _RESTART = Patience(starting_s=120.0, silence_s=SILENCE_S)
 _FOLLOWED = (
-    Ready, Start, Alive, Progress, Done, Modes, Health, Failure, Oscillation, Command,
-    SourceStarted, ExcitationChanged, Action,
+    Ready, Start, Alive, Progress, Done, Lessons, Health, Failure, Oscillation, Command,
+    SourceStarted, ExcitationChanged, Action, Alarm, HookState, Afresh,
 )  # fmt: skip
 
 
@@ -65,6 +80,7 @@ class Session:
     events: Path | None = None
     bus_port: int | None = None
     recording: RecordingPlan | None = None
+    hooks: Hooks | None = None
 
 
 def run_session(session: Session, observer: Observer) -> str | None:
@@ -84,14 +100,17 @@ class _Supervisor:
     def __init__(self, session: Session, addresses: Addresses, bus: Connection, observer: Observer) -> None:
         self._session, self._addresses, self._bus, self._observer = session, addresses, bus, observer
         self._feed = session.feed
-        self._faults = Faults(self._announce)
+        self._faults = Faults(bus.send)
         self._workers: dict[str, Worker] = {}
         self._log: event_log.EventLog | None = None
-        self._modes: dict[str, Mode] = {}
-        self._recorder = RecorderControl(session.recording, addresses, bus, self._faults, self._modes, session.feed)
+        self._learnt = Learnt({}, dict(session.settings.baselines))
+        self._audio_resumes_at = 0.0
+        self._recorder = RecorderControl(
+            session.recording, addresses, bus, self._faults, lambda: self._learnt, session.feed
+        )
         self._ready: set[str] = set()
         self._finished: set[str] = set()
-        self._started = self._stopping = False
+        self._started = self._stopping = self._afresh_due = False
         self.next_to_open: str | None = None
         self._tended_at = self._told_at = time.monotonic()
 
@@ -132,6 +151,8 @@ class _Supervisor:
         starters: dict[str, Callable[[], Child]] = {engine.NAME: self._start_engine}
         if (viewer := session.viewer) is not None:
             starters[viewer.name] = lambda: viewer.start(self._addresses)
+        if session.hooks is not None and session.hooks.tables:
+            starters[hooks.NAME] = partial(Child, hooks.__name__, hooks.Job(self._addresses, session.hooks))
         # A replay waits for a slow consumer, so there only death is a fault.
         patience = _RESTART if self._feed.is_live else Patience()
         for name, start in starters.items():
@@ -140,12 +161,8 @@ class _Supervisor:
         return frozenset([*starters, *(name for name, there in others.items() if there)])
 
     def _start_engine(self) -> Child:
-        job = engine.Job(self._addresses, self._session.streams, self._session.settings.holding(self._modes))
+        job = engine.Job(self._addresses, self._session.streams, self._session.settings.holding(self._learnt))
         return Child(engine.__name__, job)
-
-    def _announce(self, alarm: Alarm) -> None:
-        self._bus.send(alarm)
-        self._observer.take(alarm)
 
     def _until(self, condition: Callable[[], bool], timeout_s: float = math.inf) -> bool:
         deadline = time.monotonic() + timeout_s
@@ -160,22 +177,44 @@ class _Supervisor:
         return True
 
     def _take(self, message: Message, now: float) -> None:
+        t = self._feed.time(now)
         if isinstance(message, Ready):
+            if message.name == engine.NAME:
+                self._faults.engine_restarted(t)
             self._ready.add(message.name)
         elif isinstance(message, Alive) and message.name in self._workers:
             self._workers[message.name].heard(now)
-        elif isinstance(message, Modes):
-            self._modes |= message.by_channel
+        elif isinstance(message, Lessons):
+            self._learnt = message.learnt
+        elif isinstance(message, Alarm):
+            self._faults.saw(message)
+        elif isinstance(message, Action) and message.action in ("seek", "recording_started") and self._afresh_due:
+            self._afresh_due = False
+            self._faults.engine_restarted(t)
+        elif isinstance(message, Afresh):
+            self._afresh_due = True
+        elif isinstance(message, HookState):
+            self._faults.update(t, message.subject, "hook", message.problem, "medium")
         elif isinstance(message, Done):
             (self._finished.add if message.batch.last else self._finished.discard)(message.name)
-        elif isinstance(message, Command) and message.verb == "mark":
-            self._bus.send(Marker(self._feed.time(now), message.text))
-        elif isinstance(message, Command) and message.verb == "open" and not self._feed.is_live:
-            self.next_to_open = message.text
+        elif isinstance(message, Command):
+            self._obey(message, t, now)
         if not self._stopping:
             self._recorder.take(message, now, self._started)
         self._feed.take(message, now)
         self._observer.take(message)
+
+    def _obey(self, command: Command, t: float, now: float) -> None:
+        if command.verb == "mark":
+            self._bus.send(Marker(t, command.text))
+        elif command.verb == "open" and not self._feed.is_live:
+            self.next_to_open = command.text
+        elif command.verb == "acknowledge":
+            self._faults.ledger.acknowledge(command.text, t)
+        elif command.verb == "pause_audio":
+            pausing = now >= self._audio_resumes_at
+            self._audio_resumes_at = now + pausing * self._session.settings.alarms.audio_pause_s
+            self._bus.send(Action(t, "pause_audio", "" if pausing else "resume"))
 
     def _tend(self, now: float) -> None:
         away, self._tended_at = now - self._tended_at, now
@@ -196,4 +235,6 @@ class _Supervisor:
             self._recorder.tend(now, self._started)
         if now - self._told_at >= HEARTBEAT_S:
             self._told_at = now
-            self._bus.send(replace(self._feed.status(), recording=self._recorder.file_name))
+            paused_s, file_name = max(0.0, self._audio_resumes_at - now), self._recorder.file_name
+            status = self._feed.status()
+            self._bus.send(replace(status, alarms=self._faults.standing, audio_paused_s=paused_s, recording=file_name))

@@ -67,9 +67,9 @@ def ground_truth(scenario_name: str, seed: int, seconds: float) -> Truth:
     return Truth(True, scenario, FLOW_OFFSET_L_S, list(multisine.STANDARD_HZ), OSCILLATION_KPA, breaths)
 
 
-def simulate(scenario_name: str, seed: int, seconds: int | None = None, only: Sequence[str] = ()) -> Recording:
+def simulate(patient: str | Scenario, seed: int, seconds: int | None = None, only: Sequence[str] = ()) -> Recording:
     """`only` names channels, kinds or streams to keep. The samples of a channel do not depend on it."""
-    scenario = find_scenario(scenario_name)
+    scenario = find_scenario(patient) if isinstance(patient, str) else patient
     known = [word for stream in (RIG, FOT) for c in stream.channels for word in (stream.name, c.kind, c.name)]
     for word in only:
         if word not in known:

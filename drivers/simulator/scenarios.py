@@ -17,6 +17,7 @@ class Scenario(msgspec.Struct, frozen=True):
     wheeze_hz: float | None = None
     crackles_per_s: float = 0.0
     stridor_onset_s: float | None = None
+    stridor_end_s: float | None = None
     stridor_hz: tuple[float, ...] = ()
 
 
@@ -26,7 +27,9 @@ SCENARIOS = {
     "obstructive": Scenario(13, 0.6, 0.32, 4.0, resistance_kpa_s_l=0.7, compliance_l_kpa=0.35, wheeze_hz=410),
     "restrictive": Scenario(24, 0.3, 0.45, 2.3, resistance_kpa_s_l=0.35, compliance_l_kpa=0.15, crackles_per_s=25),
     # The pitches are those that Raj and others (2021) found in stridor.
-    "stridor-onset": msgspec.structs.replace(_HEALTHY, stridor_onset_s=75, stridor_hz=(256, 369, 540)),
+    "stridor-onset": msgspec.structs.replace(
+        _HEALTHY, stridor_onset_s=75, stridor_end_s=125, stridor_hz=(256, 369, 540)
+    ),
 }
 
 

@@ -40,7 +40,8 @@ class LungSounds:
         inflow, outflow = np.maximum(motion.flow, 0), np.maximum(-motion.flow, 0)
         sounds *= _LOUDNESS_PA * (_BACKGROUND + inflow + _EXPIRATION * outflow)
         if scenario.stridor_onset_s is not None and t[-1] > scenario.stridor_onset_s:
-            strength = np.clip((t - scenario.stridor_onset_s) / _STRIDOR_RISE_S, 0, 1)
+            inside = np.minimum(t - scenario.stridor_onset_s, (scenario.stridor_end_s or np.inf) - t)
+            strength = np.clip(inside / _STRIDOR_RISE_S, 0, 1)
             tones = sum(_tone(pitch, t) / rank for rank, pitch in enumerate(scenario.stridor_hz, 1))
             sounds += _STRIDOR_PA * strength * inflow * tones
         if scenario.wheeze_hz is not None:

@@ -79,7 +79,7 @@ def _analyse(path: Path, channels: list[str], rate: float | None, assignments: l
     if analysis.breath_channel is not None:
         breaths = {"channel": analysis.breath_channel, "pressure": analysis.pressure_channel}
         breaths |= msgspec.structs.asdict(summary.breaths())
-    return result | {"breaths": breaths, "gaps": summary.gaps}
+    return result | {"breaths": breaths, "gaps": summary.gaps, "alarms": summary.alarms}
 
 
 def _print_tables(result: dict[str, Any]) -> None:
@@ -102,6 +102,8 @@ def _print_tables(result: dict[str, Any]) -> None:
             values = breaths["values"]
             print_table(("Per breath", "Value"), [(label, _spread(values[key])) for key, label in _BREATH_ROWS.items()])
             _print_breath_scaling(result["channels"])
+    if alarms := [alarm for alarm in result["alarms"] if alarm.code != "gap"]:
+        print_table(("Time (s)", "Priority", "Alarm"), [(f"{a.t:.0f}", a.priority, a.message) for a in alarms])
     if gaps := result["gaps"]:
         print(f"{len(gaps)} gaps, the first at {gaps[0].t:g} s.")
 

@@ -6,13 +6,14 @@ import threading
 import webbrowser
 from collections.abc import Callable
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import urlsplit
 
 import typer
 
 from acquire.bus import Addresses
+from acquire.hooks.tables import Hooks
 from acquire.messages import Progress, Ready
 from acquire.process import Child
 from acquire.roles import recorder
@@ -20,8 +21,8 @@ from acquire.session.feed import ChildFailed, Feed
 from acquire.session.recorder_control import RecordingPlan
 from acquire.session.running import Session, run_session
 from acquire.wire import Message
-from monitor.cli.output import progress_bar, say
-from monitor.dashboard.job import NAME, Job, Subject
+from monitor.cli.output import printable, progress_bar, say
+from monitor.dashboard.job import NAME, Access, Job, Subject
 from stream_core.events import Alarm, ExcitationChanged, SourceStarted
 from stream_core.settings import Settings
 
@@ -37,15 +38,16 @@ class Outputs:
     folder: Path | None = None
     subject: str = ""
     notes: str = ""
+    access: Access = field(default_factory=Access)
 
 
 def launch(
-    feed: Feed, subject: Subject, settings: Settings, outputs: Outputs, plan: RecordingPlan
+    feed: Feed, subject: Subject, settings: Settings, outputs: Outputs, plan: RecordingPlan, hooks: Hooks | None
 ) -> tuple[str, int | None] | None:
     """Return the recording that the operator asked to open next, if any, and the port on which the page waits."""
-    dashboard = _Dashboard(subject, outputs.port, not outputs.no_browser and _has_desktop())
+    dashboard = _Dashboard(subject, outputs)
     viewer = None if outputs.headless else dashboard
-    session = Session(feed, subject.streams, settings, viewer, outputs.events, outputs.bus_port, plan)
+    session = Session(feed, subject.streams, settings, viewer, outputs.events, outputs.bus_port, plan, hooks)
     start, end = subject.span or (0, 0)
     try:
         with (
@@ -64,18 +66,24 @@ def launch(
 class _Dashboard:
     name = NAME
 
-    def __init__(self, subject: Subject, port: int | None, open_browser: bool) -> None:
+    def __init__(self, subject: Subject, outputs: Outputs) -> None:
         self._subject = subject
-        self.port = port
-        self._open_browser = open_browser
+        self.port = outputs.port
+        self._access = outputs.access
+        self._open_browser = not outputs.no_browser and outputs.access.listen is None and _has_desktop()
 
     def start(self, addresses: Addresses) -> Child:
-        return Child("monitor.dashboard.process", Job(addresses, self._subject, self.port))
+        return Child("monitor.dashboard.process", Job(addresses, self._subject, self.port, self._access))
 
     def serves_at(self, url: str) -> None:
         # A successor takes the same port, where open pages look for it.
         self.port = urlsplit(url).port
         say(f"Dashboard: {url} (Ctrl-C stops)")
+        if self._access.listen:
+            warning = (
+                "" if self._access.certificate else " Without --tls, token and signals cross the network unencrypted."
+            )
+            say(f"Open it once with ?token= and the token after the address.{warning}")
         if self._open_browser:
             self._open_browser = False
             threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
@@ -101,8 +109,9 @@ class _Narrator:
         elif isinstance(message, Progress) and not message.batch.last:
             self._reached(message.batch.t)
         elif isinstance(message, Alarm):
-            at = f"at {message.t:.1f} s"
-            say(f"Fault {at}: {message.message}" if message.state == "raised" else f"Cleared {at}: {message.channel}.")
+            raised = "Fault" if message.category == "technical" else "Alarm"
+            word = raised if message.state == "raised" else message.state.capitalize()
+            say(f"{word} at {message.t:.1f} s: {printable(message.message)}")
         elif isinstance(message, SourceStarted):
             resampled = f", resampled from {message.resampled_from_hz:g} Hz" if message.resampled_from_hz else ""
             say(f"{message.source}: reading {message.device} at {message.rate_hz:g} Hz{resampled}.")

@@ -48,6 +48,24 @@ Recordings = Annotated[
 SubjectCode = Annotated[str, Option("--subject", metavar="CODE", help="A code for the subject, kept in recordings.")]
 Notes = Annotated[str, Option(metavar="TEXT", help="Notes, kept in recordings.")]
 
+Baseline = Annotated[
+    Path | None, Option(metavar="FILE.mcap", help="Watch against the baselines of this earlier recording.")
+]
+OtherRig = Annotated[
+    Path | None, Option("--rig", metavar="RIG.toml", help="Take analysis and alarm settings from this rig file.")
+]
+FireHooks = Annotated[bool, Option("--hooks", help="Fire the hooks of --rig.")]
+Listen = Annotated[
+    str | None,
+    Option(metavar="ADDRESS", help="Serve on this address, to those who have the token in FRACTALUNG_TOKEN."),
+]
+AllowHosts = Annotated[
+    list[str] | None, Option("--allow-host", metavar="NAME", help="A name that --listen is reached by.")
+]
+Certificate = Annotated[
+    Path | None, Option("--tls", metavar="FILE.pem", help="Serve HTTPS with this certificate and key.")
+]
+
 _SLOWEST = 0.01
 
 
@@ -70,6 +88,8 @@ def check_duration(seconds: float | None) -> float | None:
 
 
 def parse_settings(assignments: list[str] | None, base: "Settings | None" = None) -> "Settings":
+    import msgspec
+
     from stream_core.settings import Settings
 
     tables: dict[str, dict[str, Any]] = defaultdict(dict, base.to_tables() if base else {})
@@ -79,7 +99,7 @@ def parse_settings(assignments: list[str] | None, base: "Settings | None" = None
         if not (equals and dot):
             raise InputError(f"--set takes TARGET.KEY=VALUE, such as sound.window_s=2; got {assignment!r}.")
         tables[target][key] = value.strip()
-    return Settings.from_tables(tables)
+    return msgspec.structs.replace(Settings.from_tables(tables), baselines=base.baselines if base else {})
 
 
 def open_files(paths: list[Path], channels: list[str] | None, rate: float | None, verify: bool = False) -> "Recording":

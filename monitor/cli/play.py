@@ -24,15 +24,23 @@ def demo(
     subject: options.SubjectCode = "",
     notes: options.Notes = "",
     assignments: options.Assignments = None,
+    baseline: options.Baseline = None,
+    listen: options.Listen = None,
+    allow_hosts: options.AllowHosts = None,
+    certificate: options.Certificate = None,
+    rig: options.OtherRig = None,
+    hooks: options.FireHooks = False,
 ) -> None:
     """Monitor a simulated patient."""
     from acquire.playback import Playback, Simulation
     from monitor.cli.launch import Outputs
-    from monitor.cli.sessions import play
+    from monitor.cli.sessions import Choices, play
+    from monitor.dashboard.job import Access
 
     playback = Playback(Simulation(scenario, seed), options.parse_speed(speed), False, options.check_duration(duration))
-    outputs = Outputs(headless, no_browser, port, bus_port, events, record, recordings, subject, notes)
-    play(playback, assignments or [], outputs)
+    access = Access.checked(listen, allow_hosts or [], certificate)
+    outputs = Outputs(headless, no_browser, port, bus_port, events, record, recordings, subject, notes, access)
+    play(playback, Choices(assignments or [], baseline, rig, hooks), outputs)
 
 
 def replay(
@@ -52,16 +60,24 @@ def replay(
     subject: options.SubjectCode = "",
     notes: options.Notes = "",
     assignments: options.Assignments = None,
+    baseline: options.Baseline = None,
+    listen: options.Listen = None,
+    allow_hosts: options.AllowHosts = None,
+    certificate: options.Certificate = None,
+    rig: options.OtherRig = None,
+    hooks: options.FireHooks = False,
 ) -> None:
     """Play a file through the whole pipeline. Several files play together."""
     from acquire.playback import Files, Playback
     from monitor.cli.launch import Outputs
-    from monitor.cli.sessions import play
+    from monitor.cli.sessions import Choices, play
+    from monitor.dashboard.job import Access
 
     material = Files(tuple(map(os.fsencode, files)), tuple(channel or ()), rate)
     playback = Playback(material, options.parse_speed(speed), loop, options.check_duration(duration))
-    outputs = Outputs(headless, no_browser, port, bus_port, events, record, recordings, subject, notes)
-    play(playback, assignments or [], outputs)
+    access = Access.checked(listen, allow_hosts or [], certificate)
+    outputs = Outputs(headless, no_browser, port, bus_port, events, record, recordings, subject, notes, access)
+    play(playback, Choices(assignments or [], baseline, rig, hooks), outputs)
 
 
 def run(
@@ -79,12 +95,20 @@ def run(
     subject: options.SubjectCode = "",
     notes: options.Notes = "",
     assignments: options.Assignments = None,
+    baseline: options.Baseline = None,
+    listen: options.Listen = None,
+    allow_hosts: options.AllowHosts = None,
+    certificate: options.Certificate = None,
 ) -> None:
     """Monitor the devices of a rig, and record them."""
     from monitor.cli.launch import Outputs
-    from monitor.cli.sessions import run_rig
+    from monitor.cli.sessions import Choices, run_rig
+    from monitor.dashboard.job import Access
 
     if no_record and record:
         raise InputError("--record and --no-record contradict each other. Give one of them.")
-    outputs = Outputs(headless, no_browser, port, bus_port, events, record, recordings, subject, notes)
-    run_rig(rig_file, options.check_duration(duration), excite, not no_record, assignments or [], outputs)
+    access = Access.checked(listen, allow_hosts or [], certificate)
+    outputs = Outputs(headless, no_browser, port, bus_port, events, record, recordings, subject, notes, access)
+    run_rig(
+        rig_file, options.check_duration(duration), excite, not no_record, Choices(assignments or [], baseline), outputs
+    )

@@ -45,9 +45,12 @@ def init(
 def check(
     rig_file: options.RigFile,
     duration: Annotated[float, Option(metavar="SECONDS", help="How long to read each source: 3 to 60.")] = 3,
+    test_alarm: Annotated[bool, Option("--test-alarm", help="Also send a test alarm to every hook.")] = False,
     as_json: options.Json = False,
 ) -> None:
     """Open each source, and report its rate, levels, clipping and dead channels."""
+    from acquire.hooks.delivery import send_test_alarm
+    from acquire.hooks.tables import Hooks
     from acquire.rig.checking import check_source
     from acquire.rig.file import load_rig, naming
     from stream_core.engine.engine import Engine
@@ -58,6 +61,13 @@ def check(
     with naming(rig_file):
         Engine(rig.streams, rig.settings)
     say_notices(rig.notices)
+    hooks = Hooks(rig.hooks, bytes(rig_file.absolute().parent))
+    hooks.check_secrets()
+    if test_alarm and not rig.hooks:
+        raise InputError(f"--test-alarm: {rig_file} has no [[hook]] to send it to.")
+    deliveries = send_test_alarm(hooks) if test_alarm else {}
+    for name, problem in deliveries.items():
+        say(f"Hook {name}: {problem or 'no problem.'}")
     findings = []
     for source in rig.sources:
         say(f"Reading {source.name} for {duration:g} s...")
@@ -67,8 +77,9 @@ def check(
         elif not as_json:
             _print_findings(findings[-1])
     if as_json:
-        print_json({"sources": findings})
-    raise typer.Exit(2 if any(each.error for each in findings) else 1 if any(each.problems for each in findings) else 0)
+        print_json({"sources": findings, "hooks": deliveries})
+    troubled = any(each.problems for each in findings) or any(deliveries.values())
+    raise typer.Exit(2 if any(each.error for each in findings) else int(troubled))
 
 
 def _print_findings(findings: "Findings") -> None:

@@ -1,13 +1,15 @@
 """What `demo`, `replay` and `run` set up, before it is launched."""
 
 import os
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
 
+from acquire.hooks.tables import Hooks
 from acquire.playback import Files, Playback, Simulation
-from acquire.rig.file import load_rig, naming
+from acquire.rig.file import Rig, load_rig, naming
 from acquire.session.live_feed import LiveFeed
 from acquire.session.recorder_control import RecordingPlan
 from acquire.session.replay_feed import ReplayFeed
@@ -18,35 +20,64 @@ from monitor.cli.launch import Outputs, launch
 from monitor.cli.output import printable, progress_bar, say_notices
 from monitor.dashboard.job import Controls, Mark, Origin, Subject
 from stream_core.engine.engine import Engine
-from stream_core.settings import Settings
+from stream_core.errors import InputError
+from stream_core.settings import Learnt, Settings
+from stream_core.signals import Stream
 
 _USUAL_FOLDER = Path("recordings")
 _MOST_MARKS = 1000
 
 
-def run_rig(path: Path, duration: float | None, excite: bool, record: bool, sets: list[str], outputs: Outputs) -> None:
+@dataclass(frozen=True, slots=True)
+class Choices:
+    """What the command line says about the analysis."""
+
+    sets: Sequence[str] = ()
+    baseline: Path | None = None
+    rig: Path | None = None
+    fire_hooks: bool = False
+
+    def settings(self, base: Settings, streams: Sequence[Stream]) -> Settings:
+        settings = options.parse_settings(list(self.sets), base)
+        if self.baseline is None:
+            return settings
+        names = {"breaths", *(channel.name for stream in streams for channel in stream.channels)}
+        stored = options.open_files([self.baseline], None, None).baselines
+        if not (usable := {name: baseline for name, baseline in stored.items() if name in names}):
+            raise InputError(f"{self.baseline} holds no baseline of these channels. Record them until one is learnt.")
+        say_notices([f"Baselines are loaded for: {', '.join(usable)}. Any other is learnt."])
+        return settings.holding(Learnt({}, usable))
+
+
+def _hooks(rig: Rig, path: Path, replayed: bool) -> Hooks:
+    hooks = Hooks(rig.hooks, bytes(path.absolute().parent), replayed)
+    hooks.check_secrets()
+    return hooks
+
+
+def run_rig(path: Path, duration: float | None, excite: bool, record: bool, choices: Choices, outputs: Outputs) -> None:
     rig = load_rig(path)
-    feed, settings = LiveFeed(rig, duration, excite), options.parse_settings(sets, rig.settings)
+    feed, settings = LiveFeed(rig, duration, excite), choices.settings(rig.settings, rig.streams)
     with naming(path):
         analysis = Engine(rig.streams, settings).describe()
     say_notices(rig.notices)
     origin: Origin = "simulated" if rig.simulated else "live"
     subject = Subject(printable(path.name), origin, 1, None, rig.streams, analysis, Controls(record=True))
-    launch(feed, subject, settings, outputs, _plan(subject, settings, outputs, record))
+    launch(feed, subject, settings, outputs, _plan(subject, settings, outputs, record), _hooks(rig, path, False))
 
 
-def play(playback: Playback, sets: list[str], outputs: Outputs) -> None:
+def play(playback: Playback, choices: Choices, outputs: Outputs) -> None:
     """Play this, and then each recording that the operator opens from the dashboard."""
     material = playback.material
     first = Path(os.fsdecode(material.paths[0])) if isinstance(material, Files) else None
     folder = outputs.folder or (first.parent if first and first.suffix.lower() == ".mcap" else _USUAL_FOLDER)
-    while wish := _play_one(playback, sets, replace(outputs, folder=folder)):
+    while wish := _play_one(playback, choices, replace(outputs, folder=folder)):
         name, port = wish
-        playback, sets = Playback(Files((bytes(folder / Path(name).name),))), []
-        outputs = Outputs(no_browser=True, port=port, bus_port=outputs.bus_port)
+        playback, choices = Playback(Files((bytes(folder / Path(name).name),))), Choices()
+        outputs = Outputs(no_browser=True, port=port, bus_port=outputs.bus_port, access=outputs.access)
 
 
-def _play_one(playback: Playback, sets: list[str], outputs: Outputs) -> tuple[str, int | None] | None:
+def _play_one(playback: Playback, choices: Choices, outputs: Outputs) -> tuple[str, int | None] | None:
     material = playback.material
     with progress_bar("Opening", None):
         recording = material.open()
@@ -56,7 +87,11 @@ def _play_one(playback: Playback, sets: list[str], outputs: Outputs) -> tuple[st
         title = printable(", ".join(path.name for path in paths))
     else:
         title = f"{material.scenario} patient"
-    settings = options.parse_settings(sets, recording.settings)
+    if choices.fire_hooks and choices.rig is None:
+        raise InputError("--hooks needs --rig RIG.toml, since hooks come only from a rig file.")
+    rig = load_rig(choices.rig, needs_sources=False) if choices.rig else None
+    hooks = _hooks(rig, choices.rig, True) if rig and choices.rig and choices.fire_hooks else None
+    settings = choices.settings(rig.settings if rig else recording.settings, recording.streams)
     analysis = Engine(recording.streams, settings).describe()
     say_notices(recording.notices)
 
@@ -72,7 +107,7 @@ def _play_one(playback: Playback, sets: list[str], outputs: Outputs) -> tuple[st
         Playback(material, playback.speed, playback.loop, playback.duration, seekable), analysis.events_per_second, stay
     )
     outputs = replace(outputs, subject=outputs.subject or recording.subject, notes=outputs.notes or recording.notes)
-    return launch(feed, subject, settings, outputs, _plan(subject, settings, outputs, False))
+    return launch(feed, subject, settings, outputs, _plan(subject, settings, outputs, False), hooks)
 
 
 def _marks(recording: Recording) -> tuple[Mark, ...]:

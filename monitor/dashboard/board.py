@@ -9,12 +9,13 @@ from acquire.messages import Afresh, Batch, Progress, Start, Status, Transport
 from acquire.wire import Message
 from monitor.dashboard.job import Subject
 from stream_core.envelope import Envelope
-from stream_core.events import Breath, Gap, Marker, Metric
-from stream_core.pictures import LoopPicture, SpectrumPicture
+from stream_core.events import Alarm, Breath, Gap, Marker, Metric
+from stream_core.pictures import LoopPicture, SpectrumPicture, Watch, WatchPicture
 from stream_core.signals import Frame, Stream
 
 TREND_S = 300
 LOOPS_SHOWN = 5
+_ALARMS_KEPT = 300
 _TREND_STEP_S = 0.25
 _WAVE_S = 12.0
 _WAVE_COLUMNS = 900
@@ -53,7 +54,7 @@ class Board:
         self.subject = subject
         self.wave_s = max(_WAVE_S, 60 / max(stream.rate for stream in subject.streams))
         self._streams = {stream.name: stream for stream in subject.streams}
-        self._status = Status((), ())
+        self._status = Status(())
         self._transport = Transport(False, subject.speed)
         self._data_at: float | None = None
         self._engine_at = 0.0
@@ -75,6 +76,8 @@ class Board:
         self._loops = _Log[LoopPicture](LOOPS_SHOWN)
         self._gaps = _Log[Gap](200)
         self._markers = _Log[Marker](200)
+        self._alarms = _Log[Alarm](_ALARMS_KEPT)
+        self._watches: dict[str, Watch] = {}
         self._t = self._analysed_t = 0.0
         self._ended = False
 
@@ -98,6 +101,10 @@ class Board:
             self._loops.add(message)
         elif isinstance(message, Gap):
             self._gaps.add(message)
+        elif isinstance(message, Alarm):
+            self._alarms.add(message)
+        elif isinstance(message, WatchPicture):
+            self._watches = message.channels
         elif isinstance(message, Marker):
             self._markers.add(message)
         elif isinstance(message, Afresh) and message.action.action == "seek":
@@ -134,6 +141,7 @@ class Board:
         logs: dict[str, _Log[Any]] = {
             "trend": self._trends[viewer.channel], "spectra": self._spectra[viewer.channel],
             "breaths": self._breaths, "loops": self._loops, "gaps": self._gaps, "markers": self._markers,
+            "alarms": self._alarms,
         }  # fmt: skip
         news = {name: log.after(viewer.counts.get(name, 0)) for name, log in logs.items()}
         viewer.counts = {name: log.count for name, log in logs.items()}
@@ -144,6 +152,8 @@ class Board:
             "state": self._state(now),
             "t": self._t,
             "status": self._status,
+            "baseline": self._watches.get(viewer.channel),
+            "watches": {name: (each.progress, each.fault, each.complaint) for name, each in self._watches.items()},
             "transport": self._transport,
             "malformed": self._malformed,
             "gap_count": self._gaps.count,

@@ -9,6 +9,7 @@ import flask
 import msgspec
 
 from acquire.messages import Command
+from monitor.dashboard.access import answer
 from monitor.dashboard.job import Controls
 from stream_core.errors import InputError
 
@@ -32,7 +33,7 @@ def add_command_routes(server: flask.Flask, controls: Controls, session: str, co
     def command() -> flask.Response:
         # Another site can neither read the session's token nor send this header.
         if not secrets.compare_digest(flask.request.headers.get("X-Session", "").encode(), session.encode()):
-            return _answer(403, "This page is out of date. Reload it.")
+            return answer(403, "This page is out of date. Reload it.")
         flask.request.max_content_length = _MAX_BODY
         try:
             wish = msgspec.json.decode(flask.request.get_data(), type=Command)
@@ -44,10 +45,10 @@ def add_command_routes(server: flask.Flask, controls: Controls, session: str, co
                 _check_opens(folder, wish.text, recordings())
             commands.put_nowait(wish)
         except (InputError, msgspec.MsgspecError, UnicodeError) as error:
-            return _answer(400, str(error))
+            return answer(400, str(error))
         except queue.Full:
-            return _answer(503, "The session is busy. Try again.")
-        return _answer(202, "")
+            return answer(503, "The session is busy. Try again.")
+        return answer(202, "")
 
 
 def _check_opens(folder: Path, name: str, listed: list[str]) -> None:
@@ -57,7 +58,3 @@ def _check_opens(folder: Path, name: str, listed: list[str]) -> None:
     if name not in listed:
         raise InputError(f"There is no recording {name!r} in the folder.")
     open_recording(folder / name)
-
-
-def _answer(status: int, text: str) -> flask.Response:
-    return flask.Response(text, status, mimetype="text/plain", headers={"X-Content-Type-Options": "nosniff"})

@@ -1,4 +1,4 @@
-"""The row of controls. assets/controls.js fills its slots with the form elements that Dash lacks, and works them."""
+"""The rows of controls. assets/controls.js fills its slots with the form elements that Dash lacks."""
 
 from dash import html
 from dash.development.base_component import Component
@@ -27,3 +27,17 @@ def control_bar(subject: Subject) -> html.Nav:
     if controls.folder is not None:
         parts.append(html.Div(id="open-slot"))
     return html.Nav(parts, id="controls")
+
+
+def alarm_bar() -> html.Section:
+    """Worked by assets/alarms.js."""
+    parts = [
+        html.Div(id="alarm", role="alert"),
+        html.Button("Sound is blocked: click to allow it", id="unblock", hidden=True),
+        html.Button("Acknowledge", id="acknowledge"),
+        html.Button(id="pause-audio"),
+        html.Details([html.Summary("Alarm list"), html.Ol(id="alarm-list", className="panel")]),
+        html.Span(id="baseline"),
+        html.Button("Learn again", id="learn"),
+    ]
+    return html.Section(parts, id="alarms")

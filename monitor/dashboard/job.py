@@ -1,14 +1,20 @@
 """What the dashboard process is told when it starts."""
 
+import os
+from ipaddress import ip_address
+from pathlib import Path
 from typing import Literal
 
 import msgspec
 
 from acquire.bus import Addresses
 from stream_core.engine.analysis import Analysis
+from stream_core.errors import InputError
 from stream_core.signals import Channel, Stream
 
 NAME = "dashboard"
+TOKEN_VARIABLE = "FRACTALUNG_TOKEN"
+_SHORTEST_TOKEN = 16
 
 Origin = Literal["live", "replay", "simulated"]
 
@@ -31,6 +37,7 @@ class Controls(msgspec.Struct, frozen=True):
 
     def allow(self, verb: str) -> bool:
         by_verb = {"seek": self.seek, "open": self.folder is not None}
+        by_verb |= dict.fromkeys(("acknowledge", "learn_baseline", "pause_audio"), True)
         return by_verb.get(verb, self.transport if verb in ("pause", "resume", "speed") else self.record)
 
 
@@ -58,7 +65,29 @@ class Subject(msgspec.Struct, frozen=True):
         return next(iter(tracheal + sounds), self.analysis.breath_channel or self.channels[0].name)
 
 
+class Access(msgspec.Struct, frozen=True):
+    """Who may reach the page. With `listen`, they need the token, which stays in the environment."""
+
+    listen: str | None = None
+    hosts: tuple[str, ...] = ()
+    certificate: bytes | None = None
+
+    @classmethod
+    def checked(cls, listen: str | None, hosts: list[str], certificate: Path | None) -> "Access":
+        if listen is not None:
+            try:
+                ip_address(listen)
+            except ValueError:
+                raise InputError(f"--listen takes an IP address of this machine, or 0.0.0.0; got {listen!r}.") from None
+            if len(os.environ.get(TOKEN_VARIABLE, "")) < _SHORTEST_TOKEN:
+                raise InputError(f"--listen needs a token of {_SHORTEST_TOKEN} characters or more in {TOKEN_VARIABLE}.")
+        elif hosts:
+            raise InputError("--allow-host goes with --listen.")
+        return cls(listen, tuple(host.lower() for host in hosts), None if certificate is None else bytes(certificate))
+
+
 class Job(msgspec.Struct, frozen=True):
     bus: Addresses
     subject: Subject
     port: int | None
+    access: Access

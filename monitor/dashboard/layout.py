@@ -2,7 +2,7 @@
 
 from dash import dcc, html
 
-from monitor.dashboard.control_bar import control_bar
+from monitor.dashboard.control_bar import alarm_bar, control_bar
 from monitor.dashboard.job import Subject
 from monitor.wording import DISCLAIMER
 from stream_core.signals import Channel
@@ -17,7 +17,7 @@ _TILES = {
 }
 _PLOTS = {
     "h": ("h(q)", "Level means one scaling law."),
-    "f": ("Spectrum f(α)", "Its width is Δα."),
+    "f": ("Spectrum f(α)", "Width is Δα. Dashed: baseline."),
     "fit": ("Log-log fit", "Trust H where points lie on the line."),
     "pv": ("PV loop", "Its area is the work of breathing. Older breaths fade."),
     "ppp": ("Pseudophase plot (PPP)", "Pressure against itself a moment later."),
@@ -39,6 +39,7 @@ def build_layout(subject: Subject, session: str) -> html.Div:
     return html.Div(
         [
             _header(subject),
+            alarm_bar(),
             control_bar(subject),
             html.Section([_tile(key) for key in _TILES if possible.get(key, True)], id="tiles"),
             html.Main([_waveforms(subject), html.Section(plots, id="plots", className="" if loops else "no-loops")]),

@@ -10,43 +10,38 @@ from werkzeug.serving import make_server
 
 from acquire.bus import Connection
 from acquire.messages import Afresh, Batch, Command, Done, Progress, Ready, Start, Status, Transport
+from monitor.dashboard.access import tls_context
 from monitor.dashboard.board import Board
 from monitor.dashboard.job import NAME, Job
 from monitor.dashboard.server import build_app
 from stream_core.errors import InputError
-from stream_core.events import Breath, Gap, Marker, Metric
-from stream_core.pictures import LoopPicture, SpectrumPicture
+from stream_core.events import Alarm, Breath, Gap, Marker, Metric
+from stream_core.pictures import LoopPicture, SpectrumPicture, WatchPicture
 from stream_core.signals import Frame
 
-_HOST = "127.0.0.1"
+_LOOPBACK = "127.0.0.1"
 _USUAL_PORT = 8050
 _MOST_COMMANDS = 64
 _FOLLOWED = (
-    Frame,
-    Metric,
-    Breath,
-    Gap,
-    SpectrumPicture,
-    LoopPicture,
-    Start,
-    Batch,
-    Progress,
-    Status,
-    Marker,
-    Afresh,
-    Transport,
-)
+    Frame, Metric, Breath, Gap, Marker, Alarm, SpectrumPicture, LoopPicture, WatchPicture,
+    Start, Batch, Progress, Status, Afresh, Transport,
+)  # fmt: skip
 
 
 def run(job: Job, stop: threading.Event) -> None:
     board, lock = Board(job.subject), threading.Lock()
     commands: queue.Queue[Command] = queue.Queue(_MOST_COMMANDS)
+    host, tls = job.access.listen or _LOOPBACK, tls_context(job.access)
     logging.getLogger("werkzeug").setLevel(logging.ERROR)
-    with _listen(job.port) as listener, Connection(job.bus, _FOLLOWED).join(stop) as bus:
-        port = listener.getsockname()[1]
-        server = make_server(_HOST, port, build_app(board, lock, commands, stop), threaded=True, fd=listener.fileno())
+    with _listen(host, job.port) as listener, Connection(job.bus, _FOLLOWED).join(stop) as bus:
+        port, app = listener.getsockname()[1], build_app(board, job.access, lock, commands, stop)
+        server = make_server(host, port, app, threaded=True, fd=listener.fileno())
+        if tls:
+            # The handshake is left to each connection's thread, so that a silent caller holds nobody up.
+            server.socket = tls.wrap_socket(server.socket, server_side=True, do_handshake_on_connect=False)
+            server.ssl_context = tls
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        bus.send(Ready(NAME, f"http://{_HOST}:{port}/"))
+        bus.send(Ready(NAME, f"{'https' if tls else 'http'}://{f'[{host}]' if ':' in host else host}:{port}/"))
         while not stop.is_set():
             bus.heartbeat(NAME)
             while not commands.empty():
@@ -58,11 +53,14 @@ def run(job: Job, stop: threading.Event) -> None:
                     bus.send(Done(NAME, message.batch))
 
 
-def _listen(port: int | None) -> socket.socket:
+def _listen(host: str, port: int | None) -> socket.socket:
     try:
-        return socket.create_server((_HOST, _USUAL_PORT if port is None else port))
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        return socket.create_server((host, _USUAL_PORT if port is None else port), family=family)
     except OSError as error:
         if port is None:
-            return _listen(0)
+            return _listen(host, 0)
         reason = (error.strerror or "").partition(" (")[0]
-        raise InputError(f"The dashboard cannot use port {port} ({reason}). Choose another --port.") from None
+        raise InputError(
+            f"The dashboard cannot use {host}, port {port} ({reason}). Choose another --port or --listen."
+        ) from None

@@ -14,8 +14,10 @@ import flask
 import msgspec
 
 from acquire.messages import Command
+from monitor.dashboard.access import guard
 from monitor.dashboard.board import LOOPS_SHOWN, TREND_S, Board, Viewer
 from monitor.dashboard.commands import add_command_routes
+from monitor.dashboard.job import Access
 from monitor.dashboard.layout import build_layout
 from monitor.wording import FLAG_WORDS
 
@@ -25,11 +27,10 @@ _MOST_PAGES = 32
 
 
 def build_app(
-    board: Board, lock: threading.Lock, commands: "queue.Queue[Command]", stop: threading.Event
+    board: Board, access: Access, lock: threading.Lock, commands: "queue.Queue[Command]", stop: threading.Event
 ) -> flask.Flask:
     server = flask.Flask(__name__)
-    # Another site must not read the page by pointing its own name at this machine.
-    server.config["TRUSTED_HOSTS"] = ["127.0.0.1", "localhost"]
+    guard(server, access)
     session = secrets.token_hex(8)
     places = threading.Semaphore(_MOST_PAGES)
     app = dash.Dash(

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stream_core.arrays import Floats
+from stream_core.breathing.apnoea import ApnoeaTimer
 from stream_core.breathing.smoothing import Smoother
 
 LONGEST_BREATH_S = 20.0
@@ -16,6 +17,9 @@ _SHORTEST_RUN_S = 2.0
 _RELEARN_AFTER_S = 15.0
 _MEMORY_S = 40.0
 _RECENT_BREATHS = 12
+_USUAL_PEAK_KEEPS = 0.97
+# In median departures: about three standard deviations.
+_OUTLIER = 4.5
 _LONGEST_RISE_S = 1.0
 _LONGEST_EXTRAPOLATION_S = 0.15
 # As fractions of the typical peak flow.
@@ -54,10 +58,16 @@ class BreathDetector:
     inspiration; None decides it as for a pressure in kPa.
     """
 
-    def __init__(self, rate: float, smoothing_s: float, min_volume: float | None, sign: int | None = 1) -> None:
+    def __init__(
+        self, rate: float, smoothing_s: float, min_volume: float | None, sign: int | None, apnoea_s: float
+    ) -> None:
         self._smoother = Smoother(rate, smoothing_s)
         self._rate = self._smoother.rate
         self._min_volume = min_volume
+        self._apnoea = ApnoeaTimer(self._rate, apnoea_s)
+        self._usual_peak = 0.0
+        self.apnoeas: list[tuple[int, bool]] = []
+        """The sample that revealed each start (True) or end of an apnoea. The reader empties it."""
         self._sign = sign
         self._wide: list[float] = []
         self._smooth: list[float] = []
@@ -90,6 +100,11 @@ class BreathDetector:
         if self._start is not None and self._released is not None:
             cycles.append(self._close(self._start, self._position, ("incomplete",)))
         return cycles
+
+    @property
+    def _found(self) -> int:
+        """The last raw sample that the present decision rests on."""
+        return (max(self._position + 1, self._learnt_at) + self._smoother.reach) * self._smoother.step - 1
 
     def _span(self, values: list[float], start: int, stop: int) -> Floats:
         span = np.array(values[start - self._forgotten : stop - self._forgotten])
@@ -132,6 +147,8 @@ class BreathDetector:
                     cycles.append(self._close(self._start, now, ("pause",)))
                 self._start = None
             flow = sign * value - self._zero
+            if self._usual_peak and (change := self._apnoea.take(flow, self._usual_peak)) is not None:
+                self.apnoeas.append((self._found, change))
             if self._released is None:
                 if flow < -_RELEASE * self._peak:
                     self._released = now
@@ -173,9 +190,7 @@ class BreathDetector:
     def _close(self, start: int, end: int, flags: tuple[str, ...]) -> Cycle:
         flow = self._span(self._wide, start, end)
         if not flags:
-            self._zero = (flow.sum() + sum(breath.total for breath in self._recent)) / (
-                flow.size + sum(breath.length for breath in self._recent)
-            )
+            self._zero = _mean_flow([*((each.total, each.length) for each in self._recent), (flow.sum(), flow.size)])
         inspiration = flow[: max(1, (self._released or end) - start + self._smoother.reach)]
         volume = (inspiration - self._zero).cumsum() / self._rate
         turn = int(volume.argmax())
@@ -184,7 +199,18 @@ class BreathDetector:
             self._recent.append(_Recent(float(flow.sum()), flow.size, peak, float(volume[turn])))
             self._peak = max(0.0, statistics.median(breath.peak for breath in self._recent))
             self._volume = statistics.median(breath.volume for breath in self._recent)
+            # Slower to fall than the trigger, so that breaths which fade away still count as an apnoea.
+            self._usual_peak = max(self._peak, _USUAL_PEAK_KEEPS * self._usual_peak)
         step = self._smoother.step
-        found = (max(self._position + 1, self._learnt_at) + self._smoother.reach) * step - 1
         offset = float(self._zero) * (self._sign or 1)
-        return Cycle(start * step, (start + turn + 1) * step, end * step, found, offset, float(volume[turn]), flags)
+        return Cycle(
+            start * step, (start + turn + 1) * step, end * step, self._found, offset, float(volume[turn]), flags
+        )
+
+
+def _mean_flow(breaths: list[tuple[float, int]]) -> float:
+    """The mean over breaths given as (sum, length), without those that a cough or a lost seal has unbalanced."""
+    totals, lengths = np.array(breaths).T
+    departures = np.abs(totals / lengths - np.median(totals / lengths))
+    usual = departures <= _OUTLIER * np.median(departures)
+    return float(totals[usual].sum() / lengths[usual].sum())

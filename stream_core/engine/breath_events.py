@@ -6,6 +6,7 @@ import numpy as np
 
 from stream_core.arrays import Floats
 from stream_core.breathing.detector import Cycle
+from stream_core.breathing.loops import VALUE_NAMES as LOOP_VALUES
 from stream_core.breathing.loops import Loops, measure_loops, resample
 from stream_core.engine.history import Tap
 from stream_core.events import Breath, Values
@@ -13,6 +14,14 @@ from stream_core.fractal.clipping import looks_clipped
 from stream_core.pictures import LoopPicture
 
 _PICTURE_STRIDE = 8
+VALUE_NAMES = (
+    "rate_per_min",
+    "tidal_volume_l",
+    "inspiratory_time_s",
+    "expiratory_time_s",
+    "flow_offset_l_s",
+    *LOOP_VALUES,
+)
 
 
 def measure_breath(

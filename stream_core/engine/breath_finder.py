@@ -18,7 +18,9 @@ _SIGNS = {"auto": None, "high": 1, "low": -1}
 class BreathFinder:
     """Gives cycles in the stream's own indices. Nothing is carried across a gap or a missing value."""
 
-    def __init__(self, channel: Channel, rate: float, settings: BreathSettings) -> None:
+    def __init__(self, channel: Channel, rate: float, settings: BreathSettings, apnoea_s: float) -> None:
+        self.apnoeas: list[tuple[int, bool]] = []
+        self._apnoea_s = apnoea_s
         self._channel = channel
         self._rate = rate
         self._settings = settings
@@ -47,13 +49,18 @@ class BreathFinder:
             self._detector, self._run_start, self._last_volume = self._new_detector(), index, values[0]
         if self._channel.kind == "volume":
             values, self._last_volume = np.diff(values, prepend=self._last_volume) * self._rate, values[-1]
-        return [self._placed(cycle) for cycle in self._detector.push(values)]
+        cycles = self._detector.push(values)
+        self.apnoeas += [(self._run_start + found, begins) for found, begins in self._detector.apnoeas]
+        self._detector.apnoeas.clear()
+        return [self._placed(cycle) for cycle in cycles]
 
     def _new_detector(self) -> BreathDetector:
         settings, is_pressure = self._settings, self._channel.kind == "pressure"
         least = _MIN_PRESSURE_IMPULSE if is_pressure else settings.min_volume_l
         sign = _SIGNS[settings.inspiratory_pressure] if is_pressure else 1
-        return BreathDetector(self._rate, settings.smoothing_s, least if self._channel.calibrated else None, sign)
+        return BreathDetector(
+            self._rate, settings.smoothing_s, least if self._channel.calibrated else None, sign, self._apnoea_s
+        )
 
     def _placed(self, cycle: Cycle) -> Cycle:
         shift = self._run_start

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from stream_core.alarms.system import Apnoea
 from stream_core.breathing.detector import Cycle
 from stream_core.breathing.scaling import breath_scaling, no_scaling
 from stream_core.engine.breath_events import measure_breath
@@ -33,6 +34,7 @@ class BreathTracker:
         taps: Sequence[Tap],
         scaling: Mapping[str, ScalingMeasure],
         settings: BreathSettings,
+        apnoea_s: float,
     ) -> None:
         self.lead = lead
         self.pressure = pressure
@@ -40,7 +42,7 @@ class BreathTracker:
         self._scaled = list(taps) if settings.scaling else []
         self._scaling = scaling
         self._cutoff_hz = settings.loop_cutoff_hz
-        self._finder = BreathFinder(lead.channel, lead.stream.rate, settings)
+        self._finder = BreathFinder(lead.channel, lead.stream.rate, settings, apnoea_s)
         # A cycle with the channel whose scaling is wanted, or with None for the breath event itself.
         self._waiting: list[tuple[Cycle, Tap | None]] = []
 
@@ -52,7 +54,9 @@ class BreathTracker:
 
     def collect(self, now: float) -> list[Timed]:
         """The events that are ready by the signal time `now`."""
-        ready: list[Timed] = []
+        changes = [(self.lead.history.time_of(found), begins) for found, begins in self._finder.apnoeas]
+        self._finder.apnoeas.clear()
+        ready: list[Timed] = [(t, Apnoea(t, self.lead.channel.name, not begins)) for t, begins in changes]
         waiting, self._waiting = self._waiting, []
         for cycle, tap in waiting:
             found = due = self.lead.history.time_of(cycle.found)

@@ -2,17 +2,21 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from itertools import zip_longest
 
 from msgspec.structs import replace
 
+from stream_core.alarms.channel import ChannelLookout
+from stream_core.alarms.system import AlarmSystem, Apnoea, Seen
 from stream_core.engine.analysis import Analysis
 from stream_core.engine.breath_channels import choose_channels
+from stream_core.engine.breath_events import VALUE_NAMES
 from stream_core.engine.breaths import BreathTracker
 from stream_core.engine.history import KEPT_S, History, Tap
 from stream_core.engine.measure import RollingMeasure, Timed
 from stream_core.engine.scaling import ScalingMeasure
 from stream_core.errors import InputError, choices
-from stream_core.events import Alarm, Event, Gap, Metric
+from stream_core.events import Event, Gap, Metric
 from stream_core.pictures import Picture
 from stream_core.settings import Settings
 from stream_core.signals import KINDS, Channel, Frame, Stream, check_streams
@@ -53,8 +57,25 @@ class Engine:
             name: each for name, all_ in self._measures.items() for each in all_ if isinstance(each, ScalingMeasure)
         }
         lead, pressure = choose_channels(taps, settings.breaths)
-        self._breaths = lead and BreathTracker(lead, pressure, taps, self._scaling, settings.breaths)
+        self._breaths = lead and BreathTracker(
+            lead, pressure, taps, self._scaling, settings.breaths, settings.alarms.apnoea_s
+        )
+        self._lookouts = {
+            tap.channel.name: ChannelLookout(
+                tap.channel, tap.stream.rate, self._scaling[tap.channel.name].plan, settings.alarms
+            )
+            for tap in taps
+        }
+        lead_name, breath_values = (lead.channel.name, VALUE_NAMES) if lead else (None, ())
+        self._alarms = AlarmSystem(
+            list(self._lookouts.values()), lead_name, pressure is not None, breath_values, settings
+        )
         self._now = 0.0
+
+    @property
+    def now(self) -> float:
+        """The time of the latest sample."""
+        return self._now
 
     def describe(self) -> Analysis:
         """What is computed from which channel."""
@@ -115,14 +136,19 @@ class Engine:
         timed: list[Timed] = []
         if history.end is not None and frame.index > history.end:
             timed += self._end_run(history, frame.index, frame.skew)
-            gap = _gap_events(stream, history.end, frame.index, history.skew)
-            timed += [(frame.index / stream.rate + frame.skew, event) for event in gap]
+            timed.append((frame.index / stream.rate + frame.skew, _gap(stream, history.end, frame.index, history.skew)))
         history.append(frame)
         for column, channel in enumerate(stream.channels):
+            samples = frame.samples[:, column]
             for measure in self._measures[channel.name]:
-                for metric in measure.push(frame.index, frame.samples[:, column]):
+                metrics = measure.push(frame.index, samples)
+                is_watched = measure is self._scaling[channel.name]
+                seen = self._lookouts[channel.name].observe(frame.index, samples, metrics) if is_watched else []
+                for metric, observation in zip_longest(metrics, seen):
                     known = (round(metric.t * stream.rate) - 1) / stream.rate + frame.skew
-                    timed.append((known, _skewed(metric, frame.skew)))
+                    timed.append((known, shared := _skewed(metric, frame.skew)))
+                    if observation:
+                        timed.append((known, Seen(shared.t, channel.name, observation)))
         if self._breaths and self._breaths.lead.history is history:
             self._breaths.push(frame)
         self._now = max(self._now, (frame.end - 1) / stream.rate + frame.skew)
@@ -141,14 +167,19 @@ class Engine:
         for history in self._histories.values():
             history.trim(KEPT_S if self._breaths else 0)
         timed.sort(key=_order)
-        return [event for _, event in timed]
+        events: list[Event] = []
+        for known, finding in timed:
+            if not isinstance(finding, Seen | Apnoea):
+                events.append(finding)
+            events += self._alarms.take(known, finding)
+        return events
 
     def take_pictures(self) -> list[Picture]:
         """The newest curves for a display, each once."""
         pictures = [picture for all_ in self._measures.values() for each in all_ if (picture := each.take_picture())]
         while self._breaths and self._breaths.pictures:
             pictures.append(self._breaths.pictures.popleft())
-        return pictures
+        return [*pictures, self._alarms.picture()]
 
 
 def _skewed(metric: Metric, skew: float) -> Metric:
@@ -161,11 +192,5 @@ def _order(timed: Timed) -> tuple[float, float, str, str]:
     return known, event.t, type(event).__name__, getattr(event, "channel", "") or getattr(event, "stream", "")
 
 
-def _gap_events(stream: Stream, start: int, stop: int, skew: float) -> list[Event]:
-    t, duration = start / stream.rate + skew, (stop - start) / stream.rate
-    message = f"{stream.name}: no samples for {duration:.4g} s ({stop - start} missing)"
-    return [
-        Gap(t, stream.name, duration, stop - start),
-        Alarm(t, stream.name, "technical", "raised", "medium", message),
-        Alarm(stop / stream.rate + skew, stream.name, "technical", "cleared", "medium", message),
-    ]
+def _gap(stream: Stream, start: int, stop: int, skew: float) -> Gap:
+    return Gap(start / stream.rate + skew, stream.name, (stop - start) / stream.rate, stop - start)

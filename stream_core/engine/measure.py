@@ -2,12 +2,13 @@
 
 from typing import Protocol
 
+from stream_core.alarms.system import Finding
 from stream_core.arrays import Samples
-from stream_core.events import Event, Metric
+from stream_core.events import Metric
 from stream_core.pictures import Picture
 
 # An event, after the signal time at which it became known. Sorting by that makes the order independent of frame size.
-Timed = tuple[float, Event]
+Timed = tuple[float, Finding]
 
 
 class RollingMeasure(Protocol):

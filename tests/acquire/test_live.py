@@ -205,3 +205,18 @@ def test_nothing_is_played_unless_asked(tmp_path, rig):
         assert heard().size
         assert not heard().any()
     assert "needs an [excitation] table" in fractalung("run", rig(), "--excite", status=2).stderr
+
+
+def test_an_engine_that_falls_behind_is_reported(tmp_path, rig):
+    with (
+        SerialBoard(tmp_path / "tty", ramp_lines),
+        Running("run", rig(), "--headless") as run,
+        Listener(run.bus[0]) as bus,
+    ):
+        bus.first(SourceStarted)
+        engine, since = run.child("engine"), time.monotonic()
+        engine.suspend()
+        wait_for(lambda: sum(len(frame.samples) for frame in bus.frames("serial", since)) > 2400, "a backlog")
+        engine.resume()
+        assert "behind the signal" in bus.first(sc.Alarm, code="lag", state="raised").message
+        bus.first(sc.Alarm, code="lag", state="cleared")

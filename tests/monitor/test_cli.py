@@ -49,7 +49,7 @@ def test_loop_duration_and_settings(tmp_path):
     events = tmp_path / "events.jsonl"
     flags = ("--loop", "--duration", 200, "--set", "sound.window_s=2", "--set", "sound.hop_s=1")
     fractalung("replay", WAV, "--headless", "--speed", "max", "--events", events, *flags)
-    metrics = read_events(events)
+    metrics = read_events(events, "metric")
     assert [metric["t"] for metric in metrics] == list(range(2, 201))
     assert metrics[170]["values"]["hurst"] == pytest.approx(metrics[80]["values"]["hurst"], abs=0.02)
 

@@ -15,7 +15,8 @@ GREY = "rgb(107, 118, 130)"
 CURVES = "id => document.querySelector(`#${id} .chart`).data"
 PAINTED = """() => [...document.querySelectorAll("canvas")].map((canvas) =>
     canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data.filter(Boolean).length)"""
-OVERFLOWING = """() => [document.documentElement, ...document.querySelectorAll("#channel, .panel, .help, .name b")]
+OVERFLOWING = """() => [document.documentElement,
+    ...document.querySelectorAll("#channel, main .panel, .tile, .help, .name b")]
     .filter((e) => e.scrollHeight > e.clientHeight + 1 || e.scrollWidth > e.clientWidth + 1)
     .map((e) => e.id || e.innerText)"""
 
@@ -33,7 +34,7 @@ def test_the_full_rig_fits_and_every_panel_is_drawn(page, size):
         expect(page.locator(".tile .value")).to_have_text([NUMBER] * 6)
         expect(page.locator("#origin")).to_have_text("SIMULATED")
         expect(page.locator("#monitor footer")).to_contain_text("not a certified medical device")
-        assert [len(curves(page, name)) for name in ("plot-h", "plot-f", "plot-fit")] == [1, 1, 6]
+        assert [len(curves(page, name)[-1]["y"]) for name in ("plot-h", "plot-f", "plot-fit")] == [21, 21, 11]
         fading = [curve["opacity"] for curve in curves(page, "plot-pv", 3)]
         assert fading == sorted(set(fading))
         assert curves(page, "plot-ppp")
@@ -66,7 +67,7 @@ def test_a_page_opened_after_a_real_replay_shows_its_history_and_last_values(pag
         last = [metric for metric in read_events(events, "metric") if metric["channel"] == channel][-1]
         expect(page.locator("#tile-width .value")).to_have_text(f"{last['values']['width']:.2f}")
         expect(page.locator("#tile-width .value")).to_have_css("color", GREY)
-        assert curves(page, "plot-h")[0]["y"] == pytest.approx(last["h"])
+        assert curves(page, "plot-h")[-1]["y"] == pytest.approx(last["h"])
         assert len(curves(page, "tile-hurst")[0]["y"]) > 15
         assert min(page.evaluate(PAINTED)) > 100
         if tiles == 6:
@@ -101,7 +102,7 @@ def test_names_stay_text_and_a_dead_channel_says_so(page, tmp_path):
     with Running("replay", path, *SERVED, "--speed", "max") as run:
         page.goto(run.url)
         expect(page.locator("#tile-hurst .from")).to_have_text(name)
-        expect(page.locator(".quality")).to_have_text("⚠ flat")
+        expect(page.locator(".quality")).to_have_text("⚠ flat: not watched")
         expect(page.locator("#tile-hurst .value")).to_have_text("–")
         expect(page.locator("img")).to_have_count(0)
 

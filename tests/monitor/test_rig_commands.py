@@ -83,7 +83,7 @@ def test_the_dashboard_shows_each_sources_state(tmp_path, page):
         board.unplug()
         expect(sources).to_contain_text("serial: lost")
         expect(banner).to_contain_text("NO DATA")
-        expect(banner).to_contain_text("⚠ serial:")
+        expect(page.locator("#alarm")).to_contain_text("serial:")
         board.plug()
         expect(sources).to_have_text(re.compile(r"running, .* [1-9]\d+ samples lost"))
         expect(banner).to_be_empty()

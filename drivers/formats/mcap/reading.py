@@ -14,7 +14,7 @@ from drivers.formats.mcap import chunks, schema
 from drivers.kinds import Hints
 from drivers.recording import Block, Recording, Track
 from stream_core.errors import InputError
-from stream_core.events import Alarm, Event, Marker
+from stream_core.events import Alarm, Baseline, Event, Marker
 
 # A file up to this size is checked whole on opening; a larger one as it is read.
 _CHECKED_WHOLE_BYTES = 1 << 25
@@ -63,7 +63,8 @@ def open_mcap(path: Path, hints: Hints) -> Recording:
         notes=session.notes,
         settings=session.settings,
         alarms=tuple(event for event in contents.happenings if isinstance(event, Alarm)),
-        happenings=tuple(event for event in contents.happenings if not isinstance(event, Marker | Alarm)),
+        happenings=tuple(event for event in contents.happenings if not isinstance(event, Marker | Alarm | Baseline)),
+        baselines=session.settings.baselines | {e.channel: e for e in contents.happenings if isinstance(e, Baseline)},
         stored_events=store.events,
         damage=store.damage,
     )

@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from drivers.recording import Block
-from stream_core.events import Action, Alarm, Event, ExcitationChanged, Marker, SourceStarted
+from stream_core.events import Action, Alarm, Baseline, Event, ExcitationChanged, Marker, SourceStarted
 from stream_core.settings import Settings
 from stream_core.signals import Frame, Stream
 
@@ -17,7 +17,7 @@ SESSION, EVENTS, CONTENTS, FIRST_STREAM = range(1, 5)
 
 _BLOCK_HEAD = struct.Struct("<qd4s")
 
-Happening = Marker | Action | SourceStarted | ExcitationChanged | Alarm
+Happening = Marker | Action | SourceStarted | ExcitationChanged | Alarm | Baseline
 
 
 class Session(msgspec.Struct, frozen=True, kw_only=True):

@@ -8,7 +8,7 @@ window.Charts = class {
     this.ranges = {};
   }
 
-  trend(key, points, t, longest) {
+  trend(key, points, t, longest, alarmTimes) {
     const span = Math.min(longest, 30 * Math.ceil(Math.max(t, 1) / 30));
     const shown = points.filter((point) => point.t >= t - span);
     const values = shown.map((point) => point.value);
@@ -16,18 +16,23 @@ window.Charts = class {
     const mode = shown.length < 40 ? "lines+markers" : "lines";
     const y = this.steadyRange(key, values, Charts.LEAST_SPANS[key]);
     this.plot(`tile-${key}`, (colour) => [{ x: shown.map((point) => point.t - t), y: values, mode, line: { color: colour, width: 2 }, marker: { size: 4 } }], {
+      shapes: alarmTimes.filter((at) => at >= t - span).map((at) => ({ type: "line", x0: at - t, x1: at - t, yref: "paper", y0: 0, y1: 1, line: { color: "#ffd23f", dash: "dot" } })),
       xaxis: { range: [-span, 0], tickvals: [-span, 0], ticktext: [ago, "now"], showgrid: false, zeroline: false },
       yaxis: { range: y, tickvals: y && [0.1, 0.9].map((at) => y[0] + at * (y[1] - y[0])), tickformat: key === "rate_per_min" ? ".0f" : ".2f" },
     });
   }
 
-  spectrum(picture) {
+  spectrum(picture, baseline) {
+    const before = baseline?.h.length ? baseline : { h: [], alpha: [], f: [] };
     const { q = [], h = [], alpha = [], f = [], scales_s: scales = [], fit_q: orders = [] } = picture ?? {};
-    const curve = (x, y) => (colour) => [{ x, y, mode: "lines+markers", line: { color: colour, width: 2 }, marker: { size: 5 } }];
-    this.plot("plot-h", curve(q, h), { xaxis: { title: "q" }, yaxis: { range: this.steadyRange("h", h, 0.5) } });
-    this.plot("plot-f", curve(alpha, f), {
-      xaxis: { title: "α", range: this.steadyRange("alpha", alpha, 0.6) },
-      yaxis: { range: this.steadyRange("f", f, 1) },
+    const curve = (x, y, oldX, oldY) => (colour) => [
+      ...(oldY.length ? [{ x: oldX, y: oldY, mode: "lines", name: "baseline", line: { color: "#9cadbd", width: 2, dash: "dash" } }] : []),
+      { x, y, mode: "lines+markers", line: { color: colour, width: 2 }, marker: { size: 5 } },
+    ];
+    this.plot("plot-h", curve(q, h, q, before.h), { xaxis: { title: "q" }, yaxis: { range: this.steadyRange("h", h.concat(before.h), 0.5) } });
+    this.plot("plot-f", curve(alpha, f, before.alpha, before.f), {
+      xaxis: { title: "α", range: this.steadyRange("alpha", alpha.concat(before.alpha), 0.6) },
+      yaxis: { range: this.steadyRange("f", f.concat(before.f), 1) },
     });
     const milliseconds = scales.map((scale) => 1000 * scale);
     const traces = orders.flatMap((order, i) => {

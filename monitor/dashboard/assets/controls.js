@@ -84,5 +84,5 @@ window.Controls = (() => {
     write("#latest", marker ? `▼ ${clock(marker.t)} ${marker.text}` : "", false);
   }
 
-  return { attach, show };
+  return { attach, show, send, make };
 })();

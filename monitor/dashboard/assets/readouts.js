@@ -29,9 +29,10 @@ window.Readouts = class {
     if (warn !== undefined) element.classList.toggle("warn", warn);
   }
 
-  static state(state, faults = []) {
-    Readouts.write("#banner", [Readouts.BANNERS[state], ...faults.map((fault) => `⚠ ${fault}`)].filter(Boolean).join(" · "));
-    document.querySelector("#banner").classList.toggle("calm", !faults.length && ["starting", "connecting", "paused", "ended"].includes(state));
+  static state(state) {
+    Readouts.write("#banner", Readouts.BANNERS[state]);
+    Alarms.sessionState(state);
+    document.querySelector("#banner").classList.toggle("calm", ["starting", "connecting", "paused", "ended"].includes(state));
     document.querySelector("#monitor").classList.toggle("halted", state !== "running" && state !== "paused");
   }
 
@@ -54,7 +55,7 @@ window.Readouts = class {
     write("#counters", counts, results.gap_count + results.malformed > 0);
     this.showStatus(results.status);
     results.channels.forEach((channel, i) => {
-      const [quality, warn] = this.quality(channel);
+      const [quality, warn] = this.quality(channel, results.watches[channel.name]);
       this.rows[i].classList.toggle("stale", channel.stale);
       write(this.rows[i].querySelector(".hurst"), number(channel.values.hurst, 2));
       write(this.rows[i].querySelector(".quality"), quality, warn);
@@ -75,9 +76,11 @@ window.Readouts = class {
     Readouts.write("#oscillation", oscillation === null ? "" : `OSCILLATING ${oscillation.toFixed(2)} kPa`);
   }
 
-  quality(channel) {
+  quality(channel, [, fault, complaint] = []) {
     if (channel.silent) return ["⚠ no data", true];
     if (channel.stale) return ["collecting", false];
+    if (fault) return [`⚠ ${fault}: not watched`, true];
+    if (complaint) return ["▲ shifted", true];
     if (!channel.flags.length) return ["✓ good", false];
     // Most real signals bend somewhere on the log-log plot. That is worth knowing, but it is no fault of the sensor.
     const faults = channel.flags.filter((flag) => flag !== "poor_fit");

@@ -13,7 +13,8 @@
       this.readouts = new Readouts(setup);
       this.charts = new Charts();
       Controls.attach(setup);
-      Object.assign(this, { trend: [], breaths: [], loops: [], drawnAt: {} });
+      Alarms.attach();
+      Object.assign(this, { trend: [], breaths: [], loops: [], alarms: [], drawnAt: {} });
       this.invalidate();
     }
 
@@ -25,7 +26,7 @@
     take(results) {
       const recent = (t) => t >= results.t - this.setup.trend_s;
       if (results.t !== this.results?.t || results.trend.length || results.breaths.length) this.outdated.add("trends");
-      if (results.spectra.length) this.outdated.add("spectrum");
+      if (results.spectra.length || results.baseline?.h.length !== this.results?.baseline?.h.length) this.outdated.add("spectrum");
       if (results.loops.length) this.outdated.add("loops");
       this.waveforms.changed ||= results.markers.length + results.gaps.length > 0;
       this.results = results;
@@ -37,8 +38,10 @@
       this.waveforms.gaps = this.waveforms.gaps.concat(results.gaps).filter((gap) => recent(gap.t + gap.duration));
       this.waveforms.markers = this.waveforms.markers.concat(results.markers).filter((marker) => recent(marker.t));
       Controls.show(results, this.waveforms.markers.at(-1));
+      this.alarms = this.alarms.concat(results.alarms).slice(-300);
+      Alarms.show(results, this.alarms);
       this.readouts.show(results, wanted.channel, this.breath);
-      Readouts.state(results.state, results.status.faults);
+      Readouts.state(results.state);
     }
 
     paint(now) {
@@ -48,18 +51,19 @@
       if (!due || !this.results) return;
       this.outdated.delete(due);
       this.drawnAt[due] = now;
-      if (due === "spectrum") this.charts.spectrum(this.spectrum);
+      if (due === "spectrum") this.charts.spectrum(this.spectrum, this.results.baseline);
       if (due === "loops") this.charts.loops(this.loops);
       if (due === "trends") this.paintTrends();
     }
 
     paintTrends() {
+      const raised = this.alarms.filter((alarm) => alarm.state === "raised" && alarm.category === "physiological").map((alarm) => alarm.t);
       // No line is drawn across a gap.
       const breaks = this.waveforms.gaps.map((gap) => ({ t: gap.t + gap.duration, value: null, stream: gap.stream }));
       const draw = (key, channel, points) => {
         const stream = this.setup.subject.streams.find(({ channels }) => channels.some(({ name }) => name === channel));
         const all = points.concat(breaks.filter((gap) => gap.stream === stream?.name)).sort((a, b) => a.t - b.t);
-        this.charts.trend(key, all, this.results.t, this.setup.trend_s);
+        this.charts.trend(key, all, this.results.t, this.setup.trend_s, raised);
       };
       ["hurst", "width"].forEach((key, i) => draw(key, wanted.channel, this.trend.map((row) => ({ t: row[0], value: row[i + 1] }))));
       for (const key of Object.keys(Readouts.BREATH_DIGITS)) {
@@ -72,8 +76,8 @@
   function connect() {
     source?.close();
     clearTimeout(retry);
-    // Browsers allow six connections to a host, so hidden tabs give theirs up. Each connection starts with the history.
-    if (!wanted || document.hidden) return;
+    // Browsers allow six connections to a host, so hidden tabs give theirs up unless they can sound an alarm.
+    if (!wanted || (document.hidden && !Alarms.canSound())) return;
     source = new EventSource(`/_updates?channel=${encodeURIComponent(wanted.channel)}`);
     const listen = (name, handle) =>
       source.addEventListener(name, (event) => {

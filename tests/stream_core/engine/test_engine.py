@@ -46,7 +46,7 @@ def test_no_window_spans_a_gap_and_the_mode_survives_it(rng):
     assert only(sc.Gap, events) == [sc.Gap(20.0, "probe", 0.5, 50)]
     assert [(a.t, a.category, a.state) for a in only(sc.Alarm, events)] == [
         (20, "technical", "raised"),
-        (20.5, "technical", "cleared"),
+        (25.5, "technical", "cleared"),
     ]
     assert not [metric for metric in only(sc.Metric, events) if 20 < metric.t < 20.5 + 16.3]
     assert {metric.mode for metric in only(sc.Metric, events)} == {"walk"}
@@ -67,7 +67,8 @@ def test_a_short_or_flat_signal_says_why(rng):
     (short,), (tiny,) = (run_samples([SOUND], rng.normal(size=size), 8000) for size in (16000, 5))
     assert (short.flags, short.values["hurst"]) == (("too_short",), pytest.approx(0.5, abs=0.05))
     assert (tiny.flags, tiny.values["hurst"]) == (("too_short",), None)
-    (flat,) = run_samples([SOUND], np.zeros(32768), 8000)
+    flat, alarm = run_samples([SOUND], np.zeros(32768), 8000)
+    assert alarm.message == "chest: flat, so it cannot be watched"
     assert (flat.flags, flat.values["hurst"], set(flat.h)) == (("flat",), None, {None})
 
 

@@ -1,0 +1,1 @@
+"""Delivering alarms to the hooks of a rig file."""

@@ -1,0 +1,11 @@
+"""`python -m acquire.hooks.call MODULE:FUNCTION` calls the function with the event on standard input."""
+
+import json
+import sys
+from importlib import import_module
+from pathlib import Path
+
+if __name__ == "__main__":
+    module, _, name = sys.argv[1].partition(":")
+    sys.path.insert(0, str(Path.cwd()))
+    getattr(import_module(module), name)(json.load(sys.stdin.buffer))

@@ -1,0 +1,95 @@
+"""The rig file's [[hook]] tables."""
+
+import os
+from typing import Annotated, Literal, get_args
+from urllib.parse import urlsplit
+
+import msgspec
+from msgspec import Meta
+
+from drivers.live.device import Name
+from stream_core.errors import InputError
+from stream_core.events import Alarm, Priority
+
+_Argument = Annotated[str, Meta(pattern=r"^[^\x00]*\Z")]
+
+
+class HookTable(msgspec.Struct, frozen=True, kw_only=True, tag_field="type"):
+    name: Name
+    priorities: tuple[Priority, ...] = get_args(Priority)
+    categories: tuple[Literal["physiological", "technical"], ...] = ("physiological", "technical")
+    states: tuple[Literal["raised", "acknowledged", "cleared"], ...] = ("raised", "acknowledged", "cleared")
+    timeout_s: Annotated[float, Meta(gt=0, le=600)] = 10.0
+
+    def wants(self, alarm: Alarm) -> bool:
+        # Its own failure is no news to a hook, and telling it would fail again.
+        own = alarm.code == "hook" and alarm.channel == self.subject
+        return (
+            alarm.priority in self.priorities
+            and alarm.category in self.categories
+            and alarm.state in self.states
+            and not own
+        )
+
+    @property
+    def subject(self) -> str:
+        return f"hook {self.name}"
+
+
+class CommandHook(HookTable, frozen=True, kw_only=True, tag="command"):
+    command: Annotated[tuple[_Argument, ...], Meta(min_length=1)]
+
+
+class PythonHook(HookTable, frozen=True, kw_only=True, tag="python"):
+    function: str
+
+    def __post_init__(self) -> None:
+        module, _, name = self.function.partition(":")
+        if not all(part.isidentifier() for part in (*module.split("."), name)):
+            raise InputError(f'function must be like "my_module:on_alarm", got {self.function!r}.')
+
+
+class WebHook(HookTable, frozen=True, kw_only=True, tag="webhook"):
+    url: str
+    retries: Annotated[int, Meta(ge=0, le=10)] = 3
+    secret_env: Name | None = None
+
+    def __post_init__(self) -> None:
+        try:
+            parts = urlsplit(self.url)
+            sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and not parts.username
+        except ValueError:
+            sound = False
+        if not (sound and self.url.isascii() and self.url.isprintable() and " " not in self.url):
+            raise InputError("url must be an http:// or https:// address in ASCII, with no user name and no spaces.")
+
+    def secret(self) -> bytes | None:
+        if self.secret_env is None:
+            return None
+        if not (value := os.environ.get(self.secret_env)):
+            raise InputError(
+                f"{self.subject}: the environment variable {self.secret_env} is not set. Put the secret in it."
+            )
+        return os.fsencode(value)
+
+
+class BusHook(HookTable, frozen=True, kw_only=True, tag="bus"):
+    pass
+
+
+Hook = CommandHook | PythonHook | WebHook | BusHook
+
+HOOKS: dict[str, type[Hook]] = {hook.__struct_config__.tag: hook for hook in get_args(Hook)}
+
+
+class Hooks(msgspec.Struct, frozen=True):
+    """Commands and functions run in `folder`, which is the rig file's. `replayed` marks every event as such."""
+
+    tables: tuple[Hook, ...]
+    folder: bytes
+    replayed: bool = False
+
+    def check_secrets(self) -> None:
+        for table in self.tables:
+            if isinstance(table, WebHook):
+                table.secret()

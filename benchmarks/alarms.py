@@ -1,0 +1,62 @@
+"""False and true alarms with default settings. Seeds under 1000 were used for tuning; these start at 10000."""
+
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+
+from benchmarks.figure import Figure
+from tests.support import trials
+from tests.support.needs import DATA
+
+FIRST_SEED = 10000
+SESSIONS, SESSION_S = 48, 1860
+TRIALS = 60
+CHANGES = {
+    "step of 0.15 in H, within 15 s": (lambda rng: trials.changed_sound(rng, "hurst"), 15),
+    "monofractal to multifractal, within 15 s": (lambda rng: trials.changed_sound(rng, "cascade"), 15),
+    "stridor onset, within 15 s": (trials.stridor, 15),
+    "resistance up by 50%, within 10 breaths": (trials.raised_resistance, 10),
+}
+
+
+def session(number: int) -> list[str]:
+    """Half an hour after its own baseline, so that bad luck with baselines counts too."""
+    scenario = ("healthy", "obstructive", "restrictive")[number % 3]
+    return [alarm.message for alarm in trials.false_alarms(scenario, FIRST_SEED + number, SESSION_S)]
+
+
+def trial(change: str, number: int) -> float:
+    return CHANGES[change][0](np.random.default_rng(FIRST_SEED + number))
+
+
+def real() -> Iterator[Figure]:
+    found = 0
+    nights = sorted(DATA.glob("cpap_resmed/*BRP.edf"))
+    ventilator = {"rate": 50, "channels": ["1=flow:L/min", "2=pressure:cmH2O"]}
+    for path, options in [
+        *((night, {}) for night in nights),
+        *((p, ventilator) for p in DATA.glob("ventmap/*_1.csv_test")),
+    ]:
+        alarms, hours = trials.real_alarms(path, **options)
+        found += trials.apnoeas_found(alarms, trials.SCORED_APNOEAS.get(path.name[:8], []))
+        apnoeas = sum(alarm.code == "apnoea" for alarm in alarms)
+        most = max((sum(0 <= other.t - alarm.t < 600 for other in alarms) for alarm in alarms), default=0)
+        detail = f"{apnoeas} apnoeas and {len(alarms) - apnoeas} shifts in {hours:.1f} h; at most {most} in 10 min"
+        yield Figure(f"alarms on {path.parent.name} {path.name[:8]}", len(alarms) / hours, "/h", detail=detail)
+    if nights:
+        yield Figure("apnoeas that the machine scored, found", found, "of 6", at_least=6)
+
+
+def measure() -> Iterator[Figure]:
+    with ProcessPoolExecutor() as pool:
+        for change, (_, limit) in CHANGES.items():
+            delays = np.array(list(pool.map(trial, [change] * TRIALS, range(TRIALS))))
+            yield Figure(
+                change, 100 * np.mean(delays <= limit), "%", at_least=95, detail=f"median {np.median(delays):.1f}"
+            )
+        false = [message for messages in pool.map(session, range(SESSIONS)) for message in messages]
+    yield Figure(
+        "false alarms in 24 simulated hours of the full rig", len(false), "", at_most=1, detail="; ".join(false)
+    )
+    yield from real()

@@ -1,0 +1,71 @@
+"""One channel's windows, thinned to observations, and the state of its signal."""
+
+import math
+
+from stream_core.alarms.features import LOWEST_SOUND_RATE_HZ, Observation, channel_features, faults, observe_window
+from stream_core.alarms.power import BlockPower
+from stream_core.alarms.settings import AlarmSettings
+from stream_core.alarms.shifts import Pace
+from stream_core.arrays import Samples
+from stream_core.engine.analysis import ScalingPlan
+from stream_core.events import Metric
+from stream_core.signals import Channel
+
+_OBSERVATIONS_PER_WINDOW = 8
+# In windows. A cough of up to a window's length shows in two windows' worth of them.
+_CONVINCE, _CLEAR, _LEAST_BASELINE = 2.1, 1.0, 10
+# Coughs run together more easily in the long windows of slow signals, where nothing is lost by waiting.
+_SOUND_BURST, _SLOW_BURST = 3.0, 8.0
+_FAULT_WINDOWS = 2.0
+
+
+class ChannelLookout:
+    def __init__(self, channel: Channel, rate: float, plan: ScalingPlan, settings: AlarmSettings) -> None:
+        self.channel = channel
+        self.is_sound = channel.kind == "sound" and rate >= LOWEST_SOUND_RATE_HZ
+        self.features = channel_features(self.is_sound, rate)
+        self.fault: str | None = None
+        self.recipe = (
+            f"{rate:g} Hz, window {plan.window}, scales {plan.scales}, q to {plan.q[-1]:g}, order {plan.order}"
+        )
+        self._rate, self._plan = rate, plan
+        self._every = max(1, round(plan.window / plan.hop / _OBSERVATIONS_PER_WINDOW))
+        per_second = rate / (self._every * plan.hop)
+        per_window = max(1.0, plan.window / rate * per_second)
+        learn = max(settings.baseline_s * per_second, 0 if self.is_sound else _LEAST_BASELINE * per_window, 8)
+        burst = _SOUND_BURST if self.is_sound else _SLOW_BURST
+        self.pace = Pace(
+            round(learn), _CONVINCE * per_window, math.ceil(_CLEAR * per_window), round(burst * per_window)
+        )
+        self._power = BlockPower(rate, plan.window, self.is_sound)
+        self._run_start = self._next_index = -1
+        self._changed_at: float | None = None
+
+    def observe(self, index: int, samples: Samples, metrics: list[Metric]) -> list[Observation | None]:
+        """Take the raw samples that gave these metrics. Most metrics give no observation."""
+        if index != self._next_index:
+            self._run_start, self._power = index, BlockPower(self._rate, self._plan.window, self.is_sound)
+        self._next_index = index + len(samples)
+        self._power.push(self.channel.values(samples))
+        observations: list[Observation | None] = []
+        for metric in metrics:
+            end = round(metric.t * self._rate) - self._run_start
+            if (end - self._plan.window) // self._plan.hop % self._every:
+                observations.append(None)
+            else:
+                observations.append(observe_window(metric, *self._power.before(end)))
+        return observations
+
+    def judge(self, metric: Metric) -> None:
+        """Set `fault` for a signal that gives no value, or is flagged for longer than one brief event would explain."""
+        found = [flag for flag in faults(metric.flags) if flag != "too_short"]
+        if bool(found) == (self.fault is not None):
+            self._changed_at = None
+            return
+        if self._changed_at is None:
+            self._changed_at = metric.t
+        lasted = (metric.t - self._changed_at) * self._rate / self._plan.window
+        if found and (lasted >= _FAULT_WINDOWS or metric.values["hurst"] is None):
+            self.fault, self._changed_at = " and ".join(found).replace("gap", "missing values"), None
+        elif not found and lasted >= _FAULT_WINDOWS / 2:
+            self.fault = self._changed_at = None

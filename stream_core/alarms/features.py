@@ -1,0 +1,76 @@
+"""What is compared with a baseline, and the least spread that each feature is credited with.
+
+A baseline holds only some 15 independent windows, so its own spread can come out far too small. The floors bound that
+error. They also set the smallest change that can raise an alarm: about four floors.
+"""
+
+import math
+from dataclasses import dataclass
+
+from stream_core.alarms.power import band_names
+from stream_core.events import Breath, Metric
+
+LOWEST_SOUND_RATE_HZ = 1000
+
+
+@dataclass(frozen=True, slots=True)
+class Feature:
+    name: str
+    floor: float
+    unit: str = ""
+    logarithmic: bool = False
+
+    def show(self, value: float) -> str:
+        return f"{value:.1f}" if self.unit == " dB" else f"{math.exp(value) if self.logarithmic else value:.2f}"
+
+
+@dataclass(frozen=True, slots=True)
+class Observation:
+    """One look at a channel. `peak` is its largest quick swing. `values` is empty if the signal was faulty."""
+
+    t: float
+    values: tuple[float, ...]
+    peak: float = 0.0
+    h: tuple[float, ...] = ()
+
+
+_SPECTRUM = (("H", 0.02), ("peak α", 0.02), ("Δα", 0.04), ("slope of h(q)", 0.004))
+# Windows of a few breaths vary with those breaths.
+_SLOW_FLOORS = (0.06, 0.06, 0.18, 0.06)
+
+BREATH_FEATURES = {
+    "resistance_kpa_s_l": Feature("resistance", 0.05, " kPa·s/L", True),
+    "compliance_l_kpa": Feature("compliance", 0.05, " L/kPa", True),
+    "pv_dimension": Feature("PV dimension", 0.015),
+    "ppp_dimension": Feature("PPP dimension", 0.015),
+}
+
+
+def channel_features(is_sound: bool, rate: float) -> list[Feature]:
+    if not is_sound:
+        return [Feature(name, floor) for (name, _), floor in zip(_SPECTRUM, _SLOW_FLOORS, strict=True)]
+    bands = [Feature(f"power at {band}", 0.7, " dB") for band in band_names(rate)]
+    return [*(Feature(name, floor) for name, floor in _SPECTRUM), *bands]
+
+
+def faults(flags: tuple[str, ...]) -> list[str]:
+    """A bent log-log plot is the nature of most real signals, and no fault."""
+    return [flag for flag in flags if flag not in ("poor_fit", "not_passive", "no_flow", "no_pressure", "narrow_band")]
+
+
+def observe_window(metric: Metric, peak: float, bands: list[float]) -> Observation:
+    h = tuple(value for value in metric.h if value is not None)
+    if faults(metric.flags) or not h:
+        return Observation(metric.t, ())
+    zero = len(h) // 2
+    spectrum = h[zero + 2], h[zero], metric.values["width"] or 0.0, h[zero - 2] - h[zero + 2]
+    return Observation(metric.t, (*spectrum, *bands), peak, h)
+
+
+def observe_breath(breath: Breath, t: float) -> Observation:
+    """Resistance and compliance count only where their model fits."""
+    values = []
+    for key, feature in BREATH_FEATURES.items():
+        value = None if feature.logarithmic and "poor_fit" in breath.flags else breath.values[key]
+        values.append(math.nan if value is None else math.log(value) if feature.logarithmic else value)
+    return Observation(t, () if faults(breath.flags) or all(map(math.isnan, values)) else tuple(values))

@@ -1,0 +1,135 @@
+import http.client
+import os
+import re
+import socket
+import ssl
+import subprocess
+from contextlib import closing
+from urllib.parse import urlsplit
+
+from playwright.sync_api import expect
+
+from tests.support.command import Running, fractalung, read_events, wait_for
+from tests.support.devices import SerialBoard
+from tests.support.needs import program
+from tests.support.recordings import VERSION_1
+from tests.support.trials import fractional_noise
+from tests.support.webhook import Webhook
+
+SERVED = ("--no-browser", "--port", 0)
+COUNT_TONES = """window.tones = 0; const start = OscillatorNode.prototype.start;
+OscillatorNode.prototype.start = function (at) { window.tones++; start.call(this, at); };"""
+RIG = """
+[[source]]
+driver = "serial"
+port = "{port}"
+baud = 2000000
+counter = true
+rate = 4000
+channels = [{{ name = "<i>chest</i>", kind = "sound" }}]
+[analysis.sound]
+window_s = 2
+[alarms]
+baseline_s = 10
+latch = true
+[[hook]]
+type = "webhook"
+url = "{url}"
+categories = ["physiological"]
+"""
+
+
+def test_one_alarm_from_samples_to_webhook_acknowledgement_and_replay(page, tmp_path, rng):
+    def lines(values):
+        return lambda first, stop: b"".join(b"%d,%f\n" % (n % 65536, values[n]) for n in range(first, stop))
+
+    def of_the_patient(path):
+        return [alarm for alarm in read_events(path, "alarm") if alarm["category"] == "physiological"]
+
+    calm, shifted = (lines(fractional_noise(rng, hurst, 2**20)) for hurst in (0.5, 0.85))
+    page.add_init_script(COUNT_TONES)
+    with Webhook() as web, SerialBoard(tmp_path / "tty", calm, rate=4000) as board:
+        (tmp_path / "rig.toml").write_text(RIG.format(port=tmp_path / "tty", url=web.url))
+        with Running("run", "rig.toml", *SERVED, "--record", "out.mcap", "--events", "live.jsonl") as run:
+            page.goto(run.url)
+            banner = page.locator("#alarm")
+            expect(page.locator("#baseline")).to_contain_text("Learning baseline")
+            expect(page.locator("#baseline")).to_have_text("Watching 1 of 1")
+            page.wait_for_function("document.querySelector('#plot-f .chart').data?.[0].name === 'baseline'")
+            page.get_by_text("Alarm list").click()
+            board.encode = shifted
+            expect(banner).to_have_text(re.compile(r"!! <i>chest</i>: .* → .* for \d+ s"))
+            expect(banner).to_have_class("medium raised")
+            page.wait_for_function("window.tones >= 3")
+            page.wait_for_function("document.querySelector('#tile-hurst .chart').layout.shapes?.length === 1")
+            page.locator("#pause-audio").click()
+            expect(page.locator("#pause-audio")).to_contain_text("Sound paused 1:")
+            page.locator("#acknowledge").click()
+            expect(banner).to_have_class("medium acknowledged")
+            page.locator("#learn").click()
+            expect(banner).to_have_text("No alarms")
+            expect(page.locator("#alarm-list .medium").first).to_contain_text("cleared")
+            wait_for(lambda: len(web.requests) == 3, "the webhook")
+            run.process.terminate()
+            assert run.finish() == 0
+    assert [(event["state"], event["replayed"]) for event in web.events] == [
+        (s, False) for s in ("raised", "acknowledged", "cleared")
+    ]
+    fractalung("replay", "out.mcap", "--headless", "--speed", "max", "--events", "again.jsonl")
+    assert of_the_patient(tmp_path / "again.jsonl") == of_the_patient(tmp_path / "live.jsonl") != []
+    assert (
+        "loaded for: <i>chest</i>"
+        in fractalung("replay", "out.mcap", "--headless", "--speed", "max", "--baseline", "out.mcap").stderr
+    )
+    assert "holds no baseline" in fractalung("replay", "out.mcap", "--baseline", VERSION_1, status=2).stderr
+
+
+def test_the_page_says_when_the_browser_blocks_sound(page):
+    """A driven browser allows sound at once, so its refusal is a fake."""
+    page.add_init_script(
+        "Object.defineProperty(AudioContext.prototype, 'state', { get: () => window.allowed ?? 'suspended' })"
+    )
+    with Running("replay", VERSION_1, *SERVED) as run:
+        page.goto(run.url)
+        expect(page.locator("#unblock")).to_be_visible()
+        page.evaluate("window.allowed = 'running'")
+        expect(page.locator("#unblock")).to_be_hidden()
+
+
+def status(url, path="/", context=None, **headers):
+    address = urlsplit(url).netloc
+    with closing(
+        http.client.HTTPSConnection(address, context=context) if context else http.client.HTTPConnection(address)
+    ) as connection:
+        connection.request("GET", path, headers=headers)
+        with connection.getresponse() as response:
+            return response.status, response.headers
+
+
+def test_foreign_origins_and_hosts_are_refused():
+    with Running("replay", VERSION_1, *SERVED) as run:
+        assert status(run.url, Origin=run.url.rstrip("/"))[0] == 200
+        assert status(run.url, Origin="http://other.example")[0] == 403
+        assert status(run.url, "/_recordings", **{"Sec-Fetch-Site": "cross-site"})[0] == 403
+        assert status(run.url, Host="127.0.0.1.other.example")[0] == 400
+
+
+def test_listening_needs_a_token_and_can_use_tls(tmp_path):
+    token, pem = "a-long-enough-token", tmp_path / "server.pem"
+    flags = "replay", VERSION_1, *SERVED, "--listen", "127.0.0.1", "--allow-host", "ward.example", "--tls", pem
+    assert "needs a token" in fractalung(*flags, status=2).stderr
+    assert (
+        "must hold a certificate" in fractalung(*flags, status=2, env=os.environ | {"FRACTALUNG_TOKEN": token}).stderr
+    )
+    request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
+    subprocess.run([program("openssl"), *request.split(), "-keyout", pem, "-out", pem], check=True, capture_output=True)
+    trust = ssl.create_default_context(cafile=pem)
+    with Running(*flags, env=os.environ | {"FRACTALUNG_TOKEN": token}) as run:
+        assert run.url.startswith("https://")
+        with socket.create_connection(("127.0.0.1", urlsplit(run.url).port)):
+            for path in ("/", "/_updates", "/_dash-layout", "/?token=wrong"):
+                assert status(run.url, path, trust)[0] == 401
+        cookie = status(run.url, f"/?token={token}", trust)[1]["Set-Cookie"]
+        assert (token in cookie, "HttpOnly" in cookie, "Secure" in cookie) == (False, True, True)
+        assert status(run.url, "/", trust, Cookie=cookie.partition(";")[0], Host="ward.example")[0] == 200
+        assert token not in "".join(run.said)
