@@ -74,15 +74,16 @@ class ShiftWatch:
         values = np.array(observation.values)
         self._recent.append(values)
         scores = (values - self.norm.centre) / self.norm.spread
-        # A cough or a knock is taken back once it is over. A loud sound that goes on is no artefact.
+        steps = np.nan_to_num((np.array([scores, -scores]) - self._allowance).clip(-2, 1))
+        # A cough or a knock is taken back once it is over, unless the shift outlasts it. A loud sound that goes on is
+        # no artefact.
         loud = observation.peak > _BURST * self.norm.peak
         if loud and not self._burst:
             self._before_burst = self._sums
         elif not loud and 0 < self._burst <= self._pace.burst:
-            self._sums = self._before_burst
+            self._sums = np.where(steps > 0, self._sums, self._before_burst)
         self._burst = self._burst + 1 if loud else 0
 
-        steps = np.nan_to_num((np.array([scores, -scores]) - self._allowance).clip(-2, 1))
         self._since[self._sums == 0] = observation.t
         self._sums = (self._sums + steps).clip(0, self._pace.convince)
         if self.complaint is not None:
