@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from stream_core.engine.engine import Engine
     from stream_core.errors import InputError
-    from stream_core.events import Alarm, Baseline, Breath, BreathScaling, Gap, Marker, Metric
+    from stream_core.events import Alarm, Baseline, Breath, BreathScaling, Gap, Impedance, Marker, Metric, Trial
     from stream_core.fractal.batch import mfdfa
     from stream_core.fractal.boxcount import LoopDimension, loop_dimension
     from stream_core.fractal.rolling import RollingMFDFA
@@ -18,8 +18,9 @@ if TYPE_CHECKING:
     from stream_core.signals import Channel, Frame, Stream
 
 __all__ = [
-    "Alarm", "Baseline", "Breath", "BreathScaling", "Channel", "Engine", "Frame", "Gap", "InputError",
-    "LoopDimension", "Marker", "Metric", "RollingMFDFA", "Settings", "Spectrum", "Stream", "loop_dimension", "mfdfa",
+    "Alarm", "Baseline", "Breath", "BreathScaling", "Channel", "Engine", "Frame", "Gap", "Impedance",
+    "InputError", "LoopDimension", "Marker", "Metric", "RollingMFDFA", "Settings", "Spectrum", "Stream", "Trial",
+    "loop_dimension", "mfdfa",
 ]  # fmt: skip
 
 # Names are imported on first use, lightest module first, so that a process that only moves frames never loads numba.

@@ -8,6 +8,12 @@ import msgspec
 Values = dict[str, float | None]
 Mode = Literal["noise", "walk"]
 Priority = Literal["low", "medium", "high"]
+Stage = Literal["before", "after"]
+# These go through the engine, which gives each its exact place among the samples.
+AnalysisAction = Literal[
+    "acknowledge", "learn_baseline", "subject", "start_trial", "cancel_trial", "accept_trial", "reject_trial",
+    "bronchodilator",
+]  # fmt: skip
 Phase = Literal["inspiration", "expiration"]
 
 
@@ -113,11 +119,48 @@ class Marker(_Event, frozen=True, tag="marker"):
 class Action(_Event, frozen=True, tag="action"):
     """Something that the operator did."""
 
-    action: Literal["recording_started", "recording_stopped", "seek", "acknowledge", "learn_baseline", "pause_audio"]
+    action: Literal["recording_started", "recording_stopped", "seek", "pause_audio", AnalysisAction]
     target: str = ""
 
 
-Event = Metric | Breath | BreathScaling | Gap | Alarm | SourceStarted | ExcitationChanged | Marker | Action | Baseline
+class Artefact(msgspec.Struct, frozen=True):
+    t: float
+    duration: float
+    reason: str
+
+
+class Impedance(_Event, frozen=True, tag="impedance"):
+    """In kPa·s/L, over the stretch that ends at `t`. `used` is the share of it that no artefact spoilt."""
+
+    frequencies_hz: tuple[float, ...]
+    resistance: tuple[float, ...]
+    reactance: tuple[float, ...]
+    coherence: tuple[float, ...]
+    values: Values
+    interpolated: tuple[str, ...]
+    flags: tuple[str, ...]
+    artefacts: tuple[Artefact, ...]
+    used: float
+
+
+class Trial(_Event, frozen=True, tag="trial"):
+    """A trial that was measured from `t` on, with its mean loops."""
+
+    duration: float
+    stage: Stage
+    breaths: int
+    impedance: Impedance | None
+    values: Values
+    flags: tuple[str, ...]
+    pressure: list[float]
+    volume: list[float]
+    delayed_pressure: list[float]
+
+
+Event = (
+    Metric | Breath | BreathScaling | Gap | Alarm | SourceStarted | ExcitationChanged | Marker | Action | Baseline
+    | Impedance | Trial
+)  # fmt: skip
 
 
 def present(value: float) -> float | None:

@@ -24,6 +24,7 @@ class LoopPicture(msgspec.Struct, frozen=True, tag="loops"):
     """The closed loops of the breath that starts at `t`. `volume` is empty where it is not known."""
 
     t: float
+    duration: float
     pressure: Curve
     volume: Curve
     delayed_pressure: Curve

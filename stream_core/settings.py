@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from stream_core.alarms.settings import AlarmSettings
 from stream_core.events import Action, Baseline, Event, Metric, Mode
+from stream_core.oscillometry.settings import ImpedanceSettings
 from stream_core.signals import Channel
 from stream_core.tables import from_table
 
@@ -57,23 +58,29 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     scaling: dict[str, ScalingSettings] = {}
     breaths: BreathSettings = BreathSettings()
     alarms: AlarmSettings = AlarmSettings()
+    impedance: ImpedanceSettings = ImpedanceSettings()
     baselines: dict[str, Baseline] = {}
 
     @classmethod
     def from_tables(cls, tables: Mapping[str, Mapping[str, Any]]) -> "Settings":
         """Check and convert, say, {"sound": {"window_s": 2}, "breaths": {"loop_cutoff_hz": "2"}}."""
-        scaling = {name: table for name, table in tables.items() if name not in ("breaths", "alarms")}
+        scaling = {name: table for name, table in tables.items() if name not in ("breaths", "alarms", "impedance")}
         return cls(
             scaling={name: from_table(ScalingSettings, table, name) for name, table in scaling.items()},
             breaths=from_table(BreathSettings, tables.get("breaths", {}), "breaths"),
             alarms=from_table(AlarmSettings, tables.get("alarms", {}), "alarms"),
+            impedance=from_table(ImpedanceSettings, tables.get("impedance", {}), "impedance"),
         )
 
     def to_tables(self) -> dict[str, dict[str, Any]]:
         """All but the baselines."""
         alarms = _merged(self.alarms) | {"limit": [_merged(limit) for limit in self.alarms.limit]}
         scaling = {name: _merged(table) for name, table in self.scaling.items()}
-        return scaling | {"breaths": _merged(self.breaths), "alarms": {k: v for k, v in alarms.items() if v != []}}
+        return scaling | {
+            "impedance": _merged(self.impedance),
+            "breaths": _merged(self.breaths),
+            "alarms": {k: v for k, v in alarms.items() if v != []},
+        }
 
     def holding(self, learnt: "Learnt") -> "Settings":
         """These settings, with what an earlier analysis has learnt in place of their own baselines."""

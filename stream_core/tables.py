@@ -41,6 +41,12 @@ def _value(annotation: Any, value: object, key: str) -> Any:
         if isinstance(value, list) and value:
             return tuple(from_table(get_args(annotation)[0], item, f"{key}[{n}]") for n, item in enumerate(value, 1))
         raise InputError(f"{key} must be {_describe(info)}, got {value!r:.60}.")
+    if (
+        isinstance(info, inspect.VarTupleType)
+        and isinstance(info.item_type, inspect.FloatType)
+        and isinstance(value, str)
+    ):
+        value = value.split(",")
     try:
         return msgspec.convert(value, annotation, strict=False)
     except msgspec.ValidationError:

@@ -9,7 +9,7 @@ import numpy as np
 
 from drivers.export.selection import Selection
 from drivers.recording import SIMULATED_MARK
-from stream_core.events import Action, Alarm, Breath, BreathScaling, Event, Gap, Marker, Metric
+from stream_core.events import Action, Alarm, Breath, BreathScaling, Event, Gap, Impedance, Marker, Metric, Trial
 from stream_core.signals import Stream
 
 _RESULT_COLUMNS = ("type", "t", "channel", "measure", "value", "flags", "text")
@@ -65,6 +65,17 @@ def _rows(selection: Selection, event: Event) -> Iterator[_Row]:
         values = event.values | ({"duration": event.duration} if isinstance(event, Breath) else {})
         mode = "" if isinstance(event, Breath) else event.mode or ""
         yield from ((kind, t, event.channel, name, value, event.flags, mode) for name, value in values.items())
+    elif isinstance(event, Impedance):
+        curves = {"r": event.resistance, "x": event.reactance, "coherence": event.coherence}
+        points = {
+            f"{key}_{hz:g}_hz": v
+            for key, all_ in curves.items()
+            for hz, v in zip(event.frequencies_hz, all_, strict=True)
+        }
+        yield from ((kind, t, "", name, value, event.flags, "") for name, value in (event.values | points).items())
+    elif isinstance(event, Trial):
+        values = event.values | (event.impedance.values if event.impedance else {})
+        yield from ((kind, t, "", name, value, event.flags, event.stage) for name, value in values.items())
     elif isinstance(event, Gap):
         yield kind, t, event.stream, "duration", event.duration, (), ""
     elif isinstance(event, Alarm):
@@ -72,4 +83,4 @@ def _rows(selection: Selection, event: Event) -> Iterator[_Row]:
     elif isinstance(event, Marker):
         yield kind, t, "", "duration", event.duration, (), selection.screened(event).text
     elif isinstance(event, Action):
-        yield kind, t, "", event.action, None, (), ""
+        yield kind, t, "", event.action, None, (), "" if selection.anonymous else event.target

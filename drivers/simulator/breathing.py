@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import msgspec
 import numpy as np
 
-from drivers.simulator.scenarios import Scenario
+from drivers.simulator.scenarios import Bronchodilator, Scenario
 from stream_core.arrays import Floats
 
 _TIMING_VARIATION = 0.07
@@ -53,7 +53,7 @@ def true_breaths(scenario: Scenario, seed: int) -> Iterator[TrueBreath]:
         t = breath.end
 
 
-def motion_by_second(scenario: Scenario, seed: int, rate: int) -> Iterator[Motion]:
+def motion_by_second(scenario: Scenario, seed: int, rate: int, drug: Bronchodilator) -> Iterator[Motion]:
     breaths = true_breaths(scenario, seed)
     breath, second, k = next(breaths), 0, scenario.expiratory_skew
     while True:
@@ -81,6 +81,7 @@ def motion_by_second(scenario: Scenario, seed: int, rate: int) -> Iterator[Motio
             if done < rate:
                 breath = next(breaths)
         volume, flow = depth * filling, depth * speed
-        pressure = scenario.resistance_kpa_s_l * flow + volume / scenario.compliance_l_kpa
+        lung = drug.acting_on(scenario, second)
+        pressure = lung.resistance_kpa_s_l * flow + volume / lung.compliance_l_kpa
         yield Motion(t, volume, flow, pressure + scenario.inertance_kpa_s2_l * depth * acceleration, filling)
         second += 1

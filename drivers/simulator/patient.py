@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 from itertools import takewhile
 
 import msgspec
@@ -12,7 +12,7 @@ from scipy import signal
 from drivers import multisine
 from drivers.recording import Block, Recording, Track
 from drivers.simulator.breathing import TrueBreath, motion_by_second, true_breaths
-from drivers.simulator.scenarios import Scenario, find_scenario
+from drivers.simulator.scenarios import Bronchodilator, Scenario, find_scenario
 from drivers.simulator.sounds import CHEST_SITES, LungSounds
 from stream_core.arrays import Floats
 from stream_core.errors import InputError, choices
@@ -67,7 +67,13 @@ def ground_truth(scenario_name: str, seed: int, seconds: float) -> Truth:
     return Truth(True, scenario, FLOW_OFFSET_L_S, list(multisine.STANDARD_HZ), OSCILLATION_KPA, breaths)
 
 
-def simulate(patient: str | Scenario, seed: int, seconds: int | None = None, only: Sequence[str] = ()) -> Recording:
+def simulate(
+    patient: str | Scenario,
+    seed: int,
+    seconds: int | None = None,
+    only: Sequence[str] = (),
+    drug: Bronchodilator | None = None,
+) -> Recording:
     """`only` names channels, kinds or streams to keep. The samples of a channel do not depend on it."""
     scenario = find_scenario(patient) if isinstance(patient, str) else patient
     known = [word for stream in (RIG, FOT) for c in stream.channels for word in (stream.name, c.kind, c.name)]
@@ -79,7 +85,9 @@ def simulate(patient: str | Scenario, seed: int, seconds: int | None = None, onl
         kept = [i for i, c in enumerate(stream.channels) if not only or {stream.name, c.kind, c.name} & set(only)]
         if kept:
             length = None if seconds is None else seconds * round(stream.rate)
-            read = partial(_digitised, stream, partial(generate, scenario, seed), seed, kept, length)
+            read = partial(
+                _digitised, stream, partial(generate, scenario, seed, drug or Bronchodilator()), seed, kept, length
+            )
             chosen = msgspec.structs.replace(stream, channels=tuple(stream.channels[i] for i in kept))
             tracks.append(Track(chosen, length, seconds or math.inf, read))
     return Recording("simulator", tuple(tracks), simulated=True)
@@ -104,22 +112,27 @@ def _digitised(
         index += values.shape[1]
 
 
-def _rig_values(scenario: Scenario, seed: int) -> Iterator[Floats]:
+def _rig_values(scenario: Scenario, seed: int, drug: Bronchodilator) -> Iterator[Floats]:
     sounds = LungSounds(scenario, seed, RIG_RATE)
     keep = np.exp(-1 / (_AIR_SENSOR_LAG_S * RIG_RATE))
     state = np.array([keep])
-    for motion in motion_by_second(scenario, seed, RIG_RATE):
+    for motion in motion_by_second(scenario, seed, RIG_RATE, drug):
         exhaled, state = signal.lfilter([1 - keep], [1, -keep], (motion.flow < 0).astype(float), zi=state)
         air = (23 + 10 * exhaled, 45 + 50 * exhaled)
         yield np.vstack((sounds.during(motion), *air, motion.flow + FLOW_OFFSET_L_S, motion.pressure, motion.volume))
 
 
-def _fot_values(scenario: Scenario, seed: int) -> Iterator[Floats]:
+def _fot_values(scenario: Scenario, seed: int, drug: Bronchodilator) -> Iterator[Floats]:
     omega = 2 * np.pi * np.array(multisine.STANDARD_HZ)[:, None]
-    reactance = omega * scenario.inertance_kpa_s2_l - 1 / (omega * scenario.compliance_l_kpa)
     # Every tone has whole periods in a second, so one second of the steady state serves for all.
     tones = OSCILLATION_KPA * multisine.standard_tones(np.arange(FOT_RATE) / FOT_RATE)
     pressure = tones.real.sum(axis=0)
-    flow = (tones / (scenario.resistance_kpa_s_l + 1j * reactance)).real.sum(axis=0)
-    for motion in motion_by_second(scenario, seed, FOT_RATE):
+
+    @cache
+    def flow_through(lung: Scenario) -> Floats:
+        reactance = omega * lung.inertance_kpa_s2_l - 1 / (omega * lung.compliance_l_kpa)
+        return np.asarray((tones / (lung.resistance_kpa_s_l + 1j * reactance)).real.sum(axis=0))
+
+    for second, motion in enumerate(motion_by_second(scenario, seed, FOT_RATE, drug)):
+        flow = flow_through(drug.acting_on(scenario, second))
         yield np.vstack((motion.pressure + pressure, motion.flow + flow + FLOW_OFFSET_L_S))

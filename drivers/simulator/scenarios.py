@@ -1,5 +1,8 @@
 """The simulated patients. These figures are the ground truth of what is generated."""
 
+import math
+from dataclasses import dataclass
+
 import msgspec
 
 from stream_core.errors import InputError, choices
@@ -19,6 +22,19 @@ class Scenario(msgspec.Struct, frozen=True):
     stridor_onset_s: float | None = None
     stridor_end_s: float | None = None
     stridor_hz: tuple[float, ...] = ()
+
+
+@dataclass(slots=True)
+class Bronchodilator:
+    """It may be given while the simulator runs, and acts in full from `from_s` on."""
+
+    from_s: float = math.inf
+
+    def acting_on(self, scenario: Scenario, second: int) -> Scenario:
+        if second < self.from_s:
+            return scenario
+        resistance, compliance = 0.55 * scenario.resistance_kpa_s_l, 1.4 * scenario.compliance_l_kpa
+        return msgspec.structs.replace(scenario, resistance_kpa_s_l=resistance, compliance_l_kpa=compliance)
 
 
 _HEALTHY = Scenario(15, 0.55, 0.42, 2.6, resistance_kpa_s_l=0.25, compliance_l_kpa=0.5)

@@ -26,7 +26,7 @@ class Feature:
 
 @dataclass(frozen=True, slots=True)
 class Observation:
-    """One look at a channel. `peak` is its largest quick swing. `values` is empty if the signal was faulty."""
+    """One look at a channel. `peak` is the RMS of its loudest 128 ms. `values` is empty if the signal was faulty."""
 
     t: float
     values: tuple[float, ...]

@@ -42,11 +42,11 @@ class BlockPower:
         if self._edges:
             spectra = np.fft.rfft(blocks * self._taper)[:, : self._edges[-1]]
             bands = np.add.reduceat(spectra.real**2 + spectra.imag**2, self._edges[:-1], axis=1)
-        self._blocks.extend(np.column_stack((np.abs(blocks).max(axis=1), bands)).tolist())
+        self._blocks.extend(np.column_stack((np.sqrt((blocks**2).sum(axis=1) / self._size), bands)).tolist())
         self._count += len(blocks)
 
     def before(self, end: int) -> tuple[float, list[float]]:
-        """The peak, and each band's share in dB, in the window that ends `end` samples into the run."""
+        """The loudest block's RMS, and each band's share in dB, in the window that ends at the run's sample `end`."""
         stop = end // self._size - (self._count - len(self._blocks))
         blocks = np.array(list(islice(self._blocks, max(0, stop - self._window // self._size), stop)))
         bands = blocks[:, 1:].sum(axis=0)

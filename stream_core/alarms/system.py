@@ -14,6 +14,7 @@ from stream_core.alarms.settings import AlarmSettings, Limit
 from stream_core.alarms.shifts import ALLOWANCES, Norm, Pace, ShiftWatch
 from stream_core.errors import InputError, choices
 from stream_core.events import Action, Alarm, Baseline, Breath, Event, Gap, Metric, Mode, Priority, present
+from stream_core.fractal.legendre import singularity_spectrum
 from stream_core.pictures import Watch, WatchPicture
 from stream_core.settings import Settings
 
@@ -100,12 +101,9 @@ class AlarmSystem:
     def picture(self) -> WatchPicture:
         def describe(name: str, watch: ShiftWatch) -> Watch:
             fault = self._lookouts[name].fault if name in self._lookouts else None
-            h = np.array(watch.norm.h if watch.norm else ())
-            q = np.arange(h.size) - h.size // 2
-            alpha = np.gradient(q * h, q) if h.size else h
-            return Watch(
-                watch.progress, fault, watch.complaint, h.tolist(), alpha.tolist(), (q * (alpha - h) + 1).tolist()
-            )
+            h = watch.norm.h if watch.norm else ()
+            alpha, f = singularity_spectrum(h)
+            return Watch(watch.progress, fault, watch.complaint, [*h], [*alpha], [*f])
 
         return WatchPicture({name: describe(name, watch) for name, watch in self._watches.items()})
 

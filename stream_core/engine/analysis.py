@@ -23,4 +23,5 @@ class Analysis(msgspec.Struct, frozen=True):
     breath_channel: str | None
     pressure_channel: str | None
     has_volume: bool
+    has_impedance: bool
     events_per_second: float

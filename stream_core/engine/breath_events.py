@@ -61,7 +61,7 @@ def measure_breath(
     if not loops.pressure.size:
         return breath, None
     curves = (loops.pressure, loops.volume, loops.delayed_pressure)
-    return breath, LoopPicture(t, *(curve[::_PICTURE_STRIDE].tolist() for curve in curves))
+    return breath, LoopPicture(t, duration, *(curve[::_PICTURE_STRIDE].tolist() for curve in curves))
 
 
 def _over_breath(tap: Tap, cycle: Cycle, lead: Tap) -> Floats | None:

@@ -71,6 +71,7 @@ class BreathTracker:
                 ready.append((due, breath))
                 if picture is not None:
                     self.pictures.append(picture)
+                    ready.append((due, picture))
             else:
                 ready.append((due, self._scale(cycle, tap, math.inf if now == math.inf else due)))
         return ready

@@ -7,7 +7,7 @@ from itertools import zip_longest
 from msgspec.structs import replace
 
 from stream_core.alarms.channel import ChannelLookout
-from stream_core.alarms.system import AlarmSystem, Apnoea, Seen
+from stream_core.alarms.system import AlarmSystem, Seen
 from stream_core.engine.analysis import Analysis
 from stream_core.engine.breath_channels import choose_channels
 from stream_core.engine.breath_events import VALUE_NAMES
@@ -17,7 +17,9 @@ from stream_core.engine.measure import RollingMeasure, Timed
 from stream_core.engine.scaling import ScalingMeasure
 from stream_core.errors import InputError, choices
 from stream_core.events import Event, Gap, Metric
-from stream_core.pictures import Picture
+from stream_core.oscillometry.tracker import Segments, trackers_for
+from stream_core.oscillometry.trials import TrialRunner
+from stream_core.pictures import LoopPicture, Picture
 from stream_core.settings import Settings
 from stream_core.signals import KINDS, Channel, Frame, Stream, check_streams
 
@@ -70,6 +72,8 @@ class Engine:
         self._alarms = AlarmSystem(
             list(self._lookouts.values()), lead_name, pressure is not None, breath_values, settings
         )
+        self._impedances = trackers_for(list(streams), settings.impedance)
+        self._trials = TrialRunner(settings.impedance)
         self._now = 0.0
 
     @property
@@ -85,6 +89,7 @@ class Engine:
             breath_channel=breaths.lead.channel.name if breaths else None,
             pressure_channel=breaths.pressure.channel.name if breaths and breaths.pressure else None,
             has_volume=bool(breaths and breaths.lead.channel.calibrated and breaths.lead.channel.kind != "pressure"),
+            has_impedance=bool(self._impedances),
             events_per_second=sum(each.events_per_second + 1 for all_ in self._measures.values() for each in all_),
         )
 
@@ -129,7 +134,13 @@ class Engine:
         timed: list[Timed] = []
         for history in self._histories.values():
             timed += self._end_run(history, history.end or 0, history.skew)
-        return self._in_order(timed, math.inf)
+        events = self._in_order(timed, math.inf)
+        ends = (history.time_of(history.end or 0) for history in self._histories.values())
+        return [*events, *self._trials.finish(max(ends) + 1e-6)]
+
+    def take_as_trial(self, start: float, end: float) -> None:
+        """Measure this stretch as one trial, as for a file that holds nothing else."""
+        self._trials.begin("before", start, end)
 
     def _take(self, frame: Frame) -> list[Timed]:
         stream, history = frame.stream, self._histories[frame.stream.name]
@@ -151,6 +162,7 @@ class Engine:
                         timed.append((known, Seen(shared.t, channel.name, observation)))
         if self._breaths and self._breaths.lead.history is history:
             self._breaths.push(frame)
+        timed += [found for each in self._impedances if each.stream == stream for found in each.push(frame)]
         self._now = max(self._now, (frame.end - 1) / stream.rate + frame.skew)
         return timed
 
@@ -169,9 +181,11 @@ class Engine:
         timed.sort(key=_order)
         events: list[Event] = []
         for known, finding in timed:
-            if not isinstance(finding, Seen | Apnoea):
+            if isinstance(finding, Event):
                 events.append(finding)
-            events += self._alarms.take(known, finding)
+            if not isinstance(finding, Segments | LoopPicture):
+                events += self._alarms.take(known, finding)
+            events += self._trials.take(known, finding)
         return events
 
     def take_pictures(self) -> list[Picture]:

@@ -5,10 +5,11 @@ from typing import Protocol
 from stream_core.alarms.system import Finding
 from stream_core.arrays import Samples
 from stream_core.events import Metric
-from stream_core.pictures import Picture
+from stream_core.oscillometry.tracker import Segments
+from stream_core.pictures import LoopPicture, Picture
 
 # An event, after the signal time at which it became known. Sorting by that makes the order independent of frame size.
-Timed = tuple[float, Finding]
+Timed = tuple[float, Finding | Segments | LoopPicture]
 
 
 class RollingMeasure(Protocol):

@@ -14,7 +14,7 @@ from drivers.formats.mcap import chunks, schema
 from drivers.kinds import Hints
 from drivers.recording import Block, Recording, Track
 from stream_core.errors import InputError
-from stream_core.events import Alarm, Baseline, Event, Marker
+from stream_core.events import Action, Alarm, Baseline, Event, Marker
 
 # A file up to this size is checked whole on opening; a larger one as it is read.
 _CHECKED_WHOLE_BYTES = 1 << 25
@@ -45,6 +45,7 @@ def open_mcap(path: Path, hints: Hints) -> Recording:
     if session.joined_late:
         notices.append("The analysis began before this file did, so the windows of a replay differ from the live ones.")
 
+    codes = [event.target for event in contents.happenings if isinstance(event, Action) and event.action == "subject"]
     store = _Store(path, session, index)
     tracks = []
     for position, stream in enumerate(session.streams):
@@ -59,7 +60,7 @@ def open_mcap(path: Path, hints: Hints) -> Recording:
         session.simulated,
         markers=tuple(event for event in contents.happenings if isinstance(event, Marker)),
         started=session.started,
-        subject=session.subject,
+        subject=[session.subject, *codes][-1],
         notes=session.notes,
         settings=session.settings,
         alarms=tuple(event for event in contents.happenings if isinstance(event, Alarm)),

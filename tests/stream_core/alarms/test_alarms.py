@@ -8,7 +8,7 @@ from stream_core.events import Action
 from stream_core.settings import Learnt
 from tests.support import trials
 from tests.support.engine import only, run_recording, run_samples
-from tests.support.needs import real_files
+from tests.support.needs import ROOT, real_files
 from tests.support.trials import RATE, SOUND, fractional_noise, physiological
 
 FLOW = sc.Channel("flow", "flow", "L/s")
@@ -99,6 +99,13 @@ def test_a_stored_baseline_watches_from_the_first_window(shifting):
     ]
     with pytest.raises(sc.InputError, match="was learnt with"):
         run(shifting, settings=sc.Settings.from_tables({"sound": {"order": 2}}).holding(learnt))
+
+
+def test_a_baseline_of_version_1_still_watches(shifting):
+    """It was learnt from simulated white noise."""
+    baseline = msgspec.json.decode((ROOT / "tests" / "fixtures" / "baseline_v1.json").read_bytes(), type=sc.Baseline)
+    events = run(shifting, settings=sc.Settings().holding(Learnt({}, {"chest": baseline})))
+    assert (only(sc.Baseline, events), [state for state, _ in story(events)]) == ([], ["raised", "cleared"])
 
 
 @pytest.mark.parametrize(("harm", "words"), [(lambda x: 0 * x, "flat"), (lambda x: x.clip(-1, 1), "clipped")])

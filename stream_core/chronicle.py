@@ -1,0 +1,77 @@
+"""A session of any length, kept in a bounded form for its report."""
+
+from collections import Counter, defaultdict, deque
+
+import numpy as np
+
+from stream_core.arrays import Floats
+from stream_core.events import Alarm, Breath, Event, Gap, Marker, Metric, Values
+from stream_core.oscillometry.lung_test import LungTest
+from stream_core.pictures import LoopPicture
+
+_TREND_POINTS = 400
+_MOST_NOTES = 1000
+_BREATH_TRENDS = ("rate_per_min", "tidal_volume_l", "pv_dimension", "ppp_dimension")
+
+
+class Trend:
+    """Evenly thinned to a few hundred points."""
+
+    def __init__(self) -> None:
+        self.points: list[tuple[float, float]] = []
+        self._stride, self._seen = 1, 0
+
+    def add(self, t: float, value: float) -> None:
+        if self._seen % self._stride == 0:
+            self.points.append((t, value))
+        self._seen += 1
+        if len(self.points) >= 2 * _TREND_POINTS:
+            self.points, self._stride = self.points[::2], 2 * self._stride
+
+    @property
+    def median(self) -> float:
+        return float(np.median([value for _, value in self.points]))
+
+
+class Chronicle:
+    """`trends` go by measure and then by channel."""
+
+    def __init__(self, test: LungTest) -> None:
+        self.test = test
+        self.trends: dict[str, dict[str, Trend]] = defaultdict(lambda: defaultdict(Trend))
+        self.notes: deque[Marker | Alarm] = deque(maxlen=_MOST_NOTES)
+        self.gaps: deque[Gap] = deque(maxlen=_MOST_NOTES)
+        self.loops: deque[LoopPicture] = deque(maxlen=5)
+        self.windows: Counter[str] = Counter()
+        self.flags: dict[str, Counter[str]] = defaultdict(Counter)
+        self.modes: dict[str, str] = {}
+        self.breaths = self.note_count = 0
+        self._h: dict[str, tuple[Floats, int]] = {}
+
+    def take(self, event: Event) -> None:
+        if isinstance(event, Metric):
+            self.windows[event.channel] += 1
+            self.flags[event.channel].update(event.flags)
+            self._add_trends(event.t, event.channel, event.values, ("hurst", "width"))
+            if event.mode and event.h and event.h[0] is not None:
+                total, count = self._h.get(event.channel, (np.zeros(len(event.h)), 0))
+                self._h[event.channel], self.modes[event.channel] = (total + np.array(event.h), count + 1), event.mode
+        elif isinstance(event, Breath):
+            self.breaths += 1
+            self._add_trends(event.t, event.channel, event.values, _BREATH_TRENDS)
+        elif isinstance(event, Gap):
+            self.gaps.append(event)
+        elif isinstance(event, Marker) or (isinstance(event, Alarm) and event.state == "raised"):
+            self.notes.append(event)
+            self.note_count += 1
+        else:
+            self.test.take(event)
+
+    def mean_h(self, channel: str) -> list[float]:
+        total, count = self._h.get(channel, (np.empty(0), 1))
+        return list((total / count).tolist())
+
+    def _add_trends(self, t: float, channel: str, values: Values, names: tuple[str, ...]) -> None:
+        for name in names:
+            if (value := values.get(name)) is not None:
+                self.trends[name][channel].add(t, value)

@@ -1,0 +1,1 @@
+"""Respiratory impedance by forced oscillation, and the trials of a test."""

@@ -1,0 +1,87 @@
+"""Impedance from the cross-spectra of many segments."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from stream_core.arrays import Floats
+from stream_core.events import Impedance, present
+from stream_core.oscillometry.artefacts import find_artefacts
+from stream_core.oscillometry.harmonics import breathing_harmonics
+from stream_core.oscillometry.indices import indices
+from stream_core.oscillometry.segments import HOPS_PER_SEGMENT, Phasors, Segment
+from stream_core.oscillometry.settings import ImpedanceSettings
+
+_LEAST_SEGMENTS = 4
+_FADED = 0.5
+# 200 ppm between two clocks turns a 48 Hz tone by 14 degrees in this long.
+_STEADY_S = 4.0
+_LONGEST_FOR_PHASES_S = 1.6
+_LOW_COHERENCE = 0.8
+_HARMONICS_REACH_HZ = 7.0
+
+
+def estimate(segments: Sequence[Segment], t: float, settings: ImpedanceSettings) -> Impedance | None:
+    """None if too few segments hold an oscillation."""
+    if not segments:
+        return None
+    frequencies = Counter(segment.frequencies_hz for segment in segments).most_common(1)[0][0]
+    segments = [segment for segment in segments if segment.frequencies_hz == frequencies]
+    strength = np.array([np.linalg.norm(segment.pressure) for segment in segments])
+    playing = strength > _FADED * np.percentile(strength, 75)
+    segments = [segment for segment, keep in zip(segments, playing, strict=True) if keep]
+    if len(segments) < _LEAST_SEGMENTS:
+        return None
+    artefacts, clear = find_artefacts(segments)
+    if clear.sum() < _LEAST_SEGMENTS:
+        return None
+
+    pressure, flow = np.array([s.pressure for s in segments])[clear], np.array([s.flow for s in segments])[clear]
+    times, span_s = np.array([s.t for s in segments])[clear], segments[0].span_s
+    cleaned = flow.copy()
+    for column in np.flatnonzero(np.array(frequencies) < _HARMONICS_REACH_HZ):
+        cleaned[:, column] -= breathing_harmonics(times, pressure[:, column], flow[:, column])
+    # Both are correlated with the pressure's steady part. Breathing is in neither that nor the excitation, so it
+    # averages out; the taper hastens that for a harmonic of the breathing that lies close to a tone.
+    taper = np.sin(np.pi * (times - times[0] + span_s) / (times[-1] - times[0] + 2 * span_s))
+    reference = _steady_part(pressure, round(_STEADY_S / span_s * HOPS_PER_SEGMENT)).conj() * taper[:, None]
+    correction = np.exp(2j * np.pi * np.array(frequencies) * settings.delay_s)
+
+    def ratio(weights: Floats, flow: Phasors) -> Phasors:
+        with np.errstate(all="ignore"):
+            measured = (weights @ (pressure * reference)) / (weights @ (flow * reference))
+        return np.asarray(measured * correction - settings.filter_kpa_s_l)
+
+    z = ratio(np.ones(times.size), cleaned)
+    if not np.isfinite(z).all():
+        return None
+    coherence = np.abs((pressure * flow.conj()).sum(0)) ** 2 / (
+        (np.abs(pressure) ** 2).sum(0) * (np.abs(flow) ** 2).sum(0)
+    )
+    values, interpolated, flags = indices(np.array(frequencies), z)
+    values |= dict.fromkeys(("x_inspiration", "x_expiration"))
+    breathing = np.array([segment.breathing for segment in segments])[clear]
+    breathing -= breathing.mean()
+    # From the flow as it was: a swing with the breath looks like harmonics too.
+    if span_s <= _LONGEST_FOR_PHASES_S and np.ptp(breathing) > 0.05:
+        for name, sign in (("x_inspiration", 1), ("x_expiration", -1)):
+            values[name] = present(ratio((sign * breathing).clip(0) ** 2, flow)[0].imag)
+    checks = {
+        "polarity_or_timing": z.real.min() < 0,
+        "low_coherence": coherence.min() < _LOW_COHERENCE,
+        "artefacts": artefacts,
+    }
+    flags += [flag for flag, applies in checks.items() if applies]
+    return Impedance(
+        t, frequencies, tuple(z.real.tolist()), tuple(z.imag.tolist()), tuple(coherence.tolist()),
+        values, tuple(interpolated), tuple(flags), tuple(artefacts), float(clear.mean()),
+    )  # fmt: skip
+
+
+def _steady_part(phasors: Phasors, reach: int) -> Phasors:
+    """The mean of each row's neighbours."""
+    sums = np.concatenate((np.zeros((1, phasors.shape[1])), phasors.cumsum(axis=0)))
+    rows = np.arange(len(phasors))
+    first, stop = (rows - reach).clip(0), (rows + reach + 1).clip(None, len(phasors))
+    return np.asarray((sums[stop] - sums[first]) / (stop - first)[:, None])

@@ -1,0 +1,20 @@
+"""What the user can set about oscillometry."""
+
+from typing import Annotated
+
+import msgspec
+from msgspec import Meta
+
+
+class ImpedanceSettings(msgspec.Struct, frozen=True, kw_only=True):
+    """Without `frequencies_hz` they are found in the pressure. `delay_s` is the lag of pressure behind flow."""
+
+    flow: str | None = None
+    pressure: str | None = None
+    frequencies_hz: Annotated[tuple[Annotated[float, Meta(ge=2, le=100)], ...], Meta(min_length=1)] | None = None
+    filter_kpa_s_l: Annotated[float, Meta(ge=0, le=2)] = 0.0
+    delay_s: Annotated[float, Meta(ge=-0.5, le=0.5)] = 0.0
+    window_s: Annotated[float, Meta(ge=4, le=120)] = 16.0
+    trial_s: Annotated[float, Meta(ge=8, le=120)] = 30.0
+    max_cv_percent: Annotated[float, Meta(gt=0, le=100)] = 10.0
+    test_load_kpa_s_l: Annotated[float, Meta(gt=0, le=100)] | None = None
