@@ -10,7 +10,8 @@ demo: $(VENV)/installed $(VENV)/kernels-fresh
 
 test: lint $(VENV)/kernels-fresh
 	bash .ci/system-packages
-	$(BIN)/python -m pytest --numprocesses 2 $(ARGS)
+	$(BIN)/python -c "from stream_core.engine.warm_up import warm_up; warm_up()"
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 3 $(ARGS)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import msgspec
 
 from drivers.live.timeline import Place
-from stream_core.events import Action, Alarm, Event
+from stream_core.events import Action, Alarm, AnalysisAction, Event
 from stream_core.settings import Learnt
 
 MAX_TEXT = 500
@@ -118,6 +118,12 @@ class Afresh(msgspec.Struct, frozen=True, tag="afresh"):
     learnt: Learnt = msgspec.field(default_factory=Learnt)
 
 
+class Recap(msgspec.Struct, frozen=True, tag="recap"):
+    """An earlier event of the test, again, for a dashboard that has been restarted."""
+
+    event: Event
+
+
 class Gone(msgspec.Struct, frozen=True, tag="gone"):
     """A consumer that a replay need wait for no longer."""
 
@@ -128,17 +134,7 @@ class Command(msgspec.Struct, frozen=True, tag="command"):
     """The operator's wish. `number` is a time or a speed (0 for the fastest); `text` a marker, name or id."""
 
     verb: Literal[
-        "pause",
-        "resume",
-        "speed",
-        "seek",
-        "record",
-        "stop_recording",
-        "mark",
-        "open",
-        "acknowledge",
-        "learn_baseline",
-        "pause_audio",
+        "pause", "resume", "speed", "seek", "record", "stop_recording", "mark", "open", "pause_audio", AnalysisAction
     ]
     number: Annotated[float, msgspec.Meta(ge=0, le=1e9)] = 0.0
     text: Annotated[str, msgspec.Meta(max_length=MAX_TEXT)] = ""
@@ -153,5 +149,5 @@ class Transport(msgspec.Struct, frozen=True, tag="transport"):
 
 Control = (
     Hello | Ready | Start | Batch | Progress | Done | Alive | Failure | Lessons | Health | Oscillation | Status
-    | Afresh | Gone | Command | Transport | HookState
+    | Afresh | Gone | Command | Transport | HookState | Recap
 )  # fmt: skip

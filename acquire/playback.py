@@ -6,6 +6,7 @@ import msgspec
 
 from drivers.formats.opening import open_recording
 from drivers.recording import Recording
+from drivers.simulator.scenarios import Bronchodilator
 
 
 class Files(msgspec.Struct, frozen=True, tag="files"):
@@ -22,10 +23,10 @@ class Simulation(msgspec.Struct, frozen=True, tag="simulation"):
     scenario: str
     seed: int
 
-    def open(self) -> Recording:
+    def open(self, drug: Bronchodilator | None = None) -> Recording:
         from drivers.simulator.patient import simulate  # scipy.signal takes a second to load
 
-        return simulate(self.scenario, self.seed)
+        return simulate(self.scenario, self.seed, drug=drug)
 
 
 class Playback(msgspec.Struct, frozen=True):

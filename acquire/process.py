@@ -1,6 +1,5 @@
 """A child process, seen from its parent. Children are started afresh, never forked."""
 
-import os
 import subprocess
 import sys
 from contextlib import suppress
@@ -8,9 +7,6 @@ from contextlib import suppress
 import msgspec
 
 from acquire.child import GRACE_S
-
-# The work is many small arrays: thread pools would only spin.
-_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class Child:
@@ -22,7 +18,6 @@ class Child:
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "acquire.child", module],
             stdin=subprocess.PIPE,
-            env=os.environ | _ONE_THREAD,
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )

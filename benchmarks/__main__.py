@@ -5,7 +5,7 @@ import platform
 import sys
 from importlib import import_module
 
-NAMES = ("kernels", "pipeline", "page", "breaths", "acquisition", "recordings", "alarms")
+NAMES = ("kernels", "pipeline", "page", "breaths", "acquisition", "recordings", "alarms", "impedance")
 
 # Before numpy loads, so that the peer gets one thread as we do.
 os.environ.update(dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1"))

@@ -97,6 +97,9 @@ def parse_rig(text: str, needs_sources: bool = True) -> Rig:
         settings = Settings.from_tables(top.analysis)
     except InputError as error:
         raise InputError(f"Under [analysis]: {error}") from None
+    if excitation is not None and settings.impedance.frequencies_hz is None:
+        impedance = msgspec.structs.replace(settings.impedance, frequencies_hz=excitation.frequencies_hz)
+        settings = msgspec.structs.replace(settings, impedance=impedance)
     rig = Rig(sources, msgspec.structs.replace(settings, alarms=alarms), excitation, top.simulated, hooks)
     if sources:
         check_streams(rig.streams)

@@ -4,6 +4,7 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Iterable
+from typing import cast, get_args
 
 import msgspec
 
@@ -12,7 +13,7 @@ from acquire.messages import Afresh, Batch, Command, Done, Lessons, Progress, Re
 from stream_core.engine.engine import Engine
 from stream_core.engine.warm_up import warm_up
 from stream_core.errors import InputError
-from stream_core.events import Action, Event
+from stream_core.events import Action, AnalysisAction, Event
 from stream_core.settings import Learnt, Settings
 from stream_core.signals import Frame, Stream
 
@@ -53,7 +54,7 @@ class _Analyst:
         self._sources = {stream.source for stream in job.streams}
         self._held: dict[str, list[Frame]] = defaultdict(list)
         self._learnt = Learnt({}, dict(job.settings.baselines))
-        self._pictures_due = 0.0
+        self._pictures_due = self._acted_at = 0.0
 
     def hold(self, frame: Frame) -> None:
         source = frame.stream.source
@@ -77,13 +78,16 @@ class _Analyst:
             self._process(list(self._held))
             self._learnt = order.learnt
         self._held.clear()
+        self._acted_at = 0.0
         self._engine = Engine(self._job.streams, self._job.settings.holding(self._learnt))
         self._bus.send(order.action)
 
     def obey(self, command: Command) -> None:
         """An action lies just after the latest sample, where a replay will put it too."""
-        if command.verb == "acknowledge" or command.verb == "learn_baseline":
-            self._process([], [Action(self._engine.now + _JUST_AFTER_S, command.verb, command.text)])
+        if command.verb in get_args(AnalysisAction):
+            # Two actions at one sample keep their order too.
+            self._acted_at = max(self._acted_at, self._engine.now) + _JUST_AFTER_S
+            self._process([], [Action(self._acted_at, cast(AnalysisAction, command.verb), command.text)])
             self._show()
 
     def _show(self) -> None:

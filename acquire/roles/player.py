@@ -12,9 +12,10 @@ import msgspec
 
 from acquire.bus import Addresses, Connection
 from acquire.messages import Afresh, Batch, Command, Done, Gone, Ready, Start, Transport
-from acquire.playback import Playback
+from acquire.playback import Playback, Simulation
 from drivers.pacing import Pacer
 from drivers.recording import Recording, longest_span
+from drivers.simulator.scenarios import Bronchodilator
 from stream_core.events import Action
 
 NAME = "replay driver"
@@ -34,13 +35,16 @@ class Job(msgspec.Struct, frozen=True):
 
 
 def run(job: Job, stop: threading.Event) -> None:
-    recording = job.playback.material.open()
+    material, drug = job.playback.material, Bronchodilator()
+    recording = material.open(drug) if isinstance(material, Simulation) else material.open()
     with Connection(job.bus, (Start, Ready, Done, Gone, Command)).join(stop) as bus:
-        _Player(job, recording, bus, stop).run()
+        _Player(job, recording, drug, bus, stop).run()
 
 
 class _Player:
-    def __init__(self, job: Job, recording: Recording, bus: Connection, stop: threading.Event) -> None:
+    def __init__(
+        self, job: Job, recording: Recording, drug: Bronchodilator, bus: Connection, stop: threading.Event
+    ) -> None:
         self._job, self._recording, self._bus, self._stop = job, recording, bus, stop
         self._stored = sorted((*recording.markers, *recording.happenings), key=lambda event: event.t)
         self._until = recording.start + (job.playback.duration or math.inf)
@@ -50,6 +54,7 @@ class _Player:
         self._transport = Transport(False, job.playback.speed)
         self._goal: float | None = None
         self._pacer: Pacer | None = None
+        self._drug = drug
         self._started = False
 
     def run(self) -> None:
@@ -126,6 +131,9 @@ class _Player:
                 self._obey(message)
 
     def _obey(self, command: Command) -> None:
+        if command.verb == "bronchodilator":
+            # After what has already been generated.
+            self._drug.from_s = min(self._drug.from_s, self._sent.t + 2)
         paused, speed = self._transport.paused, self._transport.speed
         if command.verb in ("pause", "resume"):
             paused = command.verb == "pause"

@@ -1,12 +1,14 @@
 """A session's samples, from the devices of a rig."""
 
+import math
 from functools import partial
 
 from acquire.child import GRACE_S
-from acquire.messages import Batch, Failure, Health, Oscillation, Progress, SourceStatus, Status
+from acquire.messages import Batch, Failure, Health, Progress, SourceStatus, Status
 from acquire.process import Child
 from acquire.rig.file import Rig
-from acquire.roles import device, exciter
+from acquire.roles import device
+from acquire.session.excitation import ExcitationControl
 from acquire.session.feed import Stage
 from acquire.session.worker import SILENCE_S, Patience, Worker
 from acquire.wire import Message
@@ -14,7 +16,6 @@ from drivers.live.acquisition import rate_complaint
 from drivers.live.registry import Source
 from drivers.live.timeline import Place
 from stream_core.errors import InputError
-from stream_core.events import ExcitationChanged
 
 _OPENING_S = 12.0
 _CAUGHT_UP_S, _LAGGING_S = 0.5, 2.0
@@ -23,7 +24,7 @@ _CAUGHT_UP_S, _LAGGING_S = 0.5, 2.0
 class LiveFeed:
     is_live = True
 
-    def __init__(self, rig: Rig, duration: float | None, excite: bool) -> None:
+    def __init__(self, rig: Rig, duration: float | None, excite: bool, trial_s: float) -> None:
         if excite and rig.excitation is None:
             raise InputError(
                 "--excite needs an [excitation] table in the rig file; see `fractalung init --preset fot`."
@@ -31,12 +32,11 @@ class LiveFeed:
         self.workers: list[Worker] = []
         self._rig = rig
         self._duration = duration
-        self._excitation = rig.excitation if excite else None
+        self._excite, self._trial_s = excite, trial_s
         self._health = {source.name: Health(source.name, Place(), None) for source in rig.sources}
         self._origin: float | None = None
         self._first_data_at: float | None = None
-        self._exciter: Child | None = None
-        self._oscillation: float | None = None
+        self._excitation: ExcitationControl | None = None
         self._stopping = False
 
     def prepare(self, stage: Stage) -> frozenset[str]:
@@ -48,10 +48,9 @@ class LiveFeed:
         for source in self._rig.sources:
             patience = Patience(_OPENING_S, SILENCE_S + 1 / source.rate)
             self.workers.append(Worker(source.name, partial(self._start_driver, source, now), patience, now))
-        if (table := self._excitation) is not None:
-            (stream,) = (s for s in self._rig.streams if any(c.name == table.pressure for c in s.channels))
-            # Never restarted: once it has stopped, only a person may ask for it again.
-            self._exciter = Child(exciter.__name__, exciter.Job(self._stage.addresses, table, stream, now))
+        self._excitation = ExcitationControl(self._rig, self._trial_s, self._stage, now)
+        if self._excite:
+            self._excitation.play(math.inf, now)
 
     def _start_driver(self, source: Source, origin: float) -> Child:
         return Child(
@@ -75,10 +74,8 @@ class LiveFeed:
             if not _CAUGHT_UP_S < lag < _LAGGING_S:
                 problem = f"It is {lag:.1f} s behind the signal. Close other programs." if lag >= _LAGGING_S else None
                 self._stage.faults.update(self.time(now), "engine", "lag", problem, "medium")
-        elif isinstance(message, Oscillation):
-            self._oscillation = message.peak_to_peak_kpa
-        elif isinstance(message, ExcitationChanged) and message.reason:
-            self._excitation_stopped(message.t, message.reason)
+        elif self._excitation and not self._stopping:
+            self._excitation.take(message, now)
 
     def _backlog_s(self, analysed: Batch) -> float:
         """How much more of a source has been sent than analysed."""
@@ -87,10 +84,6 @@ class LiveFeed:
                 place = self._health[source.name].place
                 return place.end / source.rate + place.skew - analysed.t
         return 0.0
-
-    def _excitation_stopped(self, t: float, reason: str) -> None:
-        self._oscillation = self._excitation = None
-        self._stage.faults.update(t, exciter.NAME, "excitation", f"Stopped: {reason}")
 
     def tend(self, now: float) -> None:
         if self._stopping:
@@ -101,8 +94,8 @@ class LiveFeed:
             faults.update(t, source.name, "lost", worker.fault)
             if (measured := self._health[source.name].measured_rate) is not None:
                 faults.update(t, source.name, "rate", rate_complaint(source.rate, measured))
-        if self._excitation and self._exciter and self._exciter.exit_status:
-            self._excitation_stopped(t, "its process has ended")
+        if self._excitation:
+            self._excitation.tend(now)
 
     def time(self, now: float) -> float:
         return 0.0 if self._origin is None else now - self._origin
@@ -121,7 +114,7 @@ class LiveFeed:
                     lost=health.place.lost,
                 )
             )
-        return Status(tuple(sources), oscillation_kpa=self._oscillation)
+        return Status(tuple(sources), oscillation_kpa=self._excitation.peak_to_peak_kpa if self._excitation else None)
 
     def is_over(self, now: float) -> bool:
         if self._duration is None or self._first_data_at is None:
@@ -131,8 +124,8 @@ class LiveFeed:
     def stop(self, now: float) -> None:
         self._stopping = True
         # The oscillation goes first, while its pressure is still measured.
-        if self._exciter:
-            self._exciter.end()
+        if self._excitation:
+            self._excitation.end()
         for child in self.children():
             child.ask_to_stop()
         for child in self.children():
@@ -140,4 +133,5 @@ class LiveFeed:
         self._stage.bus.send(Batch("", 0, self.time(now), last=True))
 
     def children(self) -> list[Child]:
-        return [child for child in (self._exciter, *(worker.child for worker in self.workers)) if child]
+        exciter = self._excitation.child if self._excitation else None
+        return [child for child in (exciter, *(worker.child for worker in self.workers)) if child]

@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -30,6 +31,7 @@ from acquire.messages import (
     Oscillation,
     Progress,
     Ready,
+    Recap,
     Start,
 )
 from acquire.process import Child
@@ -39,19 +41,20 @@ from acquire.session.feed import Feed, Stage, require_alive
 from acquire.session.recorder_control import RecorderControl, RecordingPlan
 from acquire.session.worker import SILENCE_S, Patience, Worker
 from acquire.wire import Message
-from stream_core.events import Action, Alarm, ExcitationChanged, Marker, SourceStarted
+from stream_core.events import Action, Alarm, ExcitationChanged, Marker, SourceStarted, Trial
 from stream_core.settings import Learnt, Settings
 from stream_core.signals import Stream
 
 _SLOW_START_S = 4.0
 _DRAIN_S = 10.0
+_MOST_TEST_EVENTS = 1000
 _TURN_S = 0.1
 _HELD_UP_S = 0.5
 # An engine may have to compile before its first sign of life.
 _RESTART = Patience(starting_s=120.0, silence_s=SILENCE_S)
 _FOLLOWED = (
     Ready, Start, Alive, Progress, Done, Lessons, Health, Failure, Oscillation, Command,
-    SourceStarted, ExcitationChanged, Action, Alarm, HookState, Afresh,
+    SourceStarted, ExcitationChanged, Action, Alarm, HookState, Afresh, Trial,
 )  # fmt: skip
 
 
@@ -105,6 +108,7 @@ class _Supervisor:
         self._log: event_log.EventLog | None = None
         self._learnt = Learnt({}, dict(session.settings.baselines))
         self._audio_resumes_at = 0.0
+        self._test_events: deque[Trial | Action] = deque(maxlen=_MOST_TEST_EVENTS)
         self._recorder = RecorderControl(
             session.recording, addresses, bus, self._faults, lambda: self._learnt, session.feed
         )
@@ -178,7 +182,13 @@ class _Supervisor:
 
     def _take(self, message: Message, now: float) -> None:
         t = self._feed.time(now)
+        if isinstance(message, Trial | Action):
+            self._test_events.append(message)
         if isinstance(message, Ready):
+            for event in (
+                self._test_events if self._session.viewer and message.name == self._session.viewer.name else ()
+            ):
+                self._bus.send(Recap(event))
             if message.name == engine.NAME:
                 self._faults.engine_restarted(t)
             self._ready.add(message.name)
@@ -207,6 +217,8 @@ class _Supervisor:
     def _obey(self, command: Command, t: float, now: float) -> None:
         if command.verb == "mark":
             self._bus.send(Marker(t, command.text))
+        elif command.verb == "bronchodilator":
+            self._bus.send(Marker(t, "bronchodilator given"))
         elif command.verb == "open" and not self._feed.is_live:
             self.next_to_open = command.text
         elif command.verb == "acknowledge":

@@ -1,5 +1,6 @@
 """The `fractalung` command. Commands import what they need when they run, so that `--help` is quick."""
 
+import os
 import sys
 from typing import Annotated
 
@@ -39,6 +40,8 @@ def _options(
 
 
 def main() -> None:
+    # The work is many small arrays, on which thread pools only spin. Child processes inherit this.
+    os.environ.update(dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
     # A console with a legacy code page has no α.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

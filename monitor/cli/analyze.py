@@ -1,14 +1,14 @@
 """`fractalung analyze`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from monitor.cli import options
 from monitor.cli.info import describe, headline
 from monitor.cli.output import print_json, print_table, printable, progress_bar, say, say_notices
-from monitor.wording import FLAG_WORDS
+from monitor.wording import FLAG_WORDS, INDEX_LABELS, repeatability, response
 from stream_core.errors import InputError
 
 if TYPE_CHECKING:
@@ -38,13 +38,20 @@ def analyze(
     rate: options.Rate = None,
     assignments: options.Assignments = None,
     as_json: options.Json = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="OUT.html", help="Also write a report of the one file.")
+    ] = None,
 ) -> None:
     """Analyse each file with the live engine, and summarise it."""
     options.parse_settings(assignments)
+    if report is not None and len(files) > 1:
+        raise InputError("--report takes one file at a time.")
+    if report is not None and report.exists():
+        raise InputError(f"{report} already exists. Choose another name, or remove it first.")
     results: list[dict[str, Any]] = []
     for path in files:
         try:
-            results.append(_analyse(path, channel or [], rate, assignments))
+            results.append(_analyse(path, channel or [], rate, assignments, report))
         except InputError as error:
             say(f"Error: {error}")
             results.append({"file": printable(path), "error": printable(error)})
@@ -58,28 +65,52 @@ def analyze(
         raise typer.Exit(2)
 
 
-def _analyse(path: Path, channels: list[str], rate: float | None, assignments: list[str] | None) -> dict[str, Any]:
+def _analyse(
+    path: Path, channels: list[str], rate: float | None, assignments: list[str] | None, report: Path | None
+) -> dict[str, Any]:
     import msgspec
 
     from acquire.offline import analyse
+    from drivers.export.files import created
+    from monitor.report.page import About, render_report
+    from stream_core.chronicle import Chronicle
     from stream_core.engine.engine import Engine
+    from stream_core.oscillometry.lung_test import LungTest
     from stream_core.summary import Summary
 
     recording = options.open_files([path], channels, rate)
     options.require_signals(recording, path)
-    engine, summary = Engine(recording.streams, options.parse_settings(assignments, recording.settings)), Summary()
+    settings = options.parse_settings(assignments, recording.settings)
+    engine, summary = Engine(recording.streams, settings), Summary()
+    chronicle = Chronicle(LungTest(settings.impedance.max_cv_percent, recording.subject))
+    for marker in recording.markers:
+        chronicle.take(marker)
     with progress_bar("Analysing", recording.duration) as reached:
         for event in analyse(recording, engine, reached):
             summary.add(event)
+            chronicle.take(event)
 
     result, analysis = describe(path, recording), engine.describe()
+    if report is not None:
+        about = About(
+            printable(path.name), recording.simulated, recording.started, recording.duration, recording.streams,
+            settings, analysis, result["notices"],
+        )  # fmt: skip
+        with created([report]):
+            report.write_text(render_report(about, chronicle), "utf-8")
+        say(f"Wrote {report}.")
     for entry in result["channels"]:
         entry |= msgspec.structs.asdict(summary.channel(entry["name"])) | {"settings": analysis.scaling[entry["name"]]}
     breaths = None
     if analysis.breath_channel is not None:
         breaths = {"channel": analysis.breath_channel, "pressure": analysis.pressure_channel}
         breaths |= msgspec.structs.asdict(summary.breaths())
-    return result | {"breaths": breaths, "gaps": summary.gaps, "alarms": summary.alarms}
+    return result | {
+        "breaths": breaths,
+        "gaps": summary.gaps,
+        "alarms": summary.alarms,
+        "test": chronicle.test.outcome(),
+    }
 
 
 def _print_tables(result: dict[str, Any]) -> None:
@@ -102,6 +133,18 @@ def _print_tables(result: dict[str, Any]) -> None:
             values = breaths["values"]
             print_table(("Per breath", "Value"), [(label, _spread(values[key])) for key, label in _BREATH_ROWS.items()])
             _print_breath_scaling(result["channels"])
+    for name, stage in result["test"].stages.items():
+        trials = [judged.trial for judged in result["test"].trials if judged.trial.stage == name]
+        flags = ", ".join(sorted({FLAG_WORDS[flag] for trial in trials for flag in trial.flags})) or "none"
+        print(f"Forced oscillation, {name}: {repeatability(stage)}. Flagged: {flags}.")
+        figures = [
+            (label + " *" * (key in stage.interpolated), f"{value:.{digits}f}")
+            for key, (label, digits) in INDEX_LABELS.items()
+            if (value := stage.values.get(key)) is not None
+        ]
+        print_table(("Index (* interpolated)", "Value"), figures)
+    if words := response(result["test"]):
+        print(words)
     if alarms := [alarm for alarm in result["alarms"] if alarm.code != "gap"]:
         print_table(("Time (s)", "Priority", "Alarm"), [(f"{a.t:.0f}", a.priority, a.message) for a in alarms])
     if gaps := result["gaps"]:

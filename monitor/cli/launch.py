@@ -45,7 +45,7 @@ def launch(
     feed: Feed, subject: Subject, settings: Settings, outputs: Outputs, plan: RecordingPlan, hooks: Hooks | None
 ) -> tuple[str, int | None] | None:
     """Return the recording that the operator asked to open next, if any, and the port on which the page waits."""
-    dashboard = _Dashboard(subject, outputs)
+    dashboard = _Dashboard(subject, outputs, plan)
     viewer = None if outputs.headless else dashboard
     session = Session(feed, subject.streams, settings, viewer, outputs.events, outputs.bus_port, plan, hooks)
     start, end = subject.span or (0, 0)
@@ -66,14 +66,15 @@ def launch(
 class _Dashboard:
     name = NAME
 
-    def __init__(self, subject: Subject, outputs: Outputs) -> None:
+    def __init__(self, subject: Subject, outputs: Outputs, plan: RecordingPlan) -> None:
+        self._session = plan.session
         self._subject = subject
         self.port = outputs.port
         self._access = outputs.access
         self._open_browser = not outputs.no_browser and outputs.access.listen is None and _has_desktop()
 
     def start(self, addresses: Addresses) -> Child:
-        return Child("monitor.dashboard.process", Job(addresses, self._subject, self.port, self._access))
+        return Child("monitor.dashboard.process", Job(addresses, self._subject, self.port, self._access, self._session))
 
     def serves_at(self, url: str) -> None:
         # A successor takes the same port, where open pages look for it.

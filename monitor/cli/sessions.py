@@ -7,6 +7,8 @@ from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
 
+import msgspec
+
 from acquire.hooks.tables import Hooks
 from acquire.playback import Files, Playback, Simulation
 from acquire.rig.file import Rig, load_rig, naming
@@ -57,7 +59,8 @@ def _hooks(rig: Rig, path: Path, replayed: bool) -> Hooks:
 
 def run_rig(path: Path, duration: float | None, excite: bool, record: bool, choices: Choices, outputs: Outputs) -> None:
     rig = load_rig(path)
-    feed, settings = LiveFeed(rig, duration, excite), choices.settings(rig.settings, rig.streams)
+    settings = choices.settings(rig.settings, rig.streams)
+    feed = LiveFeed(rig, duration, excite, settings.impedance.trial_s)
     with naming(path):
         analysis = Engine(rig.streams, settings).describe()
     say_notices(rig.notices)
@@ -107,7 +110,14 @@ def _play_one(playback: Playback, choices: Choices, outputs: Outputs) -> tuple[s
         Playback(material, playback.speed, playback.loop, playback.duration, seekable), analysis.events_per_second, stay
     )
     outputs = replace(outputs, subject=outputs.subject or recording.subject, notes=outputs.notes or recording.notes)
-    return launch(feed, subject, settings, outputs, _plan(subject, settings, outputs, False), hooks)
+    return launch(
+        feed,
+        msgspec.structs.replace(subject, recorded=recording.started),
+        settings,
+        outputs,
+        _plan(subject, settings, outputs, False),
+        hooks,
+    )
 
 
 def _marks(recording: Recording) -> tuple[Mark, ...]:

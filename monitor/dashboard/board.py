@@ -5,11 +5,16 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
-from acquire.messages import Afresh, Batch, Progress, Start, Status, Transport
+from acquire.messages import Afresh, Batch, Progress, Recap, Start, Status, Transport
 from acquire.wire import Message
+from drivers.formats.mcap.schema import Session
 from monitor.dashboard.job import Subject
+from monitor.dashboard.lung_test_state import LungTestState
+from monitor.report.page import About, render_report
+from stream_core.chronicle import Chronicle
 from stream_core.envelope import Envelope
-from stream_core.events import Alarm, Breath, Gap, Marker, Metric
+from stream_core.events import Alarm, Breath, Event, Gap, Marker, Metric
+from stream_core.oscillometry.lung_test import LungTest
 from stream_core.pictures import LoopPicture, SpectrumPicture, Watch, WatchPicture
 from stream_core.signals import Frame, Stream
 
@@ -47,10 +52,14 @@ class Viewer:
     channel: str
     columns: dict[str, int] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=dict)
+    test_changes: int = -1
 
 
 class Board:
-    def __init__(self, subject: Subject) -> None:
+    def __init__(self, subject: Subject, session: Session) -> None:
+        self._session = session
+        self._test = LungTest(session.settings.impedance.max_cv_percent, session.subject)
+        self._test_state = LungTestState(self._test, session.settings.impedance.trial_s)
         self.subject = subject
         self.wave_s = max(_WAVE_S, 60 / max(stream.rate for stream in subject.streams))
         self._streams = {stream.name: stream for stream in subject.streams}
@@ -65,6 +74,7 @@ class Board:
 
     def _clear(self) -> None:
         subject = self.subject
+        self._chronicle = Chronicle(self._test)
         self._envelopes = {s.name: Envelope(s, self.wave_s, _WAVE_COLUMNS) for s in subject.streams}
         self._reached = dict.fromkeys(self._streams, 0.0)
         self._skews = dict.fromkeys(self._streams, 0.0)
@@ -83,6 +93,10 @@ class Board:
 
     def take(self, message: Message, now: float) -> None:
         """`now` is the monotonic clock."""
+        if isinstance(message, Event | Recap):
+            event = message.event if isinstance(message, Recap) else message
+            self._test_state.take(event)
+            self._chronicle.take(event)
         if isinstance(message, Frame):
             if self._streams.get(message.stream.name) == message.stream:
                 self._envelopes[message.stream.name].push(message)
@@ -99,6 +113,7 @@ class Board:
             self._breaths.add(message)
         elif isinstance(message, LoopPicture):
             self._loops.add(message)
+            self._chronicle.loops.append(message)
         elif isinstance(message, Gap):
             self._gaps.add(message)
         elif isinstance(message, Alarm):
@@ -148,7 +163,10 @@ class Board:
         breath = self._breaths.items[-1] if self._breaths.items else None
         channels = [self._channel(s, c.name) for s in self.subject.streams for c in s.channels]
         unseen = any(each["silent"] for each in channels if each["name"] == self.subject.analysis.breath_channel)
+        test = self._test_state.describe(self._analysed_t, viewer.test_changes != self._test_state.changes)
+        viewer.test_changes = self._test_state.changes
         return news | {
+            "test": test,
             "state": self._state(now),
             "t": self._t,
             "status": self._status,
@@ -160,6 +178,17 @@ class Board:
             "breath_is_stale": not breath or unseen or self._analysed_t - breath.t - breath.duration > _BREATH_STALE_S,
             "channels": channels,
         }
+
+    def report(self) -> str:
+        """Of what this dashboard has seen."""
+        subject, session = self.subject, self._session
+        is_file = not subject.controls.record
+        duration = self._t - (subject.span[0] if subject.span else 0)
+        about = About(
+            subject.title, session.simulated, subject.recorded if is_file else session.started, duration,
+            subject.streams, session.settings, subject.analysis,
+        )  # fmt: skip
+        return render_report(about, self._chronicle)
 
     def _state(self, now: float) -> str:
         if self._ended:

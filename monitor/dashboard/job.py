@@ -1,6 +1,7 @@
 """What the dashboard process is told when it starts."""
 
 import os
+from datetime import datetime
 from ipaddress import ip_address
 from pathlib import Path
 from typing import Literal
@@ -8,6 +9,7 @@ from typing import Literal
 import msgspec
 
 from acquire.bus import Addresses
+from drivers.formats.mcap.schema import Session
 from stream_core.engine.analysis import Analysis
 from stream_core.errors import InputError
 from stream_core.signals import Channel, Stream
@@ -52,6 +54,7 @@ class Subject(msgspec.Struct, frozen=True):
     analysis: Analysis
     controls: Controls
     marks: tuple[Mark, ...] = ()
+    recorded: datetime | None = None
 
     @property
     def channels(self) -> list[Channel]:
@@ -91,3 +94,5 @@ class Job(msgspec.Struct, frozen=True):
     subject: Subject
     port: int | None
     access: Access
+    session: Session
+    """As a recording of it would be described."""

@@ -4,6 +4,7 @@ from dash import dcc, html
 
 from monitor.dashboard.control_bar import alarm_bar, control_bar
 from monitor.dashboard.job import Subject
+from monitor.dashboard.lung_test_view import lung_test_view
 from monitor.wording import DISCLAIMER
 from stream_core.signals import Channel
 
@@ -43,6 +44,7 @@ def build_layout(subject: Subject, session: str) -> html.Div:
             control_bar(subject),
             html.Section([_tile(key) for key in _TILES if possible.get(key, True)], id="tiles"),
             html.Main([_waveforms(subject), html.Section(plots, id="plots", className="" if loops else "no-loops")]),
+            *([lung_test_view(subject)] if analysis.has_impedance else []),
             html.Footer([html.Span(id="sources"), html.Span(id="counters"), html.Span(DISCLAIMER)]),
             dcc.Store(id="session", data=session),
         ],

@@ -5,31 +5,29 @@ import queue
 import socket
 import threading
 import time
+from typing import get_args
 
 from werkzeug.serving import make_server
 
 from acquire.bus import Connection
-from acquire.messages import Afresh, Batch, Command, Done, Progress, Ready, Start, Status, Transport
+from acquire.messages import Afresh, Batch, Command, Done, Progress, Ready, Recap, Start, Status, Transport
 from monitor.dashboard.access import tls_context
 from monitor.dashboard.board import Board
 from monitor.dashboard.job import NAME, Job
 from monitor.dashboard.server import build_app
 from stream_core.errors import InputError
-from stream_core.events import Alarm, Breath, Gap, Marker, Metric
-from stream_core.pictures import LoopPicture, SpectrumPicture, WatchPicture
+from stream_core.events import Event
+from stream_core.pictures import Picture
 from stream_core.signals import Frame
 
 _LOOPBACK = "127.0.0.1"
 _USUAL_PORT = 8050
 _MOST_COMMANDS = 64
-_FOLLOWED = (
-    Frame, Metric, Breath, Gap, Marker, Alarm, SpectrumPicture, LoopPicture, WatchPicture,
-    Start, Batch, Progress, Status, Afresh, Transport,
-)  # fmt: skip
+_FOLLOWED = (Frame, *get_args(Event), *get_args(Picture), Start, Batch, Progress, Status, Afresh, Transport, Recap)
 
 
 def run(job: Job, stop: threading.Event) -> None:
-    board, lock = Board(job.subject), threading.Lock()
+    board, lock = Board(job.subject, job.session), threading.Lock()
     commands: queue.Queue[Command] = queue.Queue(_MOST_COMMANDS)
     host, tls = job.access.listen or _LOOPBACK, tls_context(job.access)
     logging.getLogger("werkzeug").setLevel(logging.ERROR)

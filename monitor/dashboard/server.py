@@ -19,7 +19,7 @@ from monitor.dashboard.board import LOOPS_SHOWN, TREND_S, Board, Viewer
 from monitor.dashboard.commands import add_command_routes
 from monitor.dashboard.job import Access
 from monitor.dashboard.layout import build_layout
-from monitor.wording import FLAG_WORDS
+from monitor.wording import FLAG_WORDS, INDEX_LABELS
 
 _WAVE_PERIOD_S = 0.04
 _WAVES_PER_RESULT = 5
@@ -55,6 +55,11 @@ def build_app(
     def plotly_script() -> flask.Response:
         return flask.send_file(str(files("plotly") / "package_data" / "plotly.min.js"), max_age=3600)
 
+    @server.get("/report.html")
+    def report() -> flask.Response:
+        with lock:
+            return flask.Response(board.report(), mimetype="text/html", headers={"Cache-Control": "no-store"})
+
     @server.get("/_updates")
     def updates() -> flask.Response:
         names = [channel.name for channel in board.subject.channels]
@@ -69,6 +74,7 @@ def build_app(
 
     def stream(viewer: Viewer) -> Iterator[bytes]:
         setup = {"session": session, "subject": board.subject, "wave_s": board.wave_s, "trend_s": TREND_S}
+        setup["index_labels"] = INDEX_LABELS
         take = None
         for turn in count():
             opening = b""

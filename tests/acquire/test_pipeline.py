@@ -33,7 +33,7 @@ def test_events_are_the_same_at_speed_1_and_max(tmp_path):
     fractalung("replay", RIG, "--headless", "--speed", 1, "--events", slow)
     fractalung("replay", RIG, "--headless", "--speed", "max", "--events", fast)
     assert slow.read_bytes() == fast.read_bytes()
-    assert {event["type"] for event in read_events(fast)} == {"metric", "breath", "breath_scaling"}
+    assert {event["type"] for event in read_events(fast)} == {"metric", "breath", "breath_scaling", "impedance"}
     assert read_events(fast) == offline(RIG)
 
 

@@ -14,7 +14,10 @@ def page(browser):
     """Fails the test if a script throws, or if the page asks for anything beyond this machine."""
     page, problems = browser.new_page(viewport={"width": 1280, "height": 800}), []
     page.on("pageerror", lambda error: problems.append(error))
-    page.on("request", lambda request: request.url.startswith("http://127.0.0.1:") or problems.append(request.url))
+    page.on(
+        "request",
+        lambda request: request.url.startswith(("http://127.0.0.1:", "data:")) or problems.append(request.url),
+    )
     yield page
     page.close()
     assert problems == []

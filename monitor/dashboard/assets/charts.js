@@ -82,7 +82,7 @@ window.Charts = class {
 
   plot(id, makeTraces, { xaxis, yaxis, ...rest }) {
     const chart = document.querySelector(`#${id} .chart`);
-    if (!chart) return;
+    if (!chart?.clientWidth) return;
     const rem = parseFloat(getComputedStyle(document.documentElement).fontSize);
     const traces = makeTraces(getComputedStyle(chart).getPropertyValue("--accent").trim());
     const visible = traces.some((trace) => trace.y.some((value) => value !== null));

@@ -3,7 +3,7 @@
   const SILENCE_MS = 1300;
   const RETRY_MS = 700;
   // The least time between redraws. Plotly is costly, so at most one group of charts is drawn in a frame.
-  const PERIODS_MS = { spectrum: 330, loops: 330, trends: 1000 };
+  const PERIODS_MS = { spectrum: 330, loops: 330, trends: 1000, test: 500 };
   let wanted, source, view, heardAt, retry;
 
   class View {
@@ -14,6 +14,7 @@
       this.charts = new Charts();
       Controls.attach(setup);
       Alarms.attach();
+      LungTest.attach(setup);
       Object.assign(this, { trend: [], breaths: [], loops: [], alarms: [], drawnAt: {} });
       this.invalidate();
     }
@@ -40,6 +41,8 @@
       Controls.show(results, this.waveforms.markers.at(-1));
       this.alarms = this.alarms.concat(results.alarms).slice(-300);
       Alarms.show(results, this.alarms);
+      LungTest.show(results);
+      this.outdated.add("test");
       this.readouts.show(results, wanted.channel, this.breath);
       Readouts.state(results.state);
     }
@@ -51,6 +54,7 @@
       if (!due || !this.results) return;
       this.outdated.delete(due);
       this.drawnAt[due] = now;
+      if (due === "test") return LungTest.draw(this.charts);
       if (due === "spectrum") this.charts.spectrum(this.spectrum, this.results.baseline);
       if (due === "loops") this.charts.loops(this.loops);
       if (due === "trends") this.paintTrends();

@@ -1,0 +1,63 @@
+"""Starting and stopping the forced oscillation. It is never restarted by itself: only a person may ask for it."""
+
+import math
+
+from acquire.messages import Oscillation
+from acquire.process import Child
+from acquire.rig.file import Rig
+from acquire.roles import exciter
+from acquire.session.feed import Stage
+from acquire.wire import Message
+from stream_core.events import Action, ExcitationChanged
+from stream_core.oscillometry.lung_test import SETTLING_S
+
+_AFTER_TRIAL_S = 0.5
+
+
+class ExcitationControl:
+    def __init__(self, rig: Rig, trial_s: float, stage: Stage, origin: float) -> None:
+        self.child: Child | None = None
+        self.peak_to_peak_kpa: float | None = None
+        self._rig, self._trial_s, self._stage, self._origin = rig, trial_s, stage, origin
+        self._until = -math.inf
+
+    def play(self, until: float, now: float) -> None:
+        if (table := self._rig.excitation) is None:
+            return
+        if self.child is None or self._until < now:
+            self.end()
+            (stream,) = (s for s in self._rig.streams if any(c.name == table.pressure for c in s.channels))
+            self.child = Child(exciter.__name__, exciter.Job(self._stage.addresses, table, stream, self._origin))
+            self._stage.faults.update(now - self._origin, exciter.NAME, "excitation", None)
+        self._until = max(self._until, until)
+
+    def take(self, message: Message, now: float) -> None:
+        if isinstance(message, Oscillation):
+            self.peak_to_peak_kpa = message.peak_to_peak_kpa
+        elif isinstance(message, Action) and message.action == "start_trial":
+            self.play(now + SETTLING_S + self._trial_s + _AFTER_TRIAL_S, now)
+        elif isinstance(message, Action) and message.action == "cancel_trial":
+            self._until = -math.inf
+        elif isinstance(message, ExcitationChanged) and message.state == "stopped":
+            self.peak_to_peak_kpa = None
+            if message.reason:
+                self._failed(message.t, message.reason)
+
+    def tend(self, now: float) -> None:
+        if self.child is None:
+            return
+        if now > self._until:
+            self.child.ask_to_stop()
+        if (status := self.child.exit_status) is not None:
+            self.end()
+            if status:
+                self._failed(now - self._origin, "its process has ended")
+
+    def end(self) -> None:
+        if self.child:
+            self.child.end()
+        self.child, self.peak_to_peak_kpa, self._until = None, None, -math.inf
+
+    def _failed(self, t: float, reason: str) -> None:
+        self._until = -math.inf
+        self._stage.faults.update(t, exciter.NAME, "excitation", f"Stopped: {reason}")

@@ -1,0 +1,36 @@
+"""Tables and numbers for the report. All text is escaped here."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+
+from monitor.wording import FLAG_WORDS
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    def row(cells: Sequence[object], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>"
+
+    body = "".join(row(cells, "td") for cells in rows)
+    return f"<table><thead>{row(headings, 'th')}</thead><tbody>{body}</tbody></table>" if body else ""
+
+
+def section(title: str, *parts: str) -> str:
+    """Nothing, if no part has content."""
+    return f"<section><h2>{escape(title)}</h2>{''.join(parts)}</section>" if any(parts) else ""
+
+
+def paragraph(text: str, style: str = "") -> str:
+    return f'<p class="{style}">{escape(text)}</p>'
+
+
+def number(value: float | None, digits: int = 2, sign: str = "") -> str:
+    return "–" if value is None else f"{value:{sign}z.{digits}f}".replace("-", "−")
+
+
+def clock(seconds: float) -> str:
+    minutes, rest = divmod(int(max(0, seconds)), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{rest:02}" if minutes >= 60 else f"{minutes}:{rest:02}"
+
+
+def in_words(flags: Iterable[str]) -> str:
+    return ", ".join(FLAG_WORDS.get(flag, flag) for flag in flags)

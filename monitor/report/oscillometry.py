@@ -1,0 +1,106 @@
+"""The report's sections on the forced-oscillation test."""
+
+from collections import Counter
+
+from monitor.report.charts import Line, chart
+from monitor.report.markup import clock, in_words, number, paragraph, section, table
+from monitor.wording import INDEX_LABELS, STAGE_WORDS, repeatability, response
+from stream_core.events import Trial
+from stream_core.oscillometry.lung_test import Outcome
+
+_FITS = {
+    "ric_r": ("R-I-C: R (kPa·s/L)", 3), "ric_i": ("R-I-C: I (kPa·s²/L)", 5), "ric_c": ("R-I-C: C (L/kPa)", 3),
+    "ric_residual": ("R-I-C: residual (kPa·s/L)", 4), "cp_r": ("Constant phase: R (kPa·s/L)", 3),
+    "cp_i": ("Constant phase: I (kPa·s²/L)", 5), "cp_k": ("Constant phase: K", 2), "cp_alpha": ("Constant phase: α", 2),
+    "cp_residual": ("Constant phase: residual (kPa·s/L)", 4),
+}  # fmt: skip
+_MOST_LOOPS = 14
+
+
+def _value_table(outcome: Outcome, labels: dict[str, tuple[str, int]], with_change: bool) -> str:
+    stages, with_change = outcome.stages, with_change and len(outcome.stages) == 2
+    rows = []
+    for name, (label, digits) in labels.items():
+        values = [stage.values.get(name) for stage in stages.values()]
+        if any(value is not None for value in values) or name in ("r5", "r20", "x5", "ax", "fres_hz"):
+            star = " *" * any(name in stage.interpolated for stage in stages.values())
+            change = [number(outcome.change_percent.get(name), 0, "+")] * with_change
+            rows.append([label + star, *(number(value, digits) for value in values), *change])
+    titles = [STAGE_WORDS[name] if "after" in stages else "Value" for name in stages]
+    return table(["Mean of accepted trials", *titles, *["Change (%)"] * with_change], rows) if stages else ""
+
+
+def _remarks(trial: Trial) -> str:
+    artefacts = (
+        Counter(artefact.reason for artefact in trial.impedance.artefacts) if trial.impedance else Counter[str]()
+    )
+    remarks = [in_words(trial.flags), *(f"{count} × {reason} left out" for reason, count in artefacts.items())]
+    if (error := trial.values.get("test_load_error")) is not None:
+        remarks.append(f"test load met within {error:.3f} kPa·s/L")
+    return "; ".join(filter(None, remarks))
+
+
+def results(outcome: Outcome) -> str:
+    if not any(judged.trial.impedance or judged.verdict != "accepted" for judged in outcome.trials):
+        return ""
+    verdicts = [
+        paragraph(f"{STAGE_WORDS[name]}: {repeatability(stage)}", "verdict") for name, stage in outcome.stages.items()
+    ]
+    if words := response(outcome):
+        verdicts.append(paragraph(words, "verdict"))
+    rows = []
+    for judged in outcome.trials:
+        trial, z = judged.trial, judged.trial.impedance
+        figures = (z.resistance[0], z.values["r5"], z.values["x5"]) if z else (None,) * 3
+        quality = (number(min(z.coherence)), f"{z.used:.0%}") if z else ("–", "–")
+        head = judged.number, clock(trial.t), trial.stage, judged.verdict, trial.breaths
+        rows.append((*head, *(number(figure, 3) for figure in figures), *quality, _remarks(trial)))
+    headings = (
+        "Trial",
+        "At",
+        "Stage",
+        "Verdict",
+        "Breaths",
+        "R lowest",
+        "R5",
+        "X5",
+        "Least coherence",
+        "Used",
+        "Remarks",
+    )
+    return section(
+        "Forced oscillation",
+        *(verdicts or [paragraph("No trial has been accepted.", "verdict")]),
+        _value_table(outcome, INDEX_LABELS, True),
+        paragraph("* Interpolated between excited frequencies. – Outside their range, and not extrapolated.", "small"),
+        table(headings, rows),
+    )
+
+
+def curves(outcome: Outcome) -> str:
+    def plot(title: str, name: str, unit: str, least: float) -> str:
+        lines = [Line(STAGE_WORDS[key], s.frequencies_hz, getattr(s, name), True) for key, s in outcome.stages.items()]
+        return chart(title, lines, "frequency (Hz)", unit, least=least)
+
+    charts = plot("Resistance", "resistance", "kPa·s/L", 0.2), plot("Reactance", "reactance", "kPa·s/L", 0.2)
+    fits = _value_table(outcome, _FITS, False)
+    return section(
+        "Impedance", *charts, plot("Coherence", "coherence", "", 0.04), fits and f'<div class="half">{fits}</div>'
+    )
+
+
+def loops(outcome: Outcome) -> str:
+    trials = [(j.number, j.trial) for j in outcome.trials if j.verdict != "rejected" and j.trial.pressure][:_MOST_LOOPS]
+
+    def plot(title: str, key: str, curve: str, y_label: str) -> str:
+        lines = [
+            Line(f"{n} {t.stage}: {number(t.values[key])}", t.pressure + t.pressure[:1], y + y[:1])
+            for n, t in trials
+            if (y := getattr(t, curve))
+        ]
+        return chart(f"{title}, with its dimension", lines, "pressure (kPa)", y_label)
+
+    pv = plot("Mean PV loop", "pv_dimension", "volume", "volume (L)")
+    return section(
+        "Loops of each trial", pv, plot("Mean pseudophase plot", "ppp_dimension", "delayed_pressure", "P(t + T) (kPa)")
+    )

@@ -1,0 +1,175 @@
+"""The report as a whole, and its sections on fractal measures, trends and settings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from html import escape
+from importlib.metadata import version
+from importlib.resources import files
+
+from monitor.report import oscillometry
+from monitor.report.charts import Line, chart
+from monitor.report.markup import clock, in_words, number, paragraph, section, table
+from monitor.wording import DISCLAIMER
+from stream_core.chronicle import Chronicle, Trend
+from stream_core.engine.analysis import Analysis
+from stream_core.events import Marker
+from stream_core.fractal.legendre import singularity_spectrum
+from stream_core.settings import Settings
+from stream_core.signals import Stream
+
+_BREATH_TRENDS = {
+    "rate_per_min": ("Rate", "/min", 4.0), "tidal_volume_l": ("Tidal volume", "L", 0.2),
+    "pv_dimension": ("PV dimension", "", 0.1), "ppp_dimension": ("PPP dimension", "", 0.1),
+}  # fmt: skip
+_LINES_PER_CHART = 7
+_MOST_NOTES = 60
+
+
+@dataclass(frozen=True, slots=True)
+class About:
+    title: str
+    simulated: bool
+    started: datetime | None
+    duration: float
+    streams: Sequence[Stream]
+    settings: Settings
+    analysis: Analysis
+    notices: Sequence[str] = ()
+
+
+def render_report(about: About, chronicle: Chronicle) -> str:
+    outcome = chronicle.test.outcome()
+    date = f"{about.started:%Y-%m-%d %H:%M}" if about.started else "not known"
+    facts = (
+        f"Subject: {outcome.subject or 'not given'} · Date: {date} · Length: {clock(about.duration)} · {about.title}"
+    )
+    first = oscillometry.results(outcome)
+    overview = _overview(about, chronicle)
+    body = [
+        f"<h1>Lung-function report{' (simulated data)' * about.simulated}</h1>",
+        paragraph(facts),
+        paragraph(f"{DISCLAIMER} No clinical oscillometer has been compared with it.", "small"),
+        *(paragraph(notice, "small") for notice in about.notices),
+        first or overview,
+        '<div class="new-page"></div>' * bool(first),
+        oscillometry.curves(outcome),
+        oscillometry.loops(outcome) or _last_loops(chronicle),
+        overview if first else "",
+        _spectra(about, chronicle),
+        _trends(about, chronicle),
+        _notes(chronicle),
+        _settings(about),
+    ]
+    style = (files("monitor.report") / "report.css").read_text("utf-8")
+    head = f'<meta charset="utf-8"><title>Fractalung: {escape(about.title)}</title><style>{style}</style>'
+    return f'<!doctype html><html lang="en"><head>{head}</head><body>{"".join(body)}</body></html>\n'
+
+
+def _median(chronicle: Chronicle, measure: str, channel: str) -> str:
+    trend = chronicle.trends.get(measure, {}).get(channel)
+    return number(trend.median if trend else None)
+
+
+def _overview(about: About, chronicle: Chronicle) -> str:
+    rows = []
+    for channel in (channel for stream in about.streams for channel in stream.channels):
+        name, windows = channel.name, chronicle.windows[channel.name]
+        flags = ", ".join(f"{in_words([flag])} {count / windows:.0%}" for flag, count in chronicle.flags[name].items())
+        medians = (_median(chronicle, measure, name) for measure in ("hurst", "width"))
+        rows.append((name, channel.kind, chronicle.modes.get(name, "–"), *medians, windows, flags or "none"))
+    breaths = ""
+    if (lead := about.analysis.breath_channel) is not None:
+        titles = (f"{label} ({unit})" if unit else label for label, unit, _ in _BREATH_TRENDS.values())
+        medians = (_median(chronicle, measure, lead) for measure in _BREATH_TRENDS)
+        breaths = table((f"Breaths in {lead}", *titles), [(chronicle.breaths, *medians)])
+    channels = table(("Channel", "Kind", "Taken as", "H", "Δα", "Windows", "Flagged"), rows)
+    return section("Medians and their quality", breaths, channels)
+
+
+def _last_loops(chronicle: Chronicle) -> str:
+    def plot(title: str, curve: str, y_label: str) -> str:
+        curves = ((loop.pressure, getattr(loop, curve)) for loop in chronicle.loops)
+        return chart(title, [Line("", x + x[:1], y + y[:1]) for x, y in curves if y], "pressure (kPa)", y_label)
+
+    pv, ppp = plot("PV loop", "volume", "volume (L)"), plot("Pseudophase plot", "delayed_pressure", "P(t + T) (kPa)")
+    return section("Loops of the last breaths", pv, ppp)
+
+
+def _groups(about: About) -> list[tuple[str, list[str]]]:
+    """Channels that can share a chart."""
+    channels = [channel for stream in about.streams for channel in stream.channels]
+    sounds = [channel.name for channel in channels if channel.kind == "sound"]
+    others = [channel.name for channel in channels if channel.kind != "sound"]
+    return [
+        (title, names[first : first + _LINES_PER_CHART])
+        for title, names in (("sounds", sounds), ("other signals" if sounds else "signals", others))
+        for first in range(0, len(names), _LINES_PER_CHART)
+    ]
+
+
+def _spectra(about: About, chronicle: Chronicle) -> str:
+    charts = []
+    for title, names in _groups(about):
+        curves = {name: h for name in names if (h := chronicle.mean_h(name))}
+        h_lines = [Line(name, about.analysis.scaling[name].q, h) for name, h in curves.items()]
+        charts.append(chart(f"Mean h(q) of {title}", h_lines, "q", "h"))
+        charts.append(
+            chart(f"f(α) of {title}", [Line(n, *singularity_spectrum(h)) for n, h in curves.items()], "α", "f")
+        )
+    return section("Spectra", *charts)
+
+
+def _trends(about: About, chronicle: Chronicle) -> str:
+    unit, seconds = ("min", 60) if about.duration > 600 else ("s", 1)
+    streams = {channel.name: stream.name for stream in about.streams for channel in stream.channels}
+
+    def line(name: str, trend: Trend, shown: bool = True) -> Line:
+        breaks = [(gap.t + gap.duration / 2, None) for gap in chronicle.gaps if gap.stream == streams[name]]
+        points = sorted([*trend.points, *breaks], key=lambda point: point[0])
+        return Line(name * shown, [t / seconds for t, _ in points], [value for _, value in points])
+
+    charts = []
+    for title, names in _groups(about):
+        for measure, label in (("hurst", "H"), ("width", "Δα")):
+            lines = [line(name, trend) for name in names if (trend := chronicle.trends.get(measure, {}).get(name))]
+            charts.append(chart(f"{label} of {title}", lines, f"time ({unit})", label, (340, 160), 0.2))
+    for measure, (label, y_unit, least) in _BREATH_TRENDS.items():
+        lines = [line(name, trend, False) for name, trend in chronicle.trends.get(measure, {}).items()]
+        charts.append(chart(label, lines, f"time ({unit})", y_unit, (340, 130), least))
+    return section("Trends", *charts)
+
+
+def _notes(chronicle: Chronicle) -> str:
+    """Alarms are the last to be left out."""
+    kept = sorted(chronicle.notes, key=lambda note: isinstance(note, Marker))[:_MOST_NOTES]
+    rows = [
+        (clock(n.t), "marker", n.text)
+        if isinstance(n, Marker)
+        else (clock(n.t), f"{n.priority} {n.category} alarm", n.message)
+        for n in sorted(kept, key=lambda note: note.t)
+    ]
+    more = paragraph(f"{chronicle.note_count - len(rows)} more are not shown.", "small") * (
+        chronicle.note_count > len(rows)
+    )
+    return section("Markers and alarms", table(("At", "Kind", "Text"), rows) or paragraph("None."), more)
+
+
+def _settings(about: About) -> str:
+    rows = []
+    for stream in about.streams:
+        for channel in stream.channels:
+            plan = about.analysis.scaling[channel.name]
+            scales = f"{len(plan.scales)} from {plan.scales[0]} to {plan.scales[-1]}"
+            rows.append(
+                (channel.name, channel.unit, f"{stream.rate:g}", plan.window, plan.hop, scales, plan.order, plan.mode)
+            )
+    tables = about.settings.to_tables().items()
+    listed = (
+        f"{name}: " + ", ".join(f"{key} = {value}" for key, value in keys.items()) for name, keys in tables if keys
+    )
+    return section(
+        f"Settings of Fractalung {version('fractalung')}",
+        table(("Channel", "Unit", "Rate (Hz)", "Window", "Hop", "Scales (samples)", "Order", "Mode"), rows),
+        *(paragraph(text, "small") for text in listed),
+    )
