@@ -1,4 +1,4 @@
-"""False and true alarms with default settings. No seed from 20000 on was used for tuning."""
+"""False and true alarms with default settings. No seed from 30000 on was used for tuning."""
 
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -9,7 +9,7 @@ from benchmarks.figure import Figure
 from tests.support import trials
 from tests.support.needs import DATA
 
-FIRST_SEED = 20000
+FIRST_SEED = 30000
 SESSIONS, SESSION_S = 48, 1860
 TRIALS = 60
 CHANGES = {

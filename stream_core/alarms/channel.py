@@ -12,10 +12,12 @@ from stream_core.events import Metric
 from stream_core.signals import Channel
 
 _OBSERVATIONS_PER_WINDOW = 8
-# In windows. A cough of up to a window's length shows in two windows' worth of them.
-_CONVINCE, _CLEAR, _LEAST_BASELINE = 2.1, 1.0, 10
+# All in windows.
+_CLEAR, _LEAST_BASELINE = 1.0, 10
+# A cough shows in up to two windows' worth of observations.
 # Coughs run together more easily in the long windows of slow signals, where nothing is lost by waiting.
-_SOUND_BURST, _SLOW_BURST = 3.0, 8.0
+_SOUND_CONVINCE, _SOUND_BURST = 2.1, 3.0
+_SLOW_CONVINCE, _SLOW_BURST = 5.2, 8.0
 _FAULT_WINDOWS = 2.0
 
 
@@ -33,10 +35,8 @@ class ChannelLookout:
         per_second = rate / (self._every * plan.hop)
         per_window = max(1.0, plan.window / rate * per_second)
         learn = max(settings.baseline_s * per_second, 0 if self.is_sound else _LEAST_BASELINE * per_window, 8)
-        burst = _SOUND_BURST if self.is_sound else _SLOW_BURST
-        self.pace = Pace(
-            round(learn), _CONVINCE * per_window, math.ceil(_CLEAR * per_window), round(burst * per_window)
-        )
+        convince, burst = (_SOUND_CONVINCE, _SOUND_BURST) if self.is_sound else (_SLOW_CONVINCE, _SLOW_BURST)
+        self.pace = Pace(round(learn), convince * per_window, math.ceil(_CLEAR * per_window), round(burst * per_window))
         self._power = BlockPower(rate, plan.window, self.is_sound)
         self._run_start = self._next_index = -1
         self._changed_at: float | None = None
