@@ -16,7 +16,6 @@ import stream_core as sc
 from acquire import wire
 from drivers import open_recording
 from tests.support.command import Running, fractalung, has_ended, read_events, wait_for
-from tests.support.engine import run_recording, without_markers
 from tests.support.needs import ROOT, real_files
 
 RIG = ROOT / "replay_data" / "simulated_healthy_rig.edf"
@@ -25,7 +24,9 @@ posix = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
 
 
 def offline(*paths):
-    return json.loads(msgspec.json.encode(run_recording(open_recording(*paths))))
+    recording = open_recording(*paths)
+    engine, frames = sc.Engine(recording.streams), [frame for _, frames in recording.batches() for frame in frames]
+    return json.loads(msgspec.json.encode(engine.push(frames, passing=recording.markers) + engine.finish()))
 
 
 def test_events_are_the_same_at_speed_1_and_max(tmp_path):
@@ -42,7 +43,7 @@ def test_a_real_recording_loses_nothing_at_full_speed(tmp_path, pattern):
     path, events = real_files(pattern)[0], tmp_path / "events.jsonl"
     fractalung("replay", path, "--headless", "--speed", "max", "--events", events)
     assert read_events(events, "metric")
-    assert without_markers(read_events(events)) == offline(path)
+    assert read_events(events) == offline(path)
     assert len(read_events(events, "marker")) == len(open_recording(path).markers)
 
 

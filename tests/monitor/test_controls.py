@@ -19,7 +19,7 @@ def test_pause_speed_and_seek(page):
         clock, banner = page.locator("#clock"), page.locator("#banner")
         expect(page.locator("#marks .marker")).to_have_attribute("title", re.compile("bronchodilator given"))
         expect(page.locator("#marks .alarm").first).to_have_attribute("title", re.compile("serial"))
-        page.get_by_role("button", name="Pause").click()
+        page.get_by_role("button", name="Pause", exact=True).click()
         expect(banner).to_have_text("Paused")
         page.locator("#seek").fill("20")
         expect(clock).to_have_text("0:20 / 0:24")

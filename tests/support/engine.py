@@ -18,10 +18,6 @@ def run_recording(recording, span_s=None, **tables):
     return [event for _, frames in recording.batches(span_s) for event in engine.push(frames)] + engine.finish()
 
 
-def without_markers(events):
-    return [event for event in events if event["type"] != "marker"]
-
-
 def only(kind, events, channel=None):
     return [event for event in events if isinstance(event, kind) and (channel is None or event.channel == channel)]
 
