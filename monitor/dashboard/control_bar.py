@@ -36,7 +36,7 @@ def alarm_bar() -> html.Section:
     """Worked by assets/alarms.js."""
     parts = [
         html.Div(id="alarm", role="alert"),
-        html.Button("Sound is blocked: click to allow it", id="unblock", hidden=True),
+        html.Button("Sound blocked: allow", id="unblock", hidden=True),
         html.Button("Acknowledge", id="acknowledge"),
         html.Button(id="pause-audio"),
         html.Details([html.Summary("Alarm list"), html.Ol(id="alarm-list", className="panel")]),
