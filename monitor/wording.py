@@ -25,6 +25,7 @@ FLAG_WORDS = {
     "cut_short": "cut short",
     "little_usable": "under half usable",
     "polarity_or_timing": "negative resistance: check polarity and timing",
+    "harmonic_on_tone": "breathing beats with a tone: breathe a little faster or slower",
     "test_load_failed": "test load not met",
     "undecided": "noise or walk undecided",
 }

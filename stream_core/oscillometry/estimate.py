@@ -8,7 +8,7 @@ import numpy as np
 from stream_core.arrays import Floats
 from stream_core.events import Impedance, present
 from stream_core.oscillometry.artefacts import find_artefacts
-from stream_core.oscillometry.harmonics import breathing_harmonics
+from stream_core.oscillometry.harmonics import breathing_harmonics, steady_rate
 from stream_core.oscillometry.indices import indices
 from stream_core.oscillometry.segments import HOPS_PER_SEGMENT, Phasors, Segment
 from stream_core.oscillometry.settings import ImpedanceSettings
@@ -19,7 +19,8 @@ _FADED = 0.5
 _STEADY_S = 4.0
 _LONGEST_FOR_PHASES_S = 1.6
 _LOW_COHERENCE = 0.8
-_HARMONICS_REACH_HZ = 7.0
+_HARMONICS_REACH_HZ = 13.0
+_DOUBTFUL = 0.012
 
 
 def estimate(segments: Sequence[Segment], t: float, settings: ImpedanceSettings) -> Impedance | None:
@@ -39,9 +40,13 @@ def estimate(segments: Sequence[Segment], t: float, settings: ImpedanceSettings)
 
     pressure, flow = np.array([s.pressure for s in segments])[clear], np.array([s.flow for s in segments])[clear]
     times, span_s = np.array([s.t for s in segments])[clear], segments[0].span_s
-    cleaned = flow.copy()
-    for column in np.flatnonzero(np.array(frequencies) < _HARMONICS_REACH_HZ):
-        cleaned[:, column] -= breathing_harmonics(times, pressure[:, column], flow[:, column])
+    breathing = np.array([segment.breathing for segment in segments])[clear]
+    cleaned, doubt = flow.copy(), 0.0
+    if rate_hz := steady_rate(times, breathing):
+        for i in np.flatnonzero(np.array(frequencies) < _HARMONICS_REACH_HZ):
+            harmonics, error = breathing_harmonics(times, rate_hz, frequencies[i], pressure[:, i], flow[:, i])
+            cleaned[:, i] -= harmonics
+            doubt = max(doubt, error)
     # Both are correlated with the pressure's steady part. Breathing is in neither that nor the excitation, so it
     # averages out; the taper hastens that for a harmonic of the breathing that lies close to a tone.
     taper = np.sin(np.pi * (times - times[0] + span_s) / (times[-1] - times[0] + 2 * span_s))
@@ -61,7 +66,6 @@ def estimate(segments: Sequence[Segment], t: float, settings: ImpedanceSettings)
     )
     values, interpolated, flags = indices(np.array(frequencies), z)
     values |= dict.fromkeys(("x_inspiration", "x_expiration"))
-    breathing = np.array([segment.breathing for segment in segments])[clear]
     breathing -= breathing.mean()
     # From the flow as it was: a swing with the breath looks like harmonics too.
     if span_s <= _LONGEST_FOR_PHASES_S and np.ptp(breathing) > 0.05:
@@ -71,6 +75,7 @@ def estimate(segments: Sequence[Segment], t: float, settings: ImpedanceSettings)
         "polarity_or_timing": z.real.min() < 0,
         "low_coherence": coherence.min() < _LOW_COHERENCE,
         "artefacts": artefacts,
+        "harmonic_on_tone": doubt > _DOUBTFUL,
     }
     flags += [flag for flag, applies in checks.items() if applies]
     return Impedance(

@@ -16,6 +16,8 @@ from stream_core.signals import Frame, Stream
 
 _LOWEST_RATE_HZ = 20.0
 _STEP_S = 1.0
+_PAUSE_S, _STILL_L_S = 4.0, 0.05
+_CHANCE_COHERENCE = 0.3
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,12 +76,20 @@ class ImpedanceTracker:
             t, known = (index / self.stream.rate + frame.skew for index in (self._due, self._due - 1))
             new = self._advance(signals[:, : self._due - self._first], t)
             found.append((known, Segments(t, self.stream.channels[self._columns[0]].name, new)))
-            if new and (impedance := estimate(self._segments, t, self._settings)):
+            if new and (impedance := self._estimate(t)):
                 found.append((known, impedance))
             self._due += self._step
         needed = min(self._due - self._look, self._next_segment if self._demodulator else self._due)
         self._held, self._first = [signals[:, needed - self._first :]], needed
         return found
+
+    def _estimate(self, t: float) -> Impedance | None:
+        """The long window is there to average out breathing. In a pause it would only hide a closing airway."""
+        latest = [segment for segment in self._segments if segment.t >= t - _PAUSE_S]
+        is_pause = len(latest) > 1 and np.ptp([segment.breathing for segment in latest]) < _STILL_L_S
+        found = (is_pause and estimate(latest, t, self._settings)) or estimate(self._segments, t, self._settings)
+        # A peak that flow knows nothing of, and that nobody has announced, is no oscillation.
+        return found if found and (self._stated or max(found.coherence) >= _CHANCE_COHERENCE) else None
 
     def _advance(self, signals: Floats, t: float) -> tuple[Segment, ...]:
         """`signals` end at the sample that is due, whose time is `t`."""

@@ -82,7 +82,7 @@ class TrialRunner:
             values |= fit_models(np.array(impedance.frequencies_hz), z)
             covered_s = len(segments) * (segments[1].t - segments[0].t) + segments[0].span_s
             faults["little_usable"] = impedance.used * covered_s < _LEAST_USED * (end - trial.start)
-            faults["polarity_or_timing"] = "polarity_or_timing" in impedance.flags
+            faults |= {flag: flag in impedance.flags for flag in ("polarity_or_timing", "harmonic_on_tone")}
             if load is not None:
                 values["test_load_error"] = error = float(np.abs(z - load).max())
                 faults["test_load_failed"] = error > max(_LOAD_TOLERANCE * load, _LOAD_FLOOR)

@@ -50,10 +50,10 @@ def worst_error(impedance, z):
     )
 
 
-def bursts(path, window_s=4):
+def bursts(path):
     """For each scored apnoea: the impedance 2 s before its end, its magnitude and the expected one. Then all events."""
     events = only(
-        sc.Impedance, run_recording(open_recording(path), impedance={"window_s": window_s}, breaths={"scaling": False})
+        sc.Impedance, run_recording(open_recording(path), breaths={"scaling": False})
     )
     found = []
     for end, expected in BURSTS[path.name[:8]].items():

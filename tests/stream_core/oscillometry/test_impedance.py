@@ -24,6 +24,17 @@ def test_a_load_is_met_within_2_percent_at_frequencies_found_in_the_signal(rng, 
     assert worst_error(only(sc.Impedance, events)[-1], ric(hz)) < 0.04
 
 
+@pytest.mark.parametrize("beat_hz", [0.012, -0.02, 0.06])
+def test_a_harmonic_of_the_breathing_beside_a_tone_is_removed(rng, beat_hz):
+    trial = measure(signals(rng, Z, ppm=200, breath_hz=(4 + beat_hz) / 13))[1]
+    assert worst_error(trial.impedance, Z) < 0.02
+    assert trial.flags == ()
+
+
+def test_a_harmonic_on_a_tone_is_flagged(rng):
+    assert measure(signals(rng, Z, breath_hz=4 / 13))[1].flags == ("harmonic_on_tone",)
+
+
 def test_filter_and_delay_are_corrected_and_a_fault_is_flagged(rng):
     seen = (Z + 0.05) * np.exp(-2j * np.pi * STANDARD * 0.009)
     samples = signals(rng, seen)
