@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench validation
 
 demo: $(VENV)/installed $(VENV)/kernels-fresh
 	$(BIN)/fractalung demo $(ARGS)
@@ -21,6 +21,9 @@ lint: $(VENV)/installed-dev
 
 bench: $(VENV)/installed-dev $(VENV)/kernels-fresh
 	$(BIN)/python -m benchmarks $(ARGS)
+
+validation: $(VENV)/installed-dev $(VENV)/kernels-fresh
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.validation
 
 $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)

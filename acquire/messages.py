@@ -10,6 +10,8 @@ from stream_core.events import Action, Alarm, AnalysisAction, Event
 from stream_core.settings import Learnt
 
 MAX_TEXT = 500
+# The name of the process that runs the optional measures.
+METHODS = "measures"
 
 
 class Hello(msgspec.Struct, frozen=True, tag="hello"):

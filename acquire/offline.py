@@ -1,11 +1,45 @@
 """A whole recording through the engine, in this process."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from drivers.recording import Recording
+from stream_core.chronicle import Chronicle
+from stream_core.engine.analysis import Analysis
 from stream_core.engine.engine import Engine
 from stream_core.events import Action, Event, Trial
-from stream_core.oscillometry.lung_test import key_of
+from stream_core.oscillometry.lung_test import LungTest, key_of
+from stream_core.settings import Settings
+from stream_core.summary import Summary
+
+if TYPE_CHECKING:
+    from stream_core.sounds.classifier import SoundModel
+
+
+@dataclass(frozen=True, slots=True)
+class Findings:
+    analysis: Analysis
+    summary: Summary
+    chronicle: Chronicle
+
+
+def study(
+    recording: Recording,
+    settings: Settings,
+    model: "SoundModel | None",
+    reached: Callable[[float], None] = lambda _: None,
+) -> Findings:
+    engine, summary = Engine(recording.streams, settings, model), Summary()
+    chronicle = Chronicle(LungTest(settings.impedance.max_cv_percent, recording.subject))
+    for marker in recording.markers:
+        chronicle.take(marker)
+    for event in analyse(recording, engine, reached):
+        summary.add(event)
+        chronicle.take(event)
+    for picture in engine.take_pictures():
+        chronicle.see(picture)
+    return Findings(engine.describe(), summary, chronicle)
 
 
 def analyse(recording: Recording, engine: Engine, reached: Callable[[float], None]) -> Iterator[Event]:

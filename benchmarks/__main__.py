@@ -5,10 +5,13 @@ import platform
 import sys
 from importlib import import_module
 
-NAMES = ("kernels", "pipeline", "page", "breaths", "acquisition", "recordings", "alarms", "impedance")
+NAMES = ("kernels", "estimators", "pipeline", "page", "breaths", "acquisition", "recordings", "alarms", "impedance")
 
 # Before numpy loads, so that the peer gets one thread as we do.
-os.environ.update(dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
+os.environ.update(
+    dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+)
+os.environ["SSQ_PARALLEL"] = "0"
 
 
 def main() -> bool:

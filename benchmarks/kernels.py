@@ -1,7 +1,5 @@
 """`mfdfa` and one rolling update against the MFDFA package."""
 
-import statistics
-import time
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -10,32 +8,19 @@ from MFDFA import MFDFA
 
 import stream_core as sc
 from benchmarks.figure import Figure
+from benchmarks.timing import ROUNDS, ratio
 
 Q = np.arange(-10.0, 11.0)
-ROUNDS = 11
 
 
 def scales_for(length: int) -> np.ndarray:
     return np.geomspace(16, length // 4, 16).round().astype(int)
 
 
-def seconds(function: Callable[[], object], calls: int) -> float:
-    start = time.perf_counter()
-    for _ in range(calls):
-        function()
-    return (time.perf_counter() - start) / calls
-
-
 def race(what: str, ours: Callable[[], object], x: np.ndarray, calls: int, target: float) -> Figure:
-    """The two take turns, so that a busy spell slows both."""
     peer = partial(MFDFA, x, scales_for(x.size), 1, Q)
     np.testing.assert_allclose(sc.mfdfa(x, scales_for(x.size), Q).fluctuation[:, Q != 0], peer()[1], rtol=1e-9)
-    ours()
-    rounds = [(seconds(ours, calls), seconds(peer, 1)) for _ in range(ROUNDS)]
-    our_time, peer_time = (statistics.median(times) for times in zip(*rounds, strict=True))
-    return Figure(
-        what, peer_time / our_time, "×", target, detail=f"{1e3 * our_time:.3g} ms against {1e3 * peer_time:.3g} ms"
-    )
+    return ratio(what, ours, peer, target, calls)
 
 
 def measure() -> Iterator[Figure]:

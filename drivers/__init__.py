@@ -4,6 +4,7 @@ Only the names in `__all__` are public; see docs/python.md.
 """
 
 from drivers.formats.opening import open_recording
+from drivers.models import load_model
 from drivers.recording import Recording
 
-__all__ = ["Recording", "open_recording"]
+__all__ = ["Recording", "load_model", "open_recording"]

@@ -15,6 +15,7 @@ _NOT_BREATHING = re.compile(
     r"leak|min\w* ?vent|tid\w* ?vol|flow ?lim|blood|arter|venous|co2|baro|ambient|cuff"
     r"|\b(abp|art|bp|nibp|cvp|pap|icp|vt|tv|ve|mv|peep|pip|o2|spo2)\b"
 )
+_ECG_LEAD = re.compile(r"(lead ?|ml)?i{1,3}|av[rlf]|v[1-6]|mcl[1-6]")
 _BY_NAME: tuple[tuple[Kind, str], ...] = (
     ("ecg", r"\b(ecg|ekg)"),
     ("eeg", r"\beeg|^(fp|af|fc|cp|po|ft|tp)[1-8z]\b|^[fcpo]z\b"),
@@ -61,7 +62,8 @@ class Hints(msgspec.Struct, frozen=True):
 
 def infer_kind(name: str, unit: str, rate: float) -> Kind:
     words = re.sub(r"[_.\-]", " ", name).lower()
-    if _NOT_BREATHING.search(words):
+    # O2 is also an electrode.
+    if _NOT_BREATHING.search(words) and not words.startswith("eeg"):
         return "other"
     named = next((kind for kind, pattern in _BY_NAME if re.search(pattern, words)), None)
     if named == "sound":
@@ -73,6 +75,8 @@ def infer_kind(name: str, unit: str, rate: float) -> Kind:
             return kind
     if unit.lower().replace(" ", "") in ("°c", "degc", "ºc"):
         return "temperature"
+    if named is None and unit.lower() == "mv" and _ECG_LEAD.fullmatch(words):
+        return "ecg"
     return named or "other"
 
 

@@ -27,6 +27,15 @@ FLAG_WORDS = {
     "polarity_or_timing": "negative resistance: check polarity and timing",
     "harmonic_on_tone": "breathing beats with a tone: breathe a little faster or slower",
     "test_load_failed": "test load not met",
+    "too_slow": "rate too low",
+    "no_matches": "no templates match",
+    "no_minimum": "no lag found",
+    "no_saturation": "no dimension found",
+    "random": "looks random",
+    "no_linear_part": "no straight part: not an exponent",
+    "crossover": "crossover",
+    "hum": "a tone outlasts a breath: hum?",
+    "skipped": "skipped to keep up",
     "undecided": "noise or walk undecided",
 }
 

@@ -1,5 +1,8 @@
-"""Array types, and the check that turns a caller's samples into one of them."""
+"""Array types, and the checks of a caller's samples and numbers."""
 
+import math
+import operator
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -32,3 +35,19 @@ def kernel_input(series: Samples) -> Floats:
     """Return the one array type that kernels are compiled for; any other would cost a compilation of its own."""
     floats = np.ascontiguousarray(series, dtype=np.float64)
     return floats if floats.flags.writeable and floats.flags.aligned else floats.copy()
+
+
+def whole_number(value: int, name: str, least: int, most: int) -> int:
+    try:
+        number = operator.index(value)
+    except TypeError:
+        number = least - 1
+    if not least <= number <= most:
+        raise InputError(f"{name} must be a whole number from {least} to {most}, got {value!r}.")
+    return number
+
+
+def positive_number(value: float, name: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name} must be a number above 0, got {value!r}.")
+    return float(value)

@@ -5,9 +5,9 @@ from collections import Counter, defaultdict, deque
 import numpy as np
 
 from stream_core.arrays import Floats
-from stream_core.events import Alarm, Breath, Event, Gap, Marker, Metric, Values
+from stream_core.events import Alarm, Breath, Event, Gap, Marker, Measure, Metric, Values
 from stream_core.oscillometry.lung_test import LungTest
-from stream_core.pictures import LoopPicture
+from stream_core.pictures import LoopPicture, MethodPicture, Picture
 
 _TREND_POINTS = 400
 _MOST_NOTES = 1000
@@ -33,6 +33,25 @@ class Trend:
         return float(np.median([value for _, value in self.points]))
 
 
+class MethodStory:
+    """One method of one channel: its trends, how often it had each flag, and its latest event and picture."""
+
+    def __init__(self) -> None:
+        self.trends: dict[str, Trend] = defaultdict(Trend)
+        self.flags: Counter[str] = Counter()
+        self.windows = 0
+        self.latest: Measure | None = None
+        self.picture: MethodPicture | None = None
+
+    def add(self, measure: Measure) -> None:
+        self.latest = measure
+        self.windows += 1
+        self.flags.update(measure.flags)
+        for name, value in measure.values.items():
+            if value is not None:
+                self.trends[name].add(measure.t, value)
+
+
 class Chronicle:
     """`trends` go by measure and then by channel."""
 
@@ -45,8 +64,15 @@ class Chronicle:
         self.windows: Counter[str] = Counter()
         self.flags: dict[str, Counter[str]] = defaultdict(Counter)
         self.modes: dict[str, str] = {}
+        self.methods: dict[tuple[str, str], MethodStory] = defaultdict(MethodStory)
         self.breaths = self.note_count = 0
         self._h: dict[str, tuple[Floats, int]] = {}
+
+    def see(self, picture: Picture) -> None:
+        if isinstance(picture, LoopPicture):
+            self.loops.append(picture)
+        elif isinstance(picture, MethodPicture):
+            self.methods[picture.channel, picture.method].picture = picture
 
     def take(self, event: Event) -> None:
         if isinstance(event, Metric):
@@ -56,6 +82,8 @@ class Chronicle:
             if event.mode and event.h and event.h[0] is not None:
                 total, count = self._h.get(event.channel, (np.zeros(len(event.h)), 0))
                 self._h[event.channel], self.modes[event.channel] = (total + np.array(event.h), count + 1), event.mode
+        elif isinstance(event, Measure):
+            self.methods[event.channel, event.method].add(event)
         elif isinstance(event, Breath):
             self.breaths += 1
             self._add_trends(event.t, event.channel, event.values, _BREATH_TRENDS)

@@ -32,6 +32,17 @@ class Metric(_Event, frozen=True, tag="metric"):
     h: tuple[float | None, ...] = ()
 
 
+class Measure(_Event, frozen=True, tag="measure"):
+    """What one of the optional methods found in the `duration` that ends at `t`. `label` is its verdict in words."""
+
+    channel: str
+    method: str
+    duration: float
+    values: Values
+    flags: tuple[str, ...]
+    label: str = ""
+
+
 class Breath(_Event, frozen=True, tag="breath"):
     """One breath, whose inspiration starts at `t`. `channel` is the one in which it was found."""
 
@@ -159,7 +170,7 @@ class Trial(_Event, frozen=True, tag="trial"):
 
 Event = (
     Metric | Breath | BreathScaling | Gap | Alarm | SourceStarted | ExcitationChanged | Marker | Action | Baseline
-    | Impedance | Trial
+    | Impedance | Trial | Measure
 )  # fmt: skip
 
 

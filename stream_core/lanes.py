@@ -115,6 +115,11 @@ square_root = _operation(_LANES, _LANES)(_llvm_function("sqrt"))
 # Both return their second argument where the first is NaN.
 larger = _operation(_LANES, _LANES, _LANES)(_choose(">"))
 smaller = _operation(_LANES, _LANES, _LANES)(_choose("<"))
+# 1 where the first is no more than the second, else 0.
+at_most = _operation(_LANES, _LANES, _LANES)(
+    lambda builder, a, b: builder.uitofp(builder.fcmp_ordered("<=", a, b), _VECTOR)
+)
+absolute = _operation(_LANES, _LANES)(_llvm_function("fabs"))
 total = _reduction(ir.IRBuilder.fadd)
 largest = _reduction(_choose(">"))
 smallest = _reduction(_choose("<"))

@@ -2,6 +2,8 @@
 
 import msgspec
 
+from stream_core.plots import Plot
+
 Curve = list[float | None]
 
 
@@ -45,4 +47,11 @@ class WatchPicture(msgspec.Struct, frozen=True, tag="watch"):
     channels: dict[str, Watch]
 
 
-Picture = SpectrumPicture | LoopPicture | WatchPicture
+class MethodPicture(msgspec.Struct, frozen=True, tag="method"):
+    t: float
+    channel: str
+    method: str
+    plots: list[Plot]
+
+
+Picture = SpectrumPicture | LoopPicture | WatchPicture | MethodPicture

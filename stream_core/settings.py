@@ -17,7 +17,7 @@ _Seconds = Annotated[float, Meta(gt=0, le=86400)]
 
 
 class ScalingSettings(msgspec.Struct, frozen=True, kw_only=True):
-    """Rolling MF-DFA of a channel. What is None comes from a broader setting, or from the kind's default."""
+    """A channel's MF-DFA and further `measures`. What is None is left to a broader setting or a default."""
 
     window_s: _Seconds | None = None
     hop_s: Annotated[float, Meta(ge=0.01, le=86400)] | None = None
@@ -27,6 +27,13 @@ class ScalingSettings(msgspec.Struct, frozen=True, kw_only=True):
     order: Annotated[int, Meta(ge=1, le=3)] | None = None
     q_max: Annotated[int, Meta(ge=2, le=30)] | None = None
     mode: Literal["auto", "noise", "walk"] | None = None
+    measures: tuple[str, ...] | None = None
+    measure_window_s: _Seconds | None = None
+    measure_hop_s: _Seconds | None = None
+    measure_whole: bool | None = None
+    entropy_m: Annotated[int, Meta(ge=1, le=16)] | None = None
+    entropy_r: Annotated[float, Meta(gt=0, le=10)] | None = None
+    wavelet: str | None = None
 
 
 class BreathSettings(msgspec.Struct, frozen=True, kw_only=True):
@@ -46,7 +53,7 @@ _BY_KIND = {
     "sound": ScalingSettings(
         window_s=4.096, hop_s=0.128, min_scale_s=0.002, max_scale_s=0.064, scale_count=11, mode="noise"
     ),
-    "rr": ScalingSettings(window_s=300, hop_s=10, min_scale_s=5, max_scale_s=50, scale_count=11),
+    "rr": ScalingSettings(window_s=300, hop_s=10, min_scale_s=5, max_scale_s=50, scale_count=11, mode="noise"),
     "eeg": ScalingSettings(window_s=8.192, hop_s=0.512, min_scale_s=0.032, max_scale_s=1.024, scale_count=11),
 }
 _COMMON = ScalingSettings(order=1, q_max=10, mode="auto")
@@ -87,6 +94,10 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
         modes = learnt.modes | {name: each.mode for name, each in learnt.baselines.items() if each.mode}
         held = {name: replace(self.scaling.get(name, ScalingSettings()), mode=mode) for name, mode in modes.items()}
         return replace(self, scaling=self.scaling | held, baselines=dict(learnt.baselines))
+
+    @property
+    def has_measures(self) -> bool:
+        return any(table.measures for table in self.scaling.values())
 
     def chosen_for(self, channel: Channel) -> dict[str, Any]:
         """The scaling settings that the user chose for a channel."""

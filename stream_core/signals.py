@@ -15,6 +15,7 @@ from stream_core.units import standard_unit
 
 Kind = Literal["sound", "flow", "pressure", "volume", "temperature", "humidity", "ecg", "rr", "eeg", "other"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
+BREATHING_KINDS = ("flow", "pressure", "volume", "temperature", "humidity")
 
 MAX_CHANNELS = 512
 MIN_RATE_HZ = 1e-3

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 import msgspec
 import numpy as np
 
-from stream_core.events import Alarm, Breath, BreathScaling, Event, Gap, Metric, Mode, Values
+from stream_core.events import Alarm, Breath, BreathScaling, Event, Gap, Measure, Metric, Mode, Values
 
 
 class Spread(msgspec.Struct, frozen=True):
@@ -26,6 +26,12 @@ class Digest(msgspec.Struct, frozen=True):
     flags: dict[str, int]
 
 
+class MethodDigest(Digest, frozen=True):
+    """With the count of each verdict in words, the commonest first."""
+
+    labels: dict[str, int]
+
+
 class ChannelSummary(msgspec.Struct, frozen=True):
     mode: Mode | None
     rolling: Digest
@@ -34,6 +40,7 @@ class ChannelSummary(msgspec.Struct, frozen=True):
     per_breath: Digest
     inspiration: Digest
     expiration: Digest
+    measures: dict[str, MethodDigest]
 
 
 class _Collector:
@@ -67,6 +74,7 @@ class Summary:
         self._collectors: dict[tuple[str, str], _Collector] = defaultdict(_Collector)
         self._h: dict[str, array[float]] = defaultdict(lambda: array("d"))
         self._latest: dict[str, Metric] = {}
+        self._labels: dict[str, dict[str, Counter[str]]] = defaultdict(lambda: defaultdict(Counter))
 
     def add(self, event: Event) -> None:
         if isinstance(event, Metric):
@@ -74,6 +82,9 @@ class Summary:
             if event.h and None not in event.h:
                 self._h[event.channel].extend(h for h in event.h if h is not None)
                 self._latest[event.channel] = event
+        elif isinstance(event, Measure):
+            self._collectors[event.channel, event.method].add(event.values, event.flags)
+            self._labels[event.channel][event.method].update([event.label] * bool(event.label))
         elif isinstance(event, Breath):
             self._breaths.add(event.values, event.flags)
         elif isinstance(event, BreathScaling):
@@ -92,8 +103,12 @@ class Summary:
     def channel(self, name: str) -> ChannelSummary:
         parts = ("rolling", "per_breath", "inspiration", "expiration")
         digests = {part: self._collectors[name, part].digest() for part in parts}
+        measures = {}
+        for method, labels in self._labels[name].items():
+            digest = self._collectors[name, method].digest()
+            measures[method] = MethodDigest(digest.count, digest.values, digest.flags, dict(labels.most_common()))
         latest = self._latest.get(name)
         if latest is None:
-            return ChannelSummary(mode=None, q=(), h=[], **digests)
+            return ChannelSummary(mode=None, q=(), h=[], measures=measures, **digests)
         h = np.median(np.reshape(self._h[name], (-1, len(latest.q))), axis=0).tolist()
-        return ChannelSummary(mode=latest.mode, q=latest.q, h=h, **digests)
+        return ChannelSummary(mode=latest.mode, q=latest.q, h=h, measures=measures, **digests)

@@ -43,10 +43,10 @@ def _value(annotation: Any, value: object, key: str) -> Any:
         raise InputError(f"{key} must be {_describe(info)}, got {value!r:.60}.")
     if (
         isinstance(info, inspect.VarTupleType)
-        and isinstance(info.item_type, inspect.FloatType)
+        and isinstance(info.item_type, inspect.FloatType | inspect.StrType)
         and isinstance(value, str)
     ):
-        value = value.split(",")
+        value = [item.strip() for item in value.split(",")]
     try:
         return msgspec.convert(value, annotation, strict=False)
     except msgspec.ValidationError:

@@ -1,5 +1,6 @@
 """The engine process: frames from the bus in, events and pictures out."""
 
+import math
 import threading
 import time
 from collections import defaultdict
@@ -9,11 +10,12 @@ from typing import cast, get_args
 import msgspec
 
 from acquire.bus import Addresses, Connection
-from acquire.messages import Afresh, Batch, Command, Done, Lessons, Progress, Ready
+from acquire.messages import METHODS, Afresh, Batch, Command, Done, Lessons, Progress, Ready
+from stream_core.engine.analysis import MethodPlans
 from stream_core.engine.engine import Engine
 from stream_core.engine.warm_up import warm_up
 from stream_core.errors import InputError
-from stream_core.events import Action, AnalysisAction, Event
+from stream_core.events import Action, AnalysisAction, Event, Measure
 from stream_core.settings import Learnt, Settings
 from stream_core.signals import Frame, Stream
 
@@ -21,17 +23,20 @@ NAME = "engine"
 _PICTURE_PERIOD_S = 0.2
 _JUST_AFTER_S = 1e-7
 _MOST_FRAMES_HELD = 4096
+_LAST_MEASURES_S = 5.0
 
 
 class Job(msgspec.Struct, frozen=True):
     bus: Addresses
     streams: tuple[Stream, ...]
     settings: Settings
+    methods: MethodPlans
+    is_live: bool
 
 
 def run(job: Job, stop: threading.Event) -> None:
     warm_up()
-    with Connection(job.bus, (Frame, Batch, Afresh, Command)).join(stop) as bus:
+    with Connection(job.bus, (Frame, Batch, Afresh, Command, *(Measure, Done) * bool(job.methods))).join(stop) as bus:
         analyst = _Analyst(job, bus)
         bus.send(Ready(NAME))
         while not stop.is_set():
@@ -45,16 +50,23 @@ def run(job: Job, stop: threading.Event) -> None:
                 analyst.start_afresh(message)
             elif isinstance(message, Command):
                 analyst.obey(message)
+            elif isinstance(message, Measure):
+                analyst.judge(message)
+            elif isinstance(message, Done) and message.name == METHODS:
+                analyst.measured = message.batch
+            analyst.report_end()
 
 
 class _Analyst:
     def __init__(self, job: Job, bus: Connection) -> None:
         self._job, self._bus = job, bus
-        self._engine = Engine(job.streams, job.settings)
+        self._engine = Engine(job.streams, job.settings, elsewhere=job.methods)
         self._sources = {stream.source for stream in job.streams}
         self._held: dict[str, list[Frame]] = defaultdict(list)
         self._learnt = Learnt({}, dict(job.settings.baselines))
         self._pictures_due = self._acted_at = 0.0
+        self._ending: tuple[Batch, float] | None = None
+        self.measured: Batch | None = None
 
     def hold(self, frame: Frame) -> None:
         source = frame.stream.source
@@ -69,8 +81,23 @@ class _Analyst:
         if batch.last or time.monotonic() >= self._pictures_due:
             self._show()
         bare = msgspec.structs.replace(batch, events=())
-        self._bus.send(Progress(bare, self._bus.malformed))
-        self._bus.send(Done(NAME, bare))
+        if batch.last and self._job.methods:
+            self._ending = bare, time.monotonic() + (_LAST_MEASURES_S if self._job.is_live else math.inf)
+        else:
+            self._report(bare)
+
+    def judge(self, measure: Measure) -> None:
+        self._publish(self._engine.judge(measure))
+
+    def report_end(self) -> None:
+        """Files are closed on this word, so it waits for the last of the optional measures."""
+        if self._ending and (self.measured == self._ending[0] or time.monotonic() > self._ending[1]):
+            self._report(self._ending[0])
+            self._ending = None
+
+    def _report(self, batch: Batch) -> None:
+        self._bus.send(Progress(batch, self._bus.malformed))
+        self._bus.send(Done(NAME, batch))
 
     def start_afresh(self, order: Afresh) -> None:
         """The action's event parts the old engine's events from the new one's."""
@@ -79,7 +106,7 @@ class _Analyst:
             self._learnt = order.learnt
         self._held.clear()
         self._acted_at = 0.0
-        self._engine = Engine(self._job.streams, self._job.settings.holding(self._learnt))
+        self._engine = Engine(self._job.streams, self._job.settings.holding(self._learnt), elsewhere=self._job.methods)
         self._bus.send(order.action)
 
     def obey(self, command: Command) -> None:

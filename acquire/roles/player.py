@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import msgspec
 
-from acquire.bus import Addresses, Connection
-from acquire.messages import Afresh, Batch, Command, Done, Gone, Ready, Start, Transport
+from acquire.bus import QUEUE_LENGTH, Addresses, Connection
+from acquire.messages import METHODS, Afresh, Batch, Command, Done, Gone, Ready, Start, Transport
 from acquire.playback import Playback, Simulation
 from drivers.pacing import Pacer
 from drivers.recording import Recording, longest_span
@@ -21,6 +21,8 @@ from stream_core.events import Action
 NAME = "replay driver"
 _BATCH_PERIOD_S = 0.04
 _BATCHES_UNDER_WAY = 4
+# A costly measure may trail by this many, so that it does not make a replay stutter.
+_BATCHES_FOR_METHODS = 250
 _EVENTS_PER_BATCH = 400
 _SLOWEST = 0.01
 # Played at full speed before the goal of a seek, so that windows and waveforms are full on arrival.
@@ -79,6 +81,13 @@ class _Player:
     def _backlog(self) -> int:
         return self._sent.number - min(self._done.values())
 
+    def _has_room(self) -> bool:
+        trail = min(_BATCHES_FOR_METHODS, QUEUE_LENGTH // (4 * len(self._recording.streams)))
+        return all(
+            self._sent.number - done < max(_BATCHES_UNDER_WAY, trail * (name == METHODS))
+            for name, done in self._done.items()
+        )
+
     def _play(self, since: float, goal: float) -> None:
         """Until the end, a seek or a stop. What lies before `goal` goes at full speed."""
         recording, playback = self._recording, self._job.playback
@@ -90,7 +99,7 @@ class _Player:
         t, self._pacer = since, None
         passed = bisect_left(self._stored, since, key=lambda event: event.t) if since else 0
         for t, frames in recording.batches(span_s, loop=playback.loop, since=since, until=self._until):
-            self._listen_until(lambda: self._backlog < _BATCHES_UNDER_WAY)
+            self._listen_until(self._has_room)
             if t > goal:
                 self._wait_for_turn(t, span_s)
             if self._goal is not None or self._stop.is_set():

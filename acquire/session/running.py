@@ -6,7 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -20,6 +20,7 @@ from acquire.child import GRACE_S
 from acquire.hooks.tables import Hooks
 from acquire.interruptions import interruptions
 from acquire.messages import (
+    METHODS,
     Afresh,
     Alive,
     Command,
@@ -35,12 +36,13 @@ from acquire.messages import (
     Start,
 )
 from acquire.process import Child
-from acquire.roles import engine, hooks, recorder
+from acquire.roles import engine, hooks, methods, recorder
 from acquire.session.faults import Faults
 from acquire.session.feed import Feed, Stage, require_alive
 from acquire.session.recorder_control import RecorderControl, RecordingPlan
 from acquire.session.worker import SILENCE_S, Patience, Worker
 from acquire.wire import Message
+from stream_core.engine.analysis import MethodPlans
 from stream_core.events import Action, Alarm, ExcitationChanged, Marker, SourceStarted, Trial
 from stream_core.settings import Learnt, Settings
 from stream_core.signals import Stream
@@ -52,6 +54,8 @@ _TURN_S = 0.1
 _HELD_UP_S = 0.5
 # An engine may have to compile before its first sign of life.
 _RESTART = Patience(starting_s=120.0, silence_s=SILENCE_S)
+# One window of a costly measure may take seconds.
+_COSTLY = Patience(starting_s=120.0, silence_s=20.0)
 _FOLLOWED = (
     Ready, Start, Alive, Progress, Done, Lessons, Health, Failure, Oscillation, Command,
     SourceStarted, ExcitationChanged, Action, Alarm, HookState, Afresh, Trial,
@@ -84,6 +88,8 @@ class Session:
     bus_port: int | None = None
     recording: RecordingPlan | None = None
     hooks: Hooks | None = None
+    methods: MethodPlans = field(default_factory=dict)
+    model: Path | None = None
 
 
 def run_session(session: Session, observer: Observer) -> str | None:
@@ -157,16 +163,25 @@ class _Supervisor:
             starters[viewer.name] = lambda: viewer.start(self._addresses)
         if session.hooks is not None and session.hooks.tables:
             starters[hooks.NAME] = partial(Child, hooks.__name__, hooks.Job(self._addresses, session.hooks))
-        # A replay waits for a slow consumer, so there only death is a fault.
-        patience = _RESTART if self._feed.is_live else Patience()
+        if session.methods:
+            starters[METHODS] = self._start_methods
         for name, start in starters.items():
+            # A replay waits for a slow consumer, so there only death is a fault.
+            patience = (_COSTLY if name == METHODS else _RESTART) if self._feed.is_live else Patience()
             self._workers[name] = Worker(name, start, patience, time.monotonic())
         others = {event_log.NAME: self._log, recorder.NAME: self._recorder.prepare(time.monotonic())}
         return frozenset([*starters, *(name for name, there in others.items() if there)])
 
     def _start_engine(self) -> Child:
-        job = engine.Job(self._addresses, self._session.streams, self._session.settings.holding(self._learnt))
+        session, settings = self._session, self._session.settings.holding(self._learnt)
+        job = engine.Job(self._addresses, session.streams, settings, session.methods, self._feed.is_live)
         return Child(engine.__name__, job)
+
+    def _start_methods(self) -> Child:
+        session, settings = self._session, self._session.settings.holding(self._learnt)
+        model = None if session.model is None else bytes(session.model.absolute())
+        job = methods.Job(self._addresses, session.streams, settings, session.methods, model, self._feed.is_live)
+        return Child(methods.__name__, job)
 
     def _until(self, condition: Callable[[], bool], timeout_s: float = math.inf) -> bool:
         deadline = time.monotonic() + timeout_s
@@ -237,7 +252,7 @@ class _Supervisor:
             raise self._log.failure
         for name, worker in self._workers.items():
             # A new engine could not give a replay's own results.
-            if not self._started or (name == engine.NAME and not self._feed.is_live):
+            if not self._started or (name in (engine.NAME, METHODS) and not self._feed.is_live):
                 require_alive(name, worker.child)
             elif not self._stopping:
                 worker.tend(now)

@@ -31,10 +31,17 @@ def export_signals(selection: Selection, path: Path) -> tuple[list[Path], list[s
         return paths, [n for s, p in zip(streams, paths, strict=True) for n in _BY_STREAM[suffix](selection, s, p)]
 
 
+def check_creatable(paths: Sequence[Path]) -> None:
+    """Before long work whose results go there."""
+    with created(paths):
+        for path in paths:
+            path.unlink()
+
+
 @contextmanager
 def created(paths: Sequence[Path]) -> Iterator[None]:
     """New, empty files for their owner alone, which are removed again if filling them fails."""
-    made = []
+    made, path = [], paths[0]
     try:
         try:
             for path in paths:

@@ -9,7 +9,19 @@ import numpy as np
 
 from drivers.export.selection import Selection
 from drivers.recording import SIMULATED_MARK
-from stream_core.events import Action, Alarm, Breath, BreathScaling, Event, Gap, Impedance, Marker, Metric, Trial
+from stream_core.events import (
+    Action,
+    Alarm,
+    Breath,
+    BreathScaling,
+    Event,
+    Gap,
+    Impedance,
+    Marker,
+    Measure,
+    Metric,
+    Trial,
+)
 from stream_core.signals import Stream
 
 _RESULT_COLUMNS = ("type", "t", "channel", "measure", "value", "flags", "text")
@@ -65,6 +77,8 @@ def _rows(selection: Selection, event: Event) -> Iterator[_Row]:
         values = event.values | ({"duration": event.duration} if isinstance(event, Breath) else {})
         mode = "" if isinstance(event, Breath) else event.mode or ""
         yield from ((kind, t, event.channel, name, value, event.flags, mode) for name, value in values.items())
+    elif isinstance(event, Measure):
+        yield from ((kind, t, event.channel, name, v, event.flags, event.label) for name, v in event.values.items())
     elif isinstance(event, Impedance):
         curves = {"r": event.resistance, "x": event.reactance, "coherence": event.coherence}
         points = {

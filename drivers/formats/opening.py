@@ -60,13 +60,14 @@ def open_recording(
     tracks = _with_overrides(recording.tracks, hints.overrides)
     unknown = [_unit_notice(c) for t in tracks for c in t.stream.channels if c.kind in STANDARD and not c.calibrated]
     if tracks:
-        with _naming(Path(paths[0])):
+        with naming(Path(paths[0])):
             check_streams(recording.streams)
     return replace(recording, tracks=tuple(tracks), notices=(*recording.notices, *unknown))
 
 
 @contextmanager
-def _naming(path: Path) -> Iterator[None]:
+def naming(path: Path) -> Iterator[None]:
+    """Put the file's name on any complaint about it."""
     try:
         yield
     except InputError as error:
@@ -76,7 +77,7 @@ def _naming(path: Path) -> Iterator[None]:
 
 
 def _open_file(path: Path, hints: Hints) -> Recording:
-    with _naming(path):
+    with naming(path):
         if path.exists() and not path.is_file():
             raise InputError("This is a folder or a device. Name a file.")
         with path.open("rb") as file:
@@ -96,7 +97,7 @@ def _open_file(path: Path, hints: Hints) -> Recording:
 
 
 def _read(path: Path, read: Callable[[float], Iterator[Block]], from_s: float) -> Iterator[Block]:
-    with _naming(path):
+    with naming(path):
         yield from read(from_s)
 
 

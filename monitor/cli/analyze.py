@@ -8,10 +8,12 @@ import typer
 from monitor.cli import options
 from monitor.cli.info import describe, headline
 from monitor.cli.output import print_json, print_table, printable, progress_bar, say, say_notices
+from monitor.report.markup import figure
 from monitor.wording import FLAG_WORDS, INDEX_LABELS, repeatability, response
 from stream_core.errors import InputError
 
 if TYPE_CHECKING:
+    from acquire.assignments import Recipe
     from stream_core.summary import Digest, Spread
 
 _BREATH_ROWS = {
@@ -37,13 +39,15 @@ def analyze(
     channel: options.Channels = None,
     rate: options.Rate = None,
     assignments: options.Assignments = None,
+    measures: options.Measures = None,
+    model: options.Model = None,
     as_json: options.Json = False,
     report: Annotated[
         Path | None, typer.Option(metavar="OUT.html", help="Also write a report of the one file.")
     ] = None,
 ) -> None:
     """Analyse each file with the live engine, and summarise it."""
-    options.parse_settings(assignments)
+    recipe = options.checked_recipe(assignments, measures, channel, rate, model)
     if report is not None and len(files) > 1:
         raise InputError("--report takes one file at a time.")
     if report is not None and report.exists():
@@ -51,7 +55,7 @@ def analyze(
     results: list[dict[str, Any]] = []
     for path in files:
         try:
-            results.append(_analyse(path, channel or [], rate, assignments, report))
+            results.append(_analyse(path, recipe, model, report))
         except InputError as error:
             say(f"Error: {error}")
             results.append({"file": printable(path), "error": printable(error)})
@@ -65,32 +69,20 @@ def analyze(
         raise typer.Exit(2)
 
 
-def _analyse(
-    path: Path, channels: list[str], rate: float | None, assignments: list[str] | None, report: Path | None
-) -> dict[str, Any]:
+def _analyse(path: Path, recipe: "Recipe", model: Path | None, report: Path | None) -> dict[str, Any]:
     import msgspec
 
-    from acquire.offline import analyse
+    from acquire.offline import study
     from drivers.export.files import created
     from monitor.report.page import About, render_report
-    from stream_core.chronicle import Chronicle
-    from stream_core.engine.engine import Engine
-    from stream_core.oscillometry.lung_test import LungTest
-    from stream_core.summary import Summary
 
-    recording = options.open_files([path], channels, rate)
+    recording = options.open_files([path], list(recipe.channels), recipe.rate)
     options.require_signals(recording, path)
-    settings = options.parse_settings(assignments, recording.settings)
-    engine, summary = Engine(recording.streams, settings), Summary()
-    chronicle = Chronicle(LungTest(settings.impedance.max_cv_percent, recording.subject))
-    for marker in recording.markers:
-        chronicle.take(marker)
+    settings = recipe.settings(recording.settings)
     with progress_bar("Analysing", recording.duration) as reached:
-        for event in analyse(recording, engine, reached):
-            summary.add(event)
-            chronicle.take(event)
+        found = study(recording, settings, options.open_model(model, settings), reached)
 
-    result, analysis = describe(path, recording), engine.describe()
+    result, analysis, summary, chronicle = describe(path, recording), found.analysis, found.summary, found.chronicle
     if report is not None:
         about = About(
             printable(path.name), recording.simulated, recording.started, recording.duration, recording.streams,
@@ -125,6 +117,7 @@ def _print_tables(result: dict[str, Any]) -> None:
         for each in result["channels"]
     ]  # fmt: skip
     print_table(("Channel", "Kind", "Taken as", "Windows", "H", "Δα", "Flagged"), rows)
+    _print_measures(result["channels"])
     if breaths := result["breaths"]:
         flags = _flags(breaths["flags"], breaths["count"])
         pressure = f", with the pressure {breaths['pressure']!r}" if breaths["pressure"] else ""
@@ -151,6 +144,39 @@ def _print_tables(result: dict[str, Any]) -> None:
         print(f"{len(gaps)} gaps, the first at {gaps[0].t:g} s.")
 
 
+def _print_measures(channels: list[dict[str, Any]]) -> None:
+    rows = []
+    for channel in channels:
+        for method, digest in channel["measures"].items():
+            verdicts = "; ".join(f"{label} {count}/{digest.count}" for label, count in list(digest.labels.items())[:3])
+            notes = "; ".join(filter(None, (verdicts, _flags(digest.flags, digest.count))))
+            for n, row in enumerate(_measure_rows(digest)):
+                rows.append((channel["name"], method, *row, printable(notes)) if not n else ("", "", *row, ""))
+    if rows:
+        print_table(("Channel", "Method", "Measure", "Value", "Notes"), rows)
+    bent = [c["name"] for c in channels if 2 * c["rolling"].flags.get("poor_fit", 0) > c["rolling"].count]
+    if bent and not rows:
+        print(f"The log-log plot of {', '.join(bent)} is bent. --measure crossover proposes a range of scales.")
+    for channel in channels:
+        if (removed := channel["rolling"].values.get("removed_beats")) and not rows:
+            print(f"Beats removed from a window: {_spread(removed, '.0f')}. --measure beats counts them all.")
+
+
+def _measure_rows(digest: "Digest") -> list[tuple[str, str]]:
+    """A wavelet level takes one row."""
+    values, rows = digest.values, []
+    for name, spread in values.items():
+        if not name.startswith("level_"):
+            rows.append((printable(name), _spread(spread, ".6g" if name.endswith("beats") else ".4g")))
+        elif name.endswith("_low_hz"):
+            level = name.removesuffix("_low_hz")
+            high, h, width, sigma = (
+                figure(values[f"{level}_{key}"].median) for key in ("high_hz", "hurst", "width", "sigma")
+            )
+            rows.append((f"{level}, {figure(spread.median)}–{high} Hz", f"H {h}, Δ {width}, σ {sigma}"))
+    return rows
+
+
 def _print_breath_scaling(channels: list[dict[str, Any]]) -> None:
     def cell(digest: "Digest", name: str = "hurst") -> str:
         return _spread(digest.values.get(name))
@@ -170,10 +196,10 @@ def _print_breath_scaling(channels: list[dict[str, Any]]) -> None:
         print_table(("Channel", "H per breath", "Δα per breath", "H in inspiration", "H in expiration"), rows)
 
 
-def _spread(spread: "Spread | None") -> str:
+def _spread(spread: "Spread | None", form: str = ".3f") -> str:
     if spread is None or spread.median is None:
         return "–"
-    return f"{spread.median:.3f} ({spread.q1:.3f} to {spread.q3:.3f})"
+    return f"{spread.median:{form}}" + f" ({spread.q1:{form}} to {spread.q3:{form}})" * (spread.count > 1)
 
 
 def _flags(counts: dict[str, int], total: int) -> str:

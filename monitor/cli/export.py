@@ -73,10 +73,9 @@ def _events(
             reached(event.t - recording.start)
             yield event
         return
+    from acquire.assignments import assigned
     from acquire.offline import analyse
     from stream_core.engine.engine import Engine
 
     yield from recording.markers
-    yield from analyse(
-        recording, Engine(recording.streams, options.parse_settings(assignments, recording.settings)), reached
-    )
+    yield from analyse(recording, Engine(recording.streams, assigned(recording.settings, assignments or ())), reached)

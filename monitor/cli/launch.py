@@ -6,7 +6,8 @@ import threading
 import webbrowser
 from collections.abc import Callable
 from contextlib import nullcontext
-from dataclasses import dataclass, field
+from datetime import datetime
+from importlib.metadata import version
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -21,39 +22,39 @@ from acquire.session.feed import ChildFailed, Feed
 from acquire.session.recorder_control import RecordingPlan
 from acquire.session.running import Session, run_session
 from acquire.wire import Message
+from drivers.formats.mcap import schema
 from monitor.cli.output import printable, progress_bar, say
+from monitor.cli.session_flags import SessionFlags
 from monitor.dashboard.job import NAME, Access, Job, Subject
 from stream_core.events import Alarm, ExcitationChanged, SourceStarted
 from stream_core.settings import Settings
 
-
-@dataclass(frozen=True, slots=True)
-class Outputs:
-    headless: bool = False
-    no_browser: bool = False
-    port: int | None = None
-    bus_port: int | None = None
-    events: Path | None = None
-    record: Path | None = None
-    folder: Path | None = None
-    subject: str = ""
-    notes: str = ""
-    access: Access = field(default_factory=Access)
+USUAL_FOLDER = Path("recordings")
 
 
 def launch(
-    feed: Feed, subject: Subject, settings: Settings, outputs: Outputs, plan: RecordingPlan, hooks: Hooks | None
+    feed: Feed, subject: Subject, settings: Settings, flags: SessionFlags, records: bool, hooks: Hooks | None
 ) -> tuple[str, int | None] | None:
     """Return the recording that the operator asked to open next, if any, and the port on which the page waits."""
-    dashboard = _Dashboard(subject, outputs, plan)
-    viewer = None if outputs.headless else dashboard
-    session = Session(feed, subject.streams, settings, viewer, outputs.events, outputs.bus_port, plan, hooks)
+    description = schema.Session(
+        software=f"fractalung {version('fractalung')}",
+        started=datetime.now().astimezone(),
+        streams=subject.streams,
+        settings=settings,
+        simulated=subject.origin == "simulated",
+        subject=printable(flags.subject),
+        notes=printable(flags.notes),
+    )
+    plan = RecordingPlan(description, flags.recordings or USUAL_FOLDER, flags.record, records or bool(flags.record))
+    dashboard = _Dashboard(subject, flags, plan)
+    session = Session(
+        feed, subject.streams, settings, None if flags.headless else dashboard, flags.events, flags.bus_port, plan,
+        hooks, subject.analysis.methods, flags.model,
+    )  # fmt: skip
     start, end = subject.span or (0, 0)
     try:
         with (
-            progress_bar("Replaying", end - start)
-            if outputs.headless and end
-            else nullcontext(lambda _: None) as reached
+            progress_bar("Replaying", end - start) if flags.headless and end else nullcontext(lambda _: None) as reached
         ):
             name = run_session(session, _Narrator(dashboard, plan, lambda t: reached(t - start)))
     except ChildFailed as failure:
@@ -66,12 +67,12 @@ def launch(
 class _Dashboard:
     name = NAME
 
-    def __init__(self, subject: Subject, outputs: Outputs, plan: RecordingPlan) -> None:
+    def __init__(self, subject: Subject, flags: SessionFlags, plan: RecordingPlan) -> None:
         self._session = plan.session
         self._subject = subject
-        self.port = outputs.port
-        self._access = outputs.access
-        self._open_browser = not outputs.no_browser and outputs.access.listen is None and _has_desktop()
+        self.port = flags.port
+        self._access = Access.checked(flags.listen, flags.allow_hosts or [], flags.certificate)
+        self._open_browser = not flags.no_browser and flags.listen is None and _has_desktop()
 
     def start(self, addresses: Addresses) -> Child:
         return Child("monitor.dashboard.process", Job(addresses, self._subject, self.port, self._access, self._session))

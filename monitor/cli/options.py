@@ -1,18 +1,19 @@
 """Flags that several commands share."""
 
 import math
-from collections import defaultdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from monitor.cli.output import progress_bar
+from monitor.cli.output import progress_bar, say_notices
 from stream_core.errors import InputError
 
 if TYPE_CHECKING:
+    from acquire.assignments import Recipe
     from drivers.recording import Recording
     from stream_core.settings import Settings
+    from stream_core.sounds.classifier import SoundModel
 
 Paths = Annotated[
     list[Path], Argument(metavar="FILE...", help="A recording, or an audio, EDF, text or other signal file.")
@@ -27,44 +28,25 @@ Assignments = Annotated[
     list[str] | None,
     Option("--set", metavar="TARGET.KEY=VALUE", help="An analysis setting, such as sound.window_s=2. Repeatable."),
 ]
+Measures = Annotated[
+    list[str] | None,
+    Option(
+        "--measure",
+        metavar="[TARGET=]NAME,...",
+        help="Further measures, such as trachea=tones,entropy, or all. Repeatable. A wrong name lists them.",
+    ),
+]
+Model = Annotated[Path | None, Option(metavar="FILE.skops", help="Classify sounds with this model from `train`.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Scenario = Annotated[str, Option(metavar="NAME", help="healthy, obstructive, restrictive or stridor-onset.")]
 Seed = Annotated[int, Option(min=0, max=2**63 - 1, metavar="N", help="The same seed gives the same samples.")]
 
 Speed = Annotated[str, Option(metavar="N|max", help="Times real time, or max.")]
-Headless = Annotated[bool, Option("--headless", help="Run without the dashboard.")]
-NoBrowser = Annotated[bool, Option("--no-browser", help="Serve the dashboard, but open no browser.")]
-Port = Annotated[
-    int | None, Option(min=0, max=65535, metavar="N", help="The dashboard's port. By default 8050, or a free one.")
-]
-BusPort = Annotated[int | None, Option(min=0, max=65535, metavar="N", help="The port to subscribe to the bus on.")]
 Duration = Annotated[float | None, Option(metavar="SECONDS", help="Stop after this much signal.")]
-Events = Annotated[Path | None, Option(metavar="OUT.jsonl", help="Write every event to this file.")]
-
-Record = Annotated[Path | None, Option(metavar="OUT.mcap", help="Record to this file, which must not exist.")]
-Recordings = Annotated[
-    Path | None, Option(metavar="FOLDER", help="Where recordings go and are listed from. By default ./recordings.")
-]
-SubjectCode = Annotated[str, Option("--subject", metavar="CODE", help="A code for the subject, kept in recordings.")]
-Notes = Annotated[str, Option(metavar="TEXT", help="Notes, kept in recordings.")]
-
-Baseline = Annotated[
-    Path | None, Option(metavar="FILE.mcap", help="Watch against the baselines of this earlier recording.")
-]
 OtherRig = Annotated[
     Path | None, Option("--rig", metavar="RIG.toml", help="Take analysis and alarm settings from this rig file.")
 ]
 FireHooks = Annotated[bool, Option("--hooks", help="Fire the hooks of --rig.")]
-Listen = Annotated[
-    str | None,
-    Option(metavar="ADDRESS", help="Serve on this address, to those who have the token in FRACTALUNG_TOKEN."),
-]
-AllowHosts = Annotated[
-    list[str] | None, Option("--allow-host", metavar="NAME", help="A name that --listen is reached by.")
-]
-Certificate = Annotated[
-    Path | None, Option("--tls", metavar="FILE.pem", help="Serve HTTPS with this certificate and key.")
-]
 
 _SLOWEST = 0.01
 
@@ -87,19 +69,40 @@ def check_duration(seconds: float | None) -> float | None:
     return seconds
 
 
-def parse_settings(assignments: list[str] | None, base: "Settings | None" = None) -> "Settings":
-    import msgspec
-
+def checked_recipe(
+    sets: list[str] | None,
+    measures: list[str] | None,
+    channels: list[str] | None,
+    rate: float | None,
+    model: Path | None,
+) -> "Recipe":
+    """It refuses what can be known to be wrong before any file is opened."""
+    from acquire.assignments import Recipe
     from stream_core.settings import Settings
 
-    tables: dict[str, dict[str, Any]] = defaultdict(dict, base.to_tables() if base else {})
-    for assignment in assignments or []:
-        path, equals, value = assignment.partition("=")
-        target, dot, key = path.strip().rpartition(".")
-        if not (equals and dot):
-            raise InputError(f"--set takes TARGET.KEY=VALUE, such as sound.window_s=2; got {assignment!r}.")
-        tables[target][key] = value.strip()
-    return msgspec.structs.replace(Settings.from_tables(tables), baselines=base.baselines if base else {})
+    stored = None if model is None else bytes(model.absolute())
+    recipe = Recipe(tuple(sets or ()), tuple(measures or ()), tuple(channels or ()), rate, stored)
+    settings = recipe.settings(Settings())
+    open_model(model, settings)
+    if settings.has_measures:
+        from stream_core.methods.planning import check_names
+
+        check_names(settings)
+    return recipe
+
+
+def open_model(path: Path | None, settings: "Settings") -> "SoundModel | None":
+    from drivers import load_model
+    from stream_core.engine.analysis import PROBABILITY
+
+    if path is not None:
+        return load_model(path)
+    asked = any("model" in (table.measures or ()) for table in settings.scaling.values())
+    if asked or any(limit.measure.startswith(PROBABILITY) for limit in settings.alarms.limit):
+        say_notices(
+            ["The settings use a sound model. Without --model it is not applied, and its limits are not watched."]
+        )
+    return None
 
 
 def open_files(paths: list[Path], channels: list[str] | None, rate: float | None, verify: bool = False) -> "Recording":

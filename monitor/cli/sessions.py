@@ -2,53 +2,44 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from datetime import datetime
-from importlib.metadata import version
+from dataclasses import replace
 from pathlib import Path
 
-import msgspec
-
+from acquire.assignments import assigned
 from acquire.hooks.tables import Hooks
 from acquire.playback import Files, Playback, Simulation
 from acquire.rig.file import Rig, load_rig, naming
 from acquire.session.live_feed import LiveFeed
-from acquire.session.recorder_control import RecordingPlan
 from acquire.session.replay_feed import ReplayFeed
-from drivers.formats.mcap.schema import Session
 from drivers.recording import Recording
 from monitor.cli import options
-from monitor.cli.launch import Outputs, launch
+from monitor.cli.launch import USUAL_FOLDER, launch
 from monitor.cli.output import printable, progress_bar, say_notices
+from monitor.cli.session_flags import SessionFlags
 from monitor.dashboard.job import Controls, Mark, Origin, Subject
+from stream_core.engine.analysis import Analysis
 from stream_core.engine.engine import Engine
 from stream_core.errors import InputError
 from stream_core.settings import Learnt, Settings
 from stream_core.signals import Stream
 
-_USUAL_FOLDER = Path("recordings")
 _MOST_MARKS = 1000
 
 
-@dataclass(frozen=True, slots=True)
-class Choices:
-    """What the command line says about the analysis."""
+def _settings(base: Settings, streams: Sequence[Stream], flags: SessionFlags) -> Settings:
+    settings = assigned(base, flags.assignments or (), flags.measures or ())
+    if flags.baseline is None:
+        return settings
+    names = {"breaths", *(channel.name for stream in streams for channel in stream.channels)}
+    stored = options.open_files([flags.baseline], None, None).baselines
+    if not (usable := {name: baseline for name, baseline in stored.items() if name in names}):
+        raise InputError(f"{flags.baseline} holds no baseline of these channels. Record them until one is learnt.")
+    say_notices([f"Baselines are loaded for: {', '.join(usable)}. Any other is learnt."])
+    return settings.holding(Learnt({}, usable))
 
-    sets: Sequence[str] = ()
-    baseline: Path | None = None
-    rig: Path | None = None
-    fire_hooks: bool = False
 
-    def settings(self, base: Settings, streams: Sequence[Stream]) -> Settings:
-        settings = options.parse_settings(list(self.sets), base)
-        if self.baseline is None:
-            return settings
-        names = {"breaths", *(channel.name for stream in streams for channel in stream.channels)}
-        stored = options.open_files([self.baseline], None, None).baselines
-        if not (usable := {name: baseline for name, baseline in stored.items() if name in names}):
-            raise InputError(f"{self.baseline} holds no baseline of these channels. Record them until one is learnt.")
-        say_notices([f"Baselines are loaded for: {', '.join(usable)}. Any other is learnt."])
-        return settings.holding(Learnt({}, usable))
+def _analysis(streams: Sequence[Stream], settings: Settings, flags: SessionFlags) -> Analysis:
+    return Engine(streams, settings, options.open_model(flags.model, settings)).describe()
 
 
 def _hooks(rig: Rig, path: Path, replayed: bool) -> Hooks:
@@ -57,30 +48,37 @@ def _hooks(rig: Rig, path: Path, replayed: bool) -> Hooks:
     return hooks
 
 
-def run_rig(path: Path, duration: float | None, excite: bool, record: bool, choices: Choices, outputs: Outputs) -> None:
+def run_rig(path: Path, flags: SessionFlags, excite: bool, record: bool) -> None:
     rig = load_rig(path)
-    settings = choices.settings(rig.settings, rig.streams)
-    feed = LiveFeed(rig, duration, excite, settings.impedance.trial_s)
+    settings = _settings(rig.settings, rig.streams, flags)
+    feed = LiveFeed(rig, flags.duration, excite, settings.impedance.trial_s)
     with naming(path):
-        analysis = Engine(rig.streams, settings).describe()
+        analysis = _analysis(rig.streams, settings, flags)
     say_notices(rig.notices)
     origin: Origin = "simulated" if rig.simulated else "live"
     subject = Subject(printable(path.name), origin, 1, None, rig.streams, analysis, Controls(record=True))
-    launch(feed, subject, settings, outputs, _plan(subject, settings, outputs, record), _hooks(rig, path, False))
+    launch(feed, subject, settings, flags, record, _hooks(rig, path, False))
 
 
-def play(playback: Playback, choices: Choices, outputs: Outputs) -> None:
+def play(playback: Playback, flags: SessionFlags, rig_file: Path | None, fire_hooks: bool) -> None:
     """Play this, and then each recording that the operator opens from the dashboard."""
+    if fire_hooks and rig_file is None:
+        raise InputError("--hooks needs --rig RIG.toml, since hooks come only from a rig file.")
     material = playback.material
     first = Path(os.fsdecode(material.paths[0])) if isinstance(material, Files) else None
-    folder = outputs.folder or (first.parent if first and first.suffix.lower() == ".mcap" else _USUAL_FOLDER)
-    while wish := _play_one(playback, choices, replace(outputs, folder=folder)):
+    folder = flags.recordings or (first.parent if first and first.suffix.lower() == ".mcap" else USUAL_FOLDER)
+    while wish := _play_one(playback, replace(flags, recordings=folder), rig_file, fire_hooks):
         name, port = wish
-        playback, choices = Playback(Files((bytes(folder / Path(name).name),))), Choices()
-        outputs = Outputs(no_browser=True, port=port, bus_port=outputs.bus_port, access=outputs.access)
+        playback, rig_file, fire_hooks = Playback(Files((bytes(folder / Path(name).name),))), None, False
+        flags = SessionFlags(
+            no_browser=True, port=port, bus_port=flags.bus_port, listen=flags.listen, allow_hosts=flags.allow_hosts,
+            certificate=flags.certificate,
+        )  # fmt: skip
 
 
-def _play_one(playback: Playback, choices: Choices, outputs: Outputs) -> tuple[str, int | None] | None:
+def _play_one(
+    playback: Playback, flags: SessionFlags, rig_file: Path | None, fire_hooks: bool
+) -> tuple[str, int | None] | None:
     material = playback.material
     with progress_bar("Opening", None):
         recording = material.open()
@@ -90,34 +88,27 @@ def _play_one(playback: Playback, choices: Choices, outputs: Outputs) -> tuple[s
         title = printable(", ".join(path.name for path in paths))
     else:
         title = f"{material.scenario} patient"
-    if choices.fire_hooks and choices.rig is None:
-        raise InputError("--hooks needs --rig RIG.toml, since hooks come only from a rig file.")
-    rig = load_rig(choices.rig, needs_sources=False) if choices.rig else None
-    hooks = _hooks(rig, choices.rig, True) if rig and choices.rig and choices.fire_hooks else None
-    settings = choices.settings(rig.settings if rig else recording.settings, recording.streams)
-    analysis = Engine(recording.streams, settings).describe()
+    rig = load_rig(rig_file, needs_sources=False) if rig_file else None
+    hooks = _hooks(rig, rig_file, True) if rig and rig_file and fire_hooks else None
+    settings = _settings(rig.settings if rig else recording.settings, recording.streams, flags)
+    analysis = _analysis(recording.streams, settings, flags)
     say_notices(recording.notices)
 
     is_demo = isinstance(material, Simulation)
     span = None if is_demo or playback.loop else (recording.start, recording.end)
     # A recording cannot hold time that goes back.
-    seekable = span is not None and outputs.record is None
-    controls = Controls(is_demo, not is_demo, seekable, bytes(outputs.folder or _USUAL_FOLDER))
+    seekable = span is not None and flags.record is None
+    controls = Controls(is_demo, not is_demo, seekable, bytes(flags.recordings or USUAL_FOLDER))
     origin: Origin = "simulated" if recording.simulated else "replay"
-    subject = Subject(title, origin, playback.speed, span, recording.streams, analysis, controls, _marks(recording))
-    stay = not outputs.headless and playback.duration is None
+    subject = Subject(
+        title, origin, playback.speed, span, recording.streams, analysis, controls, _marks(recording), recording.started
+    )
+    stay = not flags.headless and playback.duration is None
     feed = ReplayFeed(
         Playback(material, playback.speed, playback.loop, playback.duration, seekable), analysis.events_per_second, stay
     )
-    outputs = replace(outputs, subject=outputs.subject or recording.subject, notes=outputs.notes or recording.notes)
-    return launch(
-        feed,
-        msgspec.structs.replace(subject, recorded=recording.started),
-        settings,
-        outputs,
-        _plan(subject, settings, outputs, False),
-        hooks,
-    )
+    flags = replace(flags, subject=flags.subject or recording.subject, notes=flags.notes or recording.notes)
+    return launch(feed, subject, settings, flags, False, hooks)
 
 
 def _marks(recording: Recording) -> tuple[Mark, ...]:
@@ -125,16 +116,3 @@ def _marks(recording: Recording) -> tuple[Mark, ...]:
     marks += [Mark(marker.t, "marker", marker.text[:200]) for marker in recording.markers]
     inside = [mark for mark in marks if recording.start <= mark.t <= recording.end]
     return tuple(inside[:: 1 + len(inside) // _MOST_MARKS])
-
-
-def _plan(subject: Subject, settings: Settings, outputs: Outputs, by_default: bool) -> RecordingPlan:
-    session = Session(
-        software=f"fractalung {version('fractalung')}",
-        started=datetime.now().astimezone(),
-        streams=subject.streams,
-        settings=settings,
-        simulated=subject.origin == "simulated",
-        subject=printable(outputs.subject),
-        notes=printable(outputs.notes),
-    )
-    return RecordingPlan(session, outputs.folder or _USUAL_FOLDER, outputs.record, by_default or bool(outputs.record))

@@ -21,7 +21,7 @@ def simulate(
         list[str] | None,
         Option(
             metavar="NAME",
-            help="A channel, a kind, or the stream rig or fot. Repeatable. Default: EDF all, WAV sound, CSV fot.",
+            help="A channel, a kind, the stream rig or fot, or rr. Repeatable. Default: EDF all, WAV sound, CSV fot.",
         ),
     ] = None,
     truth: Annotated[bool, Option("--truth", help="Print the true mechanics and breaths as JSON.")] = False,
@@ -31,6 +31,12 @@ def simulate(
     from drivers.export.selection import select
     from drivers.simulator import patient
 
+    if only == ["rr"]:
+        from drivers.simulator.intervals import write_intervals
+
+        write_intervals(out, seed, duration)
+        say(f"Wrote {duration} s of simulated RR intervals to {out}.")
+        return
     recording = patient.simulate(scenario, seed, duration, only or _DEFAULT_CHANNELS.get(out.suffix.lower(), []))
     with progress_bar("Simulating", None):
         paths, _ = export_signals(select(recording), out)

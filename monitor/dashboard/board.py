@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
@@ -10,12 +11,14 @@ from acquire.wire import Message
 from drivers.formats.mcap.schema import Session
 from monitor.dashboard.job import Subject
 from monitor.dashboard.lung_test_state import LungTestState
+from monitor.report.methods import latest_block
 from monitor.report.page import About, render_report
 from stream_core.chronicle import Chronicle
 from stream_core.envelope import Envelope
 from stream_core.events import Alarm, Breath, Event, Gap, Marker, Metric
+from stream_core.methods.sound_view import Look, SoundView
 from stream_core.oscillometry.lung_test import LungTest
-from stream_core.pictures import LoopPicture, SpectrumPicture, Watch, WatchPicture
+from stream_core.pictures import LoopPicture, MethodPicture, SpectrumPicture, Watch, WatchPicture
 from stream_core.signals import Frame, Stream
 
 TREND_S = 300
@@ -26,6 +29,7 @@ _WAVE_S = 12.0
 _WAVE_COLUMNS = 900
 _SILENCE_S = 1.2
 _BREATH_STALE_S = 20.0
+_MEASURE_STALE_S = 12.0
 
 _Item = TypeVar("_Item")
 
@@ -76,6 +80,7 @@ class Board:
         subject = self.subject
         self._chronicle = Chronicle(self._test)
         self._envelopes = {s.name: Envelope(s, self.wave_s, _WAVE_COLUMNS) for s in subject.streams}
+        self._sounds = SoundView(subject.streams, subject.analysis)
         self._reached = dict.fromkeys(self._streams, 0.0)
         self._skews = dict.fromkeys(self._streams, 0.0)
         names = [channel.name for channel in subject.channels]
@@ -100,6 +105,7 @@ class Board:
         if isinstance(message, Frame):
             if self._streams.get(message.stream.name) == message.stream:
                 self._envelopes[message.stream.name].push(message)
+                self._sounds.push(message)
                 self._reached[message.stream.name] = message.end_time
                 self._skews[message.stream.name] = message.skew
         elif isinstance(message, Metric) and message.channel in self._trends:
@@ -113,7 +119,9 @@ class Board:
             self._breaths.add(message)
         elif isinstance(message, LoopPicture):
             self._loops.add(message)
-            self._chronicle.loops.append(message)
+            self._chronicle.see(message)
+        elif isinstance(message, MethodPicture):
+            self._chronicle.see(message)
         elif isinstance(message, Gap):
             self._gaps.add(message)
         elif isinstance(message, Alarm):
@@ -178,6 +186,16 @@ class Board:
             "breath_is_stale": not breath or unseen or self._analysed_t - breath.t - breath.duration > _BREATH_STALE_S,
             "channels": channels,
         }
+
+    def details(self, channel: str) -> tuple[Callable[[], Look] | None, list[str]]:
+        """The look at its sound, still to be taken, and the markup of its further measures."""
+        blocks = []
+        for stream in (stream for stream in self.subject.streams if channel in (c.name for c in stream.channels)):
+            for plan in self.subject.analysis.methods.get(channel, ()):
+                story = self._chronicle.methods[channel, plan.name]
+                age = self._t - story.latest.t if story.latest else 0
+                blocks.append(latest_block(plan, story, age > plan.hop / stream.rate + _MEASURE_STALE_S))
+        return self._sounds.prepare(channel), blocks
 
     def report(self) -> str:
         """Of what this dashboard has seen."""

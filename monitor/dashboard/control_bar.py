@@ -26,6 +26,7 @@ def control_bar(subject: Subject) -> html.Nav:
     parts.append(html.Span(id="latest", className="line", role="status"))
     if controls.folder is not None:
         parts.append(html.Div(id="open-slot"))
+    parts.append(html.Button("Details", id="show-details", title="The chosen channel's sound and further measures"))
     if subject.analysis.has_impedance:
         parts.append(html.Button("Lung test", id="view"))
     parts.append(html.A("Report", id="report", href="/report.html", download="fractalung-report.html"))

@@ -43,7 +43,13 @@ def build_layout(subject: Subject, session: str) -> html.Div:
             alarm_bar(),
             control_bar(subject),
             html.Section([_tile(key) for key in _TILES if possible.get(key, True)], id="tiles"),
-            html.Main([_waveforms(subject), html.Section(plots, id="plots", className="" if loops else "no-loops")]),
+            html.Main(
+                [
+                    _waveforms(subject),
+                    html.Section(plots, id="plots", className="" if loops else "no-loops"),
+                    html.Section(id="details", className="panel", tabIndex=0),
+                ]
+            ),
             *([lung_test_view(subject)] if analysis.has_impedance else []),
             html.Footer([html.Span(id="sources"), html.Span(id="counters"), html.Span(DISCLAIMER)]),
             dcc.Store(id="session", data=session),

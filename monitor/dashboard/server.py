@@ -17,6 +17,7 @@ from acquire.messages import Command
 from monitor.dashboard.access import guard
 from monitor.dashboard.board import LOOPS_SHOWN, TREND_S, Board, Viewer
 from monitor.dashboard.commands import add_command_routes
+from monitor.dashboard.details import render_details
 from monitor.dashboard.job import Access
 from monitor.dashboard.layout import build_layout
 from monitor.wording import FLAG_WORDS, INDEX_LABELS
@@ -59,6 +60,12 @@ def build_app(
     def report() -> flask.Response:
         with lock:
             return flask.Response(board.report(), mimetype="text/html", headers={"Cache-Control": "no-store"})
+
+    @server.get("/_details")
+    def details() -> flask.Response:
+        with lock:
+            look, blocks = board.details(flask.request.args.get("channel", ""))
+        return flask.Response(render_details(look, blocks), mimetype="text/html", headers={"Cache-Control": "no-store"})
 
     @server.get("/_updates")
     def updates() -> flask.Response:

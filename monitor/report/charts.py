@@ -1,78 +1,88 @@
-"""Line charts as inline SVG, which prints sharply and needs no script."""
+"""Plots as inline SVG, which prints sharply and needs no script. A page may restyle them through --ink-0 to --ink-6."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass
 from html import escape
 
-COLOURS = ("#0b5cad", "#c2570c", "#1a7f4b", "#8a3fb0", "#b3203c", "#5c6670", "#9a7b00")
+from monitor.report.axes import Axis
+from monitor.report.images import png_address
+from stream_core.plots import Line, Plot
+
+_COLOURS = ("#0b5cad", "#c2570c", "#1a7f4b", "#8a3fb0", "#b3203c", "#5c6670", "#9a7b00")
 _DASHES = ("", "6 3", "2 2")
 _LEFT, _RIGHT, _TOP, _BOTTOM = 46, 12, 8, 32
 
 
-@dataclass(frozen=True, slots=True)
-class Line:
-    """A None in `y` breaks the line."""
-
-    name: str
-    x: Sequence[float | None]
-    y: Sequence[float | None]
-    dots: bool = False
-
-
-def chart(
-    title: str,
-    lines: Sequence[Line],
-    x_label: str,
-    y_label: str,
-    size: tuple[int, int] = (340, 210),
-    least: float = 0.0,
-) -> str:
-    """`least` is the least span of the y axis, so that a steady value looks steady."""
-    lines = [line for line in lines if any(y is not None for y in line.y)]
-    if not lines:
+def chart(plot: Plot, size: tuple[int, int] = (340, 210), within: int = 700) -> str:
+    """Nothing, if there is nothing to draw. `within` is the width of its place on the page, in the units of `size`."""
+    drawn = [(n if line.style is None else line.style, line, _points(plot, line)) for n, line in enumerate(plot.lines)]
+    drawn = [each for each in drawn if any(each[2])]
+    if not drawn and plot.shading is None:
         return ""
     width, height = size
-    xs = _ticks([x for line in lines for x in line.x if x is not None], 0, width // 70)
-    ys = _ticks([y for line in lines for y in line.y if y is not None], least, height // 45)
-
-    def across(x: float) -> float:
-        return _LEFT + (x - xs[0]) / (xs[-1] - xs[0]) * (width - _LEFT - _RIGHT)
-
-    def down(y: float) -> float:
-        return _TOP + (ys[-1] - y) / (ys[-1] - ys[0]) * (height - _TOP - _BOTTOM)
-
-    parts = [f'<text x="{across(x):.1f}" y="{height - 19}">{x:g}</text>' for x in xs]
-    for y in ys:
-        parts.append(f'<path class="grid{" zero" * (y == 0)}" d="M{_LEFT} {down(y):.1f}H{width - _RIGHT}"/>')
-        parts.append(f'<text class="y" x="{_LEFT - 4}" y="{down(y) + 3:.1f}">{y:g}</text>')
-    parts.append(f'<text x="{(width + _LEFT) / 2}" y="{height - 4}">{escape(x_label)}</text>')
-    parts.append(f'<text transform="translate(9 {(height - _BOTTOM + _TOP) / 2}) rotate(-90)">{escape(y_label)}</text>')
+    points = [point for _, _, some in drawn for point in some if point]
+    x, y = (_LEFT, width - _RIGHT), (height - _BOTTOM, _TOP)
+    if image := plot.shading:
+        across, up = (
+            Axis.exactly(image.x, x, plot.log_x, width // 70),
+            Axis.exactly(image.y, y, plot.log_y, height // 45),
+        )
+        place = f'x="{_LEFT}" y="{_TOP}" width="{x[1] - x[0]}" height="{y[0] - y[1]}" preserveAspectRatio="none"'
+        parts = [f'<image {place} href="{png_address(image.rows)}"/>']
+    else:
+        up = Axis.around([point[1] for point in points], y, plot.log_y, height // 45, plot.least_span)
+        across = Axis.around([point[0] for point in points], x, plot.log_x, width // 70)
+        across, parts = Axis.of_categories(plot.categories, x) if plot.categories else across, []
+    if plot.x_label or plot.y_label:
+        parts += _axes(plot, across, up, size)
     legend = []
-    for number, line in enumerate(lines):
-        colour = COLOURS[number % len(COLOURS)]
-        style = f'stroke="{colour}" stroke-dasharray="{_DASHES[number % len(_DASHES)]}"'
-        path, pen = [], "M"
-        for x, y in zip(line.x, line.y, strict=True):  # type: ignore[assignment]
-            if x is None or y is None:
-                pen = "M"
-                continue
-            path.append(f"{pen}{across(x):.1f} {down(y):.1f}")
-            pen = "L"
-            if line.dots or len(line.x) == 1:
-                parts.append(f'<circle cx="{across(x):.1f}" cy="{down(y):.1f}" r="1.8" fill="{colour}"/>')
-        parts.append(f'<path class="line" {style} d="{"".join(path)}"/>')
-        sample = f'<svg width="18" height="6"><path class="line" {style} d="M0 3H18"/></svg>'
-        legend.append(f"<span>{sample} {escape(line.name)}</span>")
-    key = f'<div class="legend">{"".join(legend)}</div>' if any(line.name for line in lines) else ""
-    svg = f'<svg viewBox="0 0 {width} {height}" role="img" aria-label="{escape(title)}">{"".join(parts)}</svg>'
-    return f'<figure style="width:{width / 7:.1f}%"><figcaption>{escape(title)}</figcaption>{svg}{key}</figure>'
+    for style, line, some in drawn:
+        pen = f"color:var(--ink-{style % len(_COLOURS)},{_COLOURS[style % len(_COLOURS)]})"
+        stroke = f'class="line" style="{pen}" stroke-dasharray="{_DASHES[style % len(_DASHES)]}"'
+        places = [point and (across.place(point[0]), up.place(point[1])) for point in some]
+        if line.joined:
+            steps = (
+                f"{'L' if before else 'M'}{p[0]:.1f} {p[1]:.1f}"
+                for before, p in zip([None, *places], places, strict=False)
+                if p
+            )
+            parts.append(f'<path {stroke} d="{"".join(steps)}"/>')
+        if line.dots or len(places) == 1:
+            parts.append(_dots([place for place in places if place], style, pen))
+        sample = f'<path {stroke} d="M0 3H18"/>' if line.joined else _dots([(9, 3)], style, pen)
+        legend += [f'<span><svg width="18" height="6">{sample}</svg> {escape(line.name)}</span>'] * bool(line.name)
+    key = f'<div class="legend">{"".join(legend)}</div>' * bool(legend)
+    svg = f'<svg viewBox="0 0 {width} {height}" role="img" aria-label="{escape(plot.title)}">{"".join(parts)}</svg>'
+    caption = f"<figcaption>{escape(plot.title)}</figcaption>"
+    return f'<figure style="width:{100 * width / within:.1f}%">{caption}{svg}{key}</figure>'
 
 
-def _ticks(values: Sequence[float], least: float, count: int) -> list[float]:
-    middle = (min(values) + max(values)) / 2
-    span = max(max(values) - min(values), least, 1e-4 * abs(middle)) or 1.0
-    power = 10 ** math.floor(math.log10(span / count))
-    step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= span / count)
-    first, last = math.floor((middle - span / 2) / step + 1e-9), math.ceil((middle + span / 2) / step - 1e-9)
-    return [float(f"{n * step:.10g}") for n in range(first, last + 1)]
+def _points(plot: Plot, line: Line) -> list[tuple[float, float] | None]:
+    def drawable(value: float, is_log: bool) -> bool:
+        return abs(value) < 1e300 and (value > 1e-300 or not is_log)
+
+    return [
+        (x, y) if x is not None and y is not None and drawable(x, plot.log_x) and drawable(y, plot.log_y) else None
+        for x, y in zip(line.x, line.y, strict=True)
+    ]
+
+
+def _dots(places: list[tuple[float, float]], style: int, pen: str) -> str:
+    """Discs, crosses or squares, so that colour is not the only difference."""
+    shape = ("m-1.8 0a1.8 1.8 0 1 0 3.6 0a1.8 1.8 0 1 0-3.6 0", "m-2-2l4 4m0-4l-4 4", "m-1.7-1.7h3.4v3.4h-3.4z")[
+        style % 3
+    ]
+    path = "".join(f"M{x:.1f} {y:.1f}{shape}" for x, y in places)
+    return f'<path class="{"line" if style % 3 else "dots"}" style="{pen}" d="{path}"/>'
+
+
+def _axes(plot: Plot, across: Axis, up: Axis, size: tuple[int, int]) -> list[str]:
+    width, height = size
+    parts = [f'<text x="{across.place(x):.1f}" y="{height - 19}">{escape(text)}</text>' for x, text in across.ticks]
+    for y, text in up.ticks:
+        if plot.shading is None:
+            parts.append(f'<path class="grid{" zero" * (y == 0)}" d="M{_LEFT} {up.place(y):.1f}H{width - _RIGHT}"/>')
+        parts.append(f'<text class="y" x="{_LEFT - 4}" y="{up.place(y) + 3:.1f}">{text}</text>')
+    return [
+        *parts,
+        f'<text x="{(width + _LEFT) / 2}" y="{height - 4}">{escape(plot.x_label)}</text>',
+        f'<text transform="translate(9 {(height - _BOTTOM + _TOP) / 2}) rotate(-90)">{escape(plot.y_label)}</text>',
+    ]

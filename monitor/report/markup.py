@@ -2,8 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 from html import escape
+from importlib.resources import files
 
 from monitor.wording import FLAG_WORDS
+
+
+def document(title: str, *parts: str) -> str:
+    style = (files("monitor.report") / "report.css").read_text("utf-8")
+    head = f'<meta charset="utf-8"><title>Fractalung: {escape(title)}</title><style>{style}</style>'
+    return f'<!doctype html><html lang="en"><head>{head}</head><body>{"".join(parts)}</body></html>\n'
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -25,6 +32,11 @@ def paragraph(text: str, style: str = "") -> str:
 
 def number(value: float | None, digits: int = 2, sign: str = "") -> str:
     return "–" if value is None else f"{value:{sign}z.{digits}f}".replace("-", "−")
+
+
+def figure(value: float | None) -> str:
+    """To three or four digits, for a value of any size."""
+    return "–" if value is None else f"{value:z{'.0f' if 1e3 <= abs(value) < 1e9 else '.3g'}}".replace("-", "−")
 
 
 def clock(seconds: float) -> str:

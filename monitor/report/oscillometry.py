@@ -2,11 +2,12 @@
 
 from collections import Counter
 
-from monitor.report.charts import Line, chart
+from monitor.report.charts import chart
 from monitor.report.markup import clock, in_words, number, paragraph, section, table
 from monitor.wording import INDEX_LABELS, STAGE_WORDS, repeatability, response
 from stream_core.events import Trial
 from stream_core.oscillometry.lung_test import Outcome
+from stream_core.plots import Line, Plot
 
 _FITS = {
     "ric_r": ("R-I-C: R (kPa·s/L)", 3), "ric_i": ("R-I-C: I (kPa·s²/L)", 5), "ric_c": ("R-I-C: C (L/kPa)", 3),
@@ -80,7 +81,7 @@ def results(outcome: Outcome) -> str:
 def curves(outcome: Outcome) -> str:
     def plot(title: str, name: str, unit: str, least: float) -> str:
         lines = [Line(STAGE_WORDS[key], s.frequencies_hz, getattr(s, name), True) for key, s in outcome.stages.items()]
-        return chart(title, lines, "frequency (Hz)", unit, least=least)
+        return chart(Plot(title, lines, "frequency (Hz)", unit, least_span=least))
 
     charts = plot("Resistance", "resistance", "kPa·s/L", 0.2), plot("Reactance", "reactance", "kPa·s/L", 0.2)
     fits = _value_table(outcome, _FITS, False)
@@ -98,7 +99,7 @@ def loops(outcome: Outcome) -> str:
             for n, t in trials
             if (y := getattr(t, curve))
         ]
-        return chart(f"{title}, with its dimension", lines, "pressure (kPa)", y_label)
+        return chart(Plot(f"{title}, with its dimension", lines, "pressure (kPa)", y_label))
 
     pv = plot("Mean PV loop", "pv_dimension", "volume", "volume (L)")
     return section(

@@ -3,18 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from html import escape
 from importlib.metadata import version
-from importlib.resources import files
 
 from monitor.report import oscillometry
-from monitor.report.charts import Line, chart
-from monitor.report.markup import clock, in_words, number, paragraph, section, table
+from monitor.report.charts import chart
+from monitor.report.markup import clock, document, in_words, number, paragraph, section, table
+from monitor.report.methods import methods_sections
 from monitor.wording import DISCLAIMER
 from stream_core.chronicle import Chronicle, Trend
 from stream_core.engine.analysis import Analysis
 from stream_core.events import Marker
 from stream_core.fractal.legendre import singularity_spectrum
+from stream_core.plots import Line, Plot
 from stream_core.settings import Settings
 from stream_core.signals import Stream
 
@@ -58,12 +58,11 @@ def render_report(about: About, chronicle: Chronicle) -> str:
         overview if first else "",
         _spectra(about, chronicle),
         _trends(about, chronicle),
+        methods_sections(about.analysis.methods, chronicle),
         _notes(chronicle),
         _settings(about),
     ]
-    style = (files("monitor.report") / "report.css").read_text("utf-8")
-    head = f'<meta charset="utf-8"><title>Fractalung: {escape(about.title)}</title><style>{style}</style>'
-    return f'<!doctype html><html lang="en"><head>{head}</head><body>{"".join(body)}</body></html>\n'
+    return document(about.title, *body)
 
 
 def _median(chronicle: Chronicle, measure: str, channel: str) -> str:
@@ -90,7 +89,7 @@ def _overview(about: About, chronicle: Chronicle) -> str:
 def _last_loops(chronicle: Chronicle) -> str:
     def plot(title: str, curve: str, y_label: str) -> str:
         curves = ((loop.pressure, getattr(loop, curve)) for loop in chronicle.loops)
-        return chart(title, [Line("", x + x[:1], y + y[:1]) for x, y in curves if y], "pressure (kPa)", y_label)
+        return chart(Plot(title, [Line("", x + x[:1], y + y[:1]) for x, y in curves if y], "pressure (kPa)", y_label))
 
     pv, ppp = plot("PV loop", "volume", "volume (L)"), plot("Pseudophase plot", "delayed_pressure", "P(t + T) (kPa)")
     return section("Loops of the last breaths", pv, ppp)
@@ -113,9 +112,9 @@ def _spectra(about: About, chronicle: Chronicle) -> str:
     for title, names in _groups(about):
         curves = {name: h for name in names if (h := chronicle.mean_h(name))}
         h_lines = [Line(name, about.analysis.scaling[name].q, h) for name, h in curves.items()]
-        charts.append(chart(f"Mean h(q) of {title}", h_lines, "q", "h"))
+        charts.append(chart(Plot(f"Mean h(q) of {title}", h_lines, "q", "h")))
         charts.append(
-            chart(f"f(α) of {title}", [Line(n, *singularity_spectrum(h)) for n, h in curves.items()], "α", "f")
+            chart(Plot(f"f(α) of {title}", [Line(n, *singularity_spectrum(h)) for n, h in curves.items()], "α", "f"))
         )
     return section("Spectra", *charts)
 
@@ -133,10 +132,12 @@ def _trends(about: About, chronicle: Chronicle) -> str:
     for title, names in _groups(about):
         for measure, label in (("hurst", "H"), ("width", "Δα")):
             lines = [line(name, trend) for name in names if (trend := chronicle.trends.get(measure, {}).get(name))]
-            charts.append(chart(f"{label} of {title}", lines, f"time ({unit})", label, (340, 160), 0.2))
+            charts.append(
+                chart(Plot(f"{label} of {title}", lines, f"time ({unit})", label, least_span=0.2), (340, 160))
+            )
     for measure, (label, y_unit, least) in _BREATH_TRENDS.items():
         lines = [line(name, trend, False) for name, trend in chronicle.trends.get(measure, {}).items()]
-        charts.append(chart(label, lines, f"time ({unit})", y_unit, (340, 130), least))
+        charts.append(chart(Plot(label, lines, f"time ({unit})", y_unit, least_span=least), (340, 130)))
     return section("Trends", *charts)
 
 

@@ -11,6 +11,9 @@ from stream_core.alarms.power import band_names
 from stream_core.events import Breath, Metric
 
 LOWEST_SOUND_RATE_HZ = 1000
+_NO_FAULT = frozenset(
+    ("poor_fit", "not_passive", "no_flow", "no_pressure", "narrow_band", "crossover", "hum", "no_linear_part", "random")
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,7 +58,7 @@ def channel_features(is_sound: bool, rate: float) -> list[Feature]:
 
 def faults(flags: tuple[str, ...]) -> list[str]:
     """A bent log-log plot is the nature of most real signals, and no fault."""
-    return [flag for flag in flags if flag not in ("poor_fit", "not_passive", "no_flow", "no_pressure", "narrow_band")]
+    return [flag for flag in flags if flag not in _NO_FAULT]
 
 
 def observe_window(metric: Metric, peak: float, bands: list[float]) -> Observation:

@@ -9,19 +9,21 @@ import numpy as np
 from stream_core.alarms.channel import ChannelLookout
 from stream_core.alarms.features import BREATH_FEATURES, Observation, faults, observe_breath
 from stream_core.alarms.ledger import Ledger
-from stream_core.alarms.limits import LimitWatch
-from stream_core.alarms.settings import AlarmSettings, Limit
+from stream_core.alarms.limits import watches_for
+from stream_core.alarms.settings import AlarmSettings
 from stream_core.alarms.shifts import ALLOWANCES, Norm, Pace, ShiftWatch
-from stream_core.errors import InputError, choices
-from stream_core.events import Action, Alarm, Baseline, Breath, Event, Gap, Metric, Mode, Priority, present
+from stream_core.engine.analysis import MethodPlans
+from stream_core.errors import InputError
+from stream_core.events import Action, Alarm, Baseline, Breath, Event, Gap, Measure, Metric, Mode, Priority, present
 from stream_core.fractal.legendre import singularity_spectrum
 from stream_core.pictures import Watch, WatchPicture
 from stream_core.settings import Settings
+from stream_core.signals import BREATHING_KINDS
 
 BREATHS = "breaths"
-_BREATHING_KINDS = ("flow", "pressure", "volume", "temperature", "humidity")
 _BREATHS_TO_CONVINCE, _BREATHS_TO_CLEAR = 6, 6
 _GAP_CLEARS_S = 5.0
+_CAUGHT_UP_S = 30.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +56,7 @@ class AlarmSystem:
         lead: str | None,
         has_loops: bool,
         breath_values: Sequence[str],
+        methods: MethodPlans,
         settings: Settings,
     ) -> None:
         self._lookouts = {lookout.channel.name: lookout for lookout in lookouts}
@@ -68,7 +71,16 @@ class AlarmSystem:
             self._recipes[BREATHS] = f"loops filtered at {settings.breaths.loop_cutoff_hz:g} Hz"
         watched = [] if self._settings.sensitivity == "off" else list(self._recipes)
         self._watches = {name: self._new_watch(name, settings.baselines.get(name)) for name in watched}
-        self._limits = [(limit, self._watches_for(limit, breath_values)) for limit in self._settings.limit]
+        offered = {
+            each.channel: [
+                *("hurst", "width", "r2", *("removed_beats",) * (each.channel.kind == "rr")),
+                *(breath_values if name == lead else ()),
+                *(value for plan in methods.get(name, ()) for value in plan.values),
+            ]
+            for name, each in self._lookouts.items()
+        }
+        self._limits = [(limit, watches_for(limit, offered)) for limit in self._settings.limit]
+        self._skipped_at = 0.0
 
     def take(self, known: float, finding: Finding) -> list[Event]:
         """The events that follow from a finding, which became known at the time `known`."""
@@ -79,6 +91,9 @@ class AlarmSystem:
         if isinstance(finding, Metric):
             self._judge_signal(finding)
             self._check_limits(finding, finding.t)
+        elif isinstance(finding, Measure):
+            self._check_limits(finding, finding.t)
+            self._judge_pace(finding)
         elif isinstance(finding, Seen):
             self._watch(finding.channel, finding.t, finding.observation)
         elif isinstance(finding, Breath):
@@ -124,24 +139,10 @@ class AlarmSystem:
             norm = Norm(centre, spread, baseline.peak, baseline.h)
         return ShiftWatch(features, pace, ALLOWANCES[self._settings.sensitivity], norm)
 
-    def _watches_for(self, limit: Limit, breath_values: Sequence[str]) -> dict[str, LimitWatch]:
-        of_windows = ("hurst", "width", "r2")
-        if limit.measure not in (*of_windows, *breath_values):
-            known = choices(limit.measure, (*of_windows, *breath_values))
-            raise InputError(f"alarms.limit: these channels give no measure {limit.measure!r}. {known}")
-        channels = [
-            each.channel for name, each in self._lookouts.items() if limit.measure in of_windows or name == self._lead
-        ]
-        watches = {each.name: LimitWatch(limit) for each in channels if limit.channel in (None, each.name, each.kind)}
-        if not watches:
-            names = choices(limit.channel or "", [word for each in channels for word in (each.name, each.kind)])
-            raise InputError(f"alarms.limit: {limit.measure} is not measured on {limit.channel!r}. {names}")
-        return watches
-
     def _group(self, name: str) -> str:
         """Channels that one change shows on together share an alarm."""
         kind = self._lookouts[name].channel.kind if name in self._lookouts else "flow"
-        return "breathing" if kind in _BREATHING_KINDS else kind
+        return "breathing" if kind in BREATHING_KINDS else kind
 
     def _set(self, key: str, channel: str, t: float, complaint: str | None, priority: Priority, latches: bool) -> None:
         if complaint is None:
@@ -173,7 +174,15 @@ class AlarmSystem:
             complaint = f"{lookout.fault}, so it cannot be watched"
             self._ledger.begin(key, "", _alarm(key, metric.channel, metric.t, complaint, "technical", "low"))
 
-    def _check_limits(self, event: Metric | Breath, t: float) -> None:
+    def _judge_pace(self, measure: Measure) -> None:
+        if "skipped" in measure.flags:
+            self._skipped_at = measure.t
+            complaint = "they cannot keep up, and windows are skipped. Switch some off, or raise measure_hop_s"
+            self._ledger.begin("skipped", "", _alarm("skipped", "measures", measure.t, complaint, "technical", "low"))
+        elif measure.t > self._skipped_at + _CAUGHT_UP_S:
+            self._ledger.end("skipped", "", measure.t)
+
+    def _check_limits(self, event: Metric | Breath | Measure, t: float) -> None:
         for number, (limit, watches) in enumerate(self._limits, 1):
             if limit.measure in event.values and (watch := watches.get(event.channel)):
                 watch.take(t, None if faults(event.flags) else event.values[limit.measure])

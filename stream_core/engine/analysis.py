@@ -16,6 +16,23 @@ class ScalingPlan(msgspec.Struct, frozen=True):
     mode: Literal["auto", "noise", "walk"]
 
 
+class MethodPlan(msgspec.Struct, frozen=True):
+    """One optional method of one channel, with the labels of its `values`. It sees every `stride`-th sample."""
+
+    name: str
+    title: str
+    values: dict[str, str]
+    window: int
+    hop: int
+    stride: int
+    whole: bool
+
+
+MethodPlans = dict[str, tuple[MethodPlan, ...]]
+# What the names of a sound model's values start with.
+PROBABILITY = "probability_"
+
+
 class Analysis(msgspec.Struct, frozen=True):
     """`events_per_second` is an estimate, which allows each channel one breath a second."""
 
@@ -25,3 +42,4 @@ class Analysis(msgspec.Struct, frozen=True):
     has_volume: bool
     has_impedance: bool
     events_per_second: float
+    methods: MethodPlans = {}

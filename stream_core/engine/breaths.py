@@ -12,8 +12,8 @@ from stream_core.breathing.scaling import breath_scaling, no_scaling
 from stream_core.engine.breath_events import measure_breath
 from stream_core.engine.breath_finder import BreathFinder
 from stream_core.engine.history import Tap
-from stream_core.engine.measure import Timed
 from stream_core.engine.scaling import ScalingMeasure
+from stream_core.engine.timed import Timed
 from stream_core.events import BreathScaling
 from stream_core.pictures import LoopPicture
 from stream_core.settings import BreathSettings

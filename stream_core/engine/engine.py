@@ -2,62 +2,76 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from itertools import zip_longest
+from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
 from stream_core.alarms.channel import ChannelLookout
 from stream_core.alarms.system import AlarmSystem, Seen
-from stream_core.engine.analysis import Analysis
+from stream_core.engine.analysis import Analysis, MethodPlans
 from stream_core.engine.breath_channels import choose_channels
 from stream_core.engine.breath_events import VALUE_NAMES
 from stream_core.engine.breaths import BreathTracker
-from stream_core.engine.history import KEPT_S, History, Tap
-from stream_core.engine.measure import RollingMeasure, Timed
+from stream_core.engine.history import KEPT_S, History, taps_of
 from stream_core.engine.scaling import ScalingMeasure
+from stream_core.engine.timed import Timed
 from stream_core.errors import InputError, choices
-from stream_core.events import Event, Gap, Metric
+from stream_core.events import Event, Gap, Measure, Metric
 from stream_core.oscillometry.tracker import Segments, trackers_for
 from stream_core.oscillometry.trials import TrialRunner
 from stream_core.pictures import LoopPicture, Picture
 from stream_core.settings import Settings
-from stream_core.signals import KINDS, Channel, Frame, Stream, check_streams
+from stream_core.signals import KINDS, Frame, Stream, check_streams
 
-MEASURES: tuple[Callable[[Channel, float, Settings], RollingMeasure], ...] = (ScalingMeasure,)
+if TYPE_CHECKING:
+    from stream_core.methods.runner import MethodRunner
+    from stream_core.sounds.classifier import SoundModel
 
 
 class Engine:
     """Rolling measures, breaths and gaps of a set of streams.
 
     Events depend on samples and settings alone. So does their order, if each `push` brings all the streams of a source
-    up to the same time.
+    up to the same time. A `model` is applied to the sound channels. `elsewhere` is private: it names the methods that
+    another process runs, whose events come back through `judge`.
 
     Examples
     --------
     >>> import numpy as np
+    >>> from stream_core import Channel
     >>> stream = Stream("stethoscope", 8000, (Channel("chest", "sound"),))
     >>> noise = np.random.default_rng(1).normal(size=(34000, 1))
     >>> [(event.t, event.channel) for event in Engine([stream]).push([Frame(stream, 0, noise)])]
     [(4.096, 'chest'), (4.224, 'chest')]
     """
 
-    def __init__(self, streams: Sequence[Stream], settings: Settings | None = None) -> None:
+    def __init__(
+        self,
+        streams: Sequence[Stream],
+        settings: Settings | None = None,
+        model: "SoundModel | None" = None,
+        *,
+        elsewhere: MethodPlans | None = None,
+    ) -> None:
         settings = settings or Settings()
         check_streams(streams)
         self._histories = {stream.name: History(stream) for stream in streams}
-        taps = [Tap(history, i) for history in self._histories.values() for i in range(len(history.stream.channels))]
+        taps = taps_of(self._histories.values())
         targets = ["all", *KINDS, *(tap.channel.name for tap in taps)]
         for target in settings.scaling:
             if target not in targets:
                 raise InputError(
                     f"A setting is for {target!r}, which is no kind or channel. {choices(target, targets)}"
                 )
-        self._measures = {
-            tap.channel.name: [make(tap.channel, tap.stream.rate, settings) for make in MEASURES] for tap in taps
-        }
-        self._scaling = {
-            name: each for name, all_ in self._measures.items() for each in all_ if isinstance(each, ScalingMeasure)
-        }
+        self._scaling = {tap.channel.name: ScalingMeasure(tap.channel, tap.stream.rate, settings) for tap in taps}
+        self._plans = elsewhere or {}
+        self._methods: MethodRunner | None = None
+        if elsewhere is None and (model or settings.has_measures):
+            # These load much of scipy, which the main measures do without.
+            from stream_core.methods import planning, runner
+
+            self._plans = planning.plan_methods(streams, settings, model)
+            self._methods = runner.MethodRunner(streams, settings, self._plans, model)
         lead, pressure = choose_channels(taps, settings.breaths)
         self._breaths = lead and BreathTracker(
             lead, pressure, taps, self._scaling, settings.breaths, settings.alarms.apnoea_s
@@ -70,7 +84,7 @@ class Engine:
         }
         lead_name, breath_values = (lead.channel.name, VALUE_NAMES) if lead else (None, ())
         self._alarms = AlarmSystem(
-            list(self._lookouts.values()), lead_name, pressure is not None, breath_values, settings
+            list(self._lookouts.values()), lead_name, pressure is not None, breath_values, self._plans, settings
         )
         self._impedances = trackers_for(list(streams), settings.impedance)
         self._trials = TrialRunner(settings.impedance)
@@ -84,13 +98,20 @@ class Engine:
     def describe(self) -> Analysis:
         """What is computed from which channel."""
         breaths = self._breaths
+        rates = [
+            history.stream.rate / plan.hop
+            for history in self._histories.values()
+            for channel in history.stream.channels
+            for plan in self._plans.get(channel.name, ())
+        ]
         return Analysis(
             scaling={name: measure.plan for name, measure in self._scaling.items()},
             breath_channel=breaths.lead.channel.name if breaths else None,
             pressure_channel=breaths.pressure.channel.name if breaths and breaths.pressure else None,
             has_volume=bool(breaths and breaths.lead.channel.calibrated and breaths.lead.channel.kind != "pressure"),
             has_impedance=bool(self._impedances),
-            events_per_second=sum(each.events_per_second + 1 for all_ in self._measures.values() for each in all_),
+            events_per_second=sum(each.events_per_second + 1 for each in self._scaling.values()) + sum(rates),
+            methods=self._plans,
         )
 
     def _check(self, frame: Frame) -> None:
@@ -117,6 +138,7 @@ class Engine:
         and skipped. Events in `passing`, such as a file's markers, are sorted in among the engine's own.
         """
         timed: list[Timed] = [(event.t, event) for event in passing]
+        taken = []
         for frame in frames:
             try:
                 self._check(frame)
@@ -127,13 +149,22 @@ class Engine:
                 continue
             if len(frame.samples):
                 timed += self._take(frame)
+                taken.append(frame)
+        if self._methods:
+            timed += self._methods.push(taken)
         return self._in_order(timed, self._now)
+
+    def judge(self, measure: Measure) -> list[Event]:
+        """The alarms that follow from what a method has found elsewhere."""
+        return self._alarms.take(-math.inf, measure)
 
     def finish(self) -> list[Event]:
         """The data has ended: report the last breath, and channels that never filled a window."""
         timed: list[Timed] = []
         for history in self._histories.values():
             timed += self._end_run(history, history.end or 0, history.skew)
+        if self._methods:
+            timed += self._methods.finish()
         events = self._in_order(timed, math.inf)
         ends = (history.time_of(history.end or 0) for history in self._histories.values())
         return [*events, *self._trials.finish(max(ends) + 1e-6)]
@@ -151,15 +182,13 @@ class Engine:
         history.append(frame)
         for column, channel in enumerate(stream.channels):
             samples = frame.samples[:, column]
-            for measure in self._measures[channel.name]:
-                metrics = measure.push(frame.index, samples)
-                is_watched = measure is self._scaling[channel.name]
-                seen = self._lookouts[channel.name].observe(frame.index, samples, metrics) if is_watched else []
-                for metric, observation in zip_longest(metrics, seen):
-                    known = (round(metric.t * stream.rate) - 1) / stream.rate + frame.skew
-                    timed.append((known, shared := _skewed(metric, frame.skew)))
-                    if observation:
-                        timed.append((known, Seen(shared.t, channel.name, observation)))
+            metrics = self._scaling[channel.name].push(frame.index, samples)
+            seen = self._lookouts[channel.name].observe(frame.index, samples, metrics)
+            for metric, observation in zip(metrics, seen, strict=True):
+                known = (round(metric.t * stream.rate) - 1) / stream.rate + frame.skew
+                timed.append((known, shared := _skewed(metric, frame.skew)))
+                if observation:
+                    timed.append((known, Seen(shared.t, channel.name, observation)))
         if self._breaths and self._breaths.lead.history is history:
             self._breaths.push(frame)
         timed += [found for each in self._impedances if each.stream == stream for found in each.push(frame)]
@@ -169,7 +198,7 @@ class Engine:
     def _end_run(self, history: History, found: int, skew: float) -> list[Timed]:
         if self._breaths and self._breaths.lead.history is history:
             self._breaths.end_run(found)
-        measures = [measure for channel in history.stream.channels for measure in self._measures[channel.name]]
+        measures = [self._scaling[channel.name] for channel in history.stream.channels]
         known = found / history.stream.rate
         return [(known + skew, _skewed(each, history.skew)) for measure in measures for each in measure.end_run(known)]
 
@@ -190,7 +219,8 @@ class Engine:
 
     def take_pictures(self) -> list[Picture]:
         """The newest curves for a display, each once."""
-        pictures = [picture for all_ in self._measures.values() for each in all_ if (picture := each.take_picture())]
+        pictures: list[Picture] = [picture for each in self._scaling.values() if (picture := each.take_picture())]
+        pictures += self._methods.take_pictures() if self._methods else []
         while self._breaths and self._breaths.pictures:
             pictures.append(self._breaths.pictures.popleft())
         return [*pictures, self._alarms.picture()]

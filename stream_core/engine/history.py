@@ -1,6 +1,7 @@
 """The recent samples of a stream, for measures that look back over a breath."""
 
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -81,3 +82,7 @@ class Tap:
     def values(self, start: int, stop: int) -> Floats | None:
         raw = self.raw(start, stop)
         return None if raw is None else self.channel.values(raw)
+
+
+def taps_of(histories: Iterable[History]) -> list[Tap]:
+    return [Tap(history, column) for history in histories for column in range(len(history.stream.channels))]

@@ -11,6 +11,7 @@ from stream_core.fractal.batch import mfdfa
 from stream_core.fractal.plan import Integrate
 from stream_core.fractal.rolling import RollingMFDFA
 from stream_core.fractal.spectrum import Spectrum
+from stream_core.heart.cleaning import CleanBeats
 from stream_core.pictures import SpectrumPicture
 from stream_core.settings import Settings
 from stream_core.signals import Channel
@@ -32,6 +33,7 @@ class ScalingMeasure:
             self._limits = (low, high)
         self._rolling: RollingMFDFA | None = None
         self._run_start = 0
+        self._beats: CleanBeats | None = None
         self._before_first_window: list[Floats] | None = []
         self._newest: tuple[float, Spectrum] | None = None
 
@@ -42,7 +44,10 @@ class ScalingMeasure:
                 plan.window, plan.hop, plan.scales, plan.q, plan.order, self._integrate, limits=self._limits
             )
             self._run_start, self._before_first_window = index, []
+            self._beats = CleanBeats(self._channel.unit, plan.window) if self._channel.kind == "rr" else None
         values = self._channel.values(samples)
+        if self._beats:
+            values = self._beats.push(values)
         results = self._rolling.push(values)
         if results:
             self._before_first_window = None
@@ -56,6 +61,8 @@ class ScalingMeasure:
         if not parts:
             return []
         plan = self.plan
+        if not any(part.size for part in parts):
+            return [self._absent(0)]
         result = mfdfa(np.concatenate(parts), plan.scales, plan.q, plan.order, self._integrate, limits=self._limits)
         if result.end < 4 * plan.scales[-1]:
             return [self._absent(result.end)]
@@ -78,16 +85,19 @@ class ScalingMeasure:
         return "auto" if self.mode is None else self.mode == "noise"
 
     def _absent(self, length: int) -> Metric:
-        t = (self._run_start + length) / self._rate
+        t = (self._run_start + (self._beats.seen if self._beats else length)) / self._rate
         return Metric(t, self._channel.name, dict.fromkeys(("hurst", "width", "r2")), ("too_short",), self.mode)
 
     def _metric(self, result: Spectrum, flags: tuple[str, ...], known: float | None = None) -> Metric:
-        end = self._run_start + result.end
+        length, removed = self._beats.span_of(result.end) if self._beats else (result.end, 0)
+        end = self._run_start + length
         t, hurst = end / self._rate, present(result.hurst)
         if self.mode is None and hurst is not None:
             self.mode = "noise" if result.integrated else "walk"
             self.decided_at = (end - 1) / self._rate if known is None else known
         self._newest = (t, result)
         values = {"hurst": hurst, "width": present(result.width), "r2": present(result.hurst_r2)}
+        if self._beats:
+            values["removed_beats"] = removed
         h = (None,) * len(self.plan.q) if hurst is None else tuple(result.h.tolist())
         return Metric(t, self._channel.name, values, flags, self.mode, self.plan.q, h)

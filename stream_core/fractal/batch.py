@@ -64,6 +64,16 @@ def mfdfa(
     return result
 
 
+def segment_table(x: Floats, plan: Plan, integrate: bool, guarded: bool = True) -> tuple[Integers, Floats]:
+    """The grids of all scales, from the start and from the end in turn, and the variances that they point to."""
+    grids, flat = np.empty((2 * plan.scales.size, GRID_COLUMNS), np.int64), np.zeros(x.size, np.uint8)
+    variances = np.empty(_lay_grids(x.size, plan.scales, grids) + WIDTH)
+    if guarded:
+        mark_flat(x, plan.flat_levels, flat)
+    segment_variances(x, flat, grids, plan.order, integrate, np.empty(workspace_size(x.size)), variances)
+    return grids, variances
+
+
 def is_walk(as_noise: Spectrum) -> bool:
     return as_noise.hurst > 1
 

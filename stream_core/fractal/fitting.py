@@ -15,8 +15,8 @@ IS_FLAT, IS_CLIPPED, HAS_GAP, IS_SHORT, FITS_POORLY = (1 << bit for bit in range
 
 SHORTEST_SERIES = 256
 # A fit is poor when both hold. R² alone would condemn a straight line whose slope is near zero.
-_POOR_R2 = 0.9
-_POOR_SCATTER = 0.1
+POOR_R2 = 0.9
+POOR_SCATTER = 0.1
 
 
 @inlined
@@ -83,7 +83,7 @@ def fit_spectrum(tallies: Floats, scales: Integers, q: Floats, ascending: Intege
         table[R2, j] = 1 - unexplained / sum_yy[j] if sum_yy[j] else 1.0
         table[H, j] = slope
         table[INTERCEPT, j] = mean_y[j] - slope * mean_x
-    if table[R2, q.size - 1] < _POOR_R2 and scatter > _POOR_SCATTER:
+    if table[R2, q.size - 1] < POOR_R2 and scatter > POOR_SCATTER:
         flags |= FITS_POORLY
     _differentiate(q, ascending, table)
     return flags

@@ -1,7 +1,6 @@
 """The checked arguments of an MF-DFA, in the form that its kernels take."""
 
 import math
-import operator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal
@@ -9,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stream_core.arrays import Floats, Integers, real_series
+from stream_core.arrays import Floats, Integers, real_series, whole_number
 from stream_core.errors import InputError
 from stream_core.fractal.fitting import LOG_F
 from stream_core.fractal.moments import MAX_RUNGS, tally_columns
@@ -40,16 +39,6 @@ class Plan:
 
     def new_table(self) -> Floats:
         return np.empty((LOG_F + self.scales.size, self.q.size))
-
-
-def whole_number(value: int, name: str, least: int, most: int) -> int:
-    try:
-        number = operator.index(value)
-    except TypeError:
-        number = least - 1
-    if not least <= number <= most:
-        raise InputError(f"{name} must be a whole number from {least} to {most}, got {value!r}.")
-    return number
 
 
 def log_spaced_scales(smallest: float, largest: float, count: int) -> Integers:

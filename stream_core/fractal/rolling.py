@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stream_core.arrays import Floats, Integers, Marks, real_series
+from stream_core.arrays import Floats, Integers, Marks, real_series, whole_number
 from stream_core.compiled import inlined, kernel
 from stream_core.errors import InputError
 from stream_core.fractal.batch import is_walk
@@ -14,7 +14,7 @@ from stream_core.fractal.detrending import COUNT, FIRST, GRID_COLUMNS, OUTPUT, S
 from stream_core.fractal.fitting import IS_CLIPPED, fit_spectrum
 from stream_core.fractal.flatness import LONG_STRETCH, mark_flat
 from stream_core.fractal.moments import LADDER_SIZE, add_tally, tally_variances
-from stream_core.fractal.plan import Integrate, check_integrate, check_limits, make_plan, whole_number
+from stream_core.fractal.plan import Integrate, check_integrate, check_limits, make_plan
 from stream_core.fractal.spectrum import Spectrum
 from stream_core.lanes import WIDTH
 

@@ -12,7 +12,7 @@ from drivers.kinds import Override, infer_kind
         ("VolumeResp", "L/s.s", "volume"), ("Voltage", "V", "other"), ("Leak.2s", "L/s", "other"),
         ("ABP", "mmHg", "other"), ("EtCO2", "kPa", "other"), ("TidVol.2s", "L", "other"), ("mic 1", "Pa", "sound"),
         ("tracheal pressure", "Pa", "pressure"), ("EEG Fp1", "uV", "eeg"), ("ECG II", "mV", "ecg"),
-        ("probe", "°C", "temperature"),
+        ("probe", "°C", "temperature"), ("EEG O2", "uV", "eeg"), ("MLII", "mV", "ecg"), ("V5", "V", "other"),
     ],
 )  # fmt: skip
 def test_kind_from_name_and_unit(name, unit, kind):

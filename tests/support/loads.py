@@ -52,9 +52,7 @@ def worst_error(impedance, z):
 
 def bursts(path):
     """For each scored apnoea: the impedance 2 s before its end, its magnitude and the expected one. Then all events."""
-    events = only(
-        sc.Impedance, run_recording(open_recording(path), breaths={"scaling": False})
-    )
+    events = only(sc.Impedance, run_recording(open_recording(path), breaths={"scaling": False}))
     found = []
     for end, expected in BURSTS[path.name[:8]].items():
         event = min(events, key=lambda event: abs(event.t - end + 2))

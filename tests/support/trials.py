@@ -11,6 +11,7 @@ from drivers.recording import Block
 from drivers.simulator.patient import simulate
 from drivers.simulator.scenarios import SCENARIOS
 from tests.support.engine import only, run_recording, run_samples
+from tests.support.series import fractional_noise
 
 SOUND = sc.Channel("chest", "sound")
 RATE = 8000
@@ -24,14 +25,6 @@ def delay(events, onset):
     """Seconds from the change to its alarm. Infinite if there is none, or one came before the change."""
     times = [alarm.t - onset for alarm in physiological(events)]
     return times[0] if times and times[0] > 0 else np.inf
-
-
-def fractional_noise(rng, hurst, size):
-    """By Davies and Harte's exact method."""
-    k = np.arange(size + 1.0)
-    covariance = (np.abs(k - 1) ** (2 * hurst) - 2 * k ** (2 * hurst) + (k + 1) ** (2 * hurst)) / 2
-    power = np.fft.rfft(np.concatenate((covariance, covariance[-2:0:-1]))).real.clip(0)
-    return np.fft.irfft(np.sqrt(power) * np.fft.rfft(rng.normal(size=2 * size)))[:size]
 
 
 def changed_sound(rng, change):

@@ -35,5 +35,7 @@ def interval_unit(path: Path, column: Column, values: Floats, hints: Hints) -> s
 def mean_beat_rate(beats: int, total: float, unit: str, notices: list[str]) -> float:
     if not 0 < total < np.inf:
         raise InputError("The RR intervals do not add up to a time. Remove negative and infinite values.")
-    notices.append(f"Read as RR intervals in {unit}, at their mean rate. Artefacts and ectopic beats are not removed.")
+    notices.append(
+        f"Read as RR intervals in {unit}, at their mean rate. The analysis leaves out artefacts and ectopic beats."
+    )
     return beats / (total * _SECONDS[unit])

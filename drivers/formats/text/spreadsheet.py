@@ -63,6 +63,12 @@ def _has_number(row: tuple[object, ...]) -> bool:
     return any(isinstance(cell, int | float) for cell in row)
 
 
+def first_sheet_lines(path: Path) -> Lines:
+    with _workbook(path) as book:
+        title = book.worksheets[0].title
+    return _lines(path, title)
+
+
 def _lines(path: Path, title: str) -> Lines:
     with _workbook(path) as book:
         width = max(map(len, islice(_cells(book[title]), _ROWS_GLANCED_AT)), default=0)

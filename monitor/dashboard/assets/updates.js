@@ -113,6 +113,7 @@
     // Dash may call before it has put the rows on the page.
     if (!document.querySelector("#channel .row")) return void setTimeout(watch, 20, channel, session);
     wanted = { channel, session };
+    Details.attach(channel);
     heardAt = performance.now();
     connect();
   }

@@ -1,0 +1,147 @@
+"""Labelled lung sounds, from a table or from a folder for each class."""
+
+import math
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from drivers.formats.folders import signal_files
+from drivers.formats.opening import naming, open_recording
+from drivers.formats.text.cells import find_decimal_mark, to_number
+from drivers.formats.text.records import read_records
+from drivers.recording import Recording
+from stream_core.errors import InputError, choices
+from stream_core.sounds.features import sound_features
+from stream_core.sounds.training import MAX_EXAMPLES, Example
+
+LONGEST_CLIP_S = 120.0
+_SECONDS = {"start": 1.0, "start_ms": 1e-3, "end": 1.0, "end_ms": 1e-3}
+_COLUMNS = {
+    "file": ("file", "filename", "file_name", "path", "recording"),
+    "label": ("label", "class", "event_label", "type"),
+    "patient": ("patient", "patient_id", "subject", "subject_id"),
+    "start": ("start_s", "start"), "start_ms": ("start_ms",), "end": ("end_s", "end"), "end_ms": ("end_ms",),
+}  # fmt: skip
+
+
+@dataclass(frozen=True, slots=True)
+class Clip:
+    path: Path
+    label: str
+    patient: str
+    start: float = 0.0
+    end: float = math.inf
+
+
+def find_clips(source: Path, joins: Sequence[str], notices: list[str]) -> list[Clip]:
+    """`joins` are texts like "tonal=Wheeze,Stridor". If there are any, other labels are left out."""
+    clips = _in_folders(source) if source.is_dir() else _in_table(source)
+    if unnamed := [clip for clip in clips if not clip.patient]:
+        notices.append(
+            "Where no column or subfolder names the patient, it is the file's name up to the first _, such as "
+            f"{_patient_in(unnamed[0].path)!r}. If one patient goes by several names, the scores are too good."
+        )
+    spellings = {clip.label.casefold(): clip.label for clip in reversed(clips)}
+    classes = {} if joins else dict(spellings)
+    for join in joins:
+        name, _, labels = (part.strip() for part in join.partition("="))
+        for label in (labels or name).split(","):
+            if not name or label.strip().casefold() not in spellings:
+                raise InputError(f"--class {join}: there is no label {label!r}. {choices(label, spellings.values())}")
+            classes[label.strip().casefold()] = name
+    clips = [
+        replace(clip, label=classes[clip.label.casefold()], patient=clip.patient.casefold() or _patient_in(clip.path))
+        for clip in clips
+        if clip.label.casefold() in classes
+    ]
+    if len(clips) > MAX_EXAMPLES:
+        raise InputError(f"There are {len(clips)} examples, over the {MAX_EXAMPLES} allowed. Choose some with --class.")
+    return clips
+
+
+def _patient_in(path: Path) -> str:
+    return re.split(r"_", path.stem)[0].casefold()
+
+
+def _in_folders(folder: Path) -> list[Clip]:
+    places = [(path, path.relative_to(folder).parts[:-1]) for path in signal_files(folder)]
+    clips = [Clip(path, parts[0], "".join(parts[1:2])) for path, parts in places if parts]
+    if not clips:
+        raise InputError(
+            f"{folder} has no folder for each class. Sort the sounds into such, or name a table of labels."
+        )
+    return clips
+
+
+def _in_table(path: Path) -> list[Clip]:
+    records, clips = read_records(path, _COLUMNS, ("file", "label")), []
+    with naming(path):
+        cells = (row[key] for row in records.rows.values() for key in _SECONDS if key in row)
+        decimal = find_decimal_mark(cells, records.separator)
+        for line, row in records.rows.items():
+            try:
+                times = {
+                    key.removesuffix("_ms"): to_number(row[key], decimal) * _SECONDS[key]
+                    for key in _SECONDS
+                    if row.get(key)
+                }
+            except ValueError as error:
+                raise InputError(f"Line {line} has {str(error)[:40]!r} where a time should be. Mend it.") from None
+            clip = Clip(records.path_of(row["file"]), row["label"], row.get("patient", ""), **times)
+            if not 0 <= clip.start < clip.end:
+                raise InputError(f"Line {line} must start at 0 or later, and end after that.")
+            clips.append(clip)
+    return clips
+
+
+def read_examples(
+    clips: Sequence[Clip],
+    channels: Sequence[str],
+    rate: float | None,
+    notices: list[str],
+    reached: Callable[[float], None],
+) -> list[Example]:
+    """Of each file's first sound channel. A clip that cannot be used is left out, with a notice."""
+    by_file: dict[Path, list[Clip]] = defaultdict(list)
+    for clip in clips:
+        by_file[clip.path].append(clip)
+    examples, problems, done = [], Counter[str](), 0
+    for path, its_clips in by_file.items():
+        recording = None
+        for clip in its_clips:
+            try:
+                recording = recording or open_recording(path, channels=channels, rate=rate)
+                with naming(path):
+                    examples.append(_example(recording, clip))
+            except InputError as error:
+                problems[str(error)] += 1
+            reached(done := done + 1)
+    notices += [f"{count} left out: {problem}" for problem, count in problems.most_common(10)]
+    if problems:
+        notices.append(f"In all, {problems.total()} of {len(clips)} examples are left out.")
+    return examples
+
+
+def _example(recording: Recording, clip: Clip) -> Example:
+    sounds = [
+        (t, i) for t in recording.tracks for i, channel in enumerate(t.stream.channels) if channel.kind == "sound"
+    ]
+    if not sounds:
+        raise InputError("It has no sound channel. Say which it is with --channel NAME=sound.")
+    (track, column), start = sounds[0], max(clip.start, recording.start)
+    if start >= recording.end:
+        raise InputError(
+            f"A label starts at {start:g}, after the end. Times are seconds, or ms under start_ms and end_ms."
+        )
+    if min(clip.end, recording.end) - start > LONGEST_CLIP_S:
+        raise InputError(f"An example may last {LONGEST_CLIP_S:g} s at most. Give its start and end in a table.")
+    frames = [f for _, some in replace(recording, tracks=(track,)).batches(since=start, until=clip.end) for f in some]
+    if not frames or frames[-1].end - frames[0].index != sum(len(frame.samples) for frame in frames):
+        raise InputError("An example lies across a gap. Label the parts on either side.")
+    samples = track.stream.channels[column].values(np.concatenate([frame.samples[:, column] for frame in frames]))
+    rate = track.stream.rate
+    return Example(clip.label, clip.patient, samples.size / rate, sound_features(samples, rate))

@@ -1,0 +1,48 @@
+"""`python -m benchmarks.validation` writes docs/validation.md. It exits with 1 if a target is missed."""
+
+import sys
+
+from benchmarks.validation import breathing, eeg, heart, known, sounds
+from benchmarks.validation.page import claims_section, figures_section
+from tests.support.needs import DATA, ROOT
+
+INTRODUCTION = """# Validation
+
+`make validation` measures all this and writes this page, in about 8 min. It needs the real recordings, in
+`FRACTALUNG_DATA`. None of the papers' own data is public, so each claim meets other people's recordings, and nothing is
+tuned to a paper's figure. A range in brackets is that of the middle half."""
+
+CREDITS = """## The recordings
+
+| name | holds | credit |
+|---|---|---|
+| sprsound | children's chest sounds, labelled by physicians | Zhang and others, IEEE Trans. Biomed. Circuits Syst.
+16:867, 2022 | | ventmap, labchart | flow and pressure at two ventilators | UC Davis's ventMAP; Damien Bachasson | |
+cpap_resmed | flow and pressure under CPAP | Will Pfleger | | nsr2db, chf2db | day-long RR intervals, in health and
+heart failure | PhysioNet; Goldberger and others, Circulation 101:e215, 2000 | | mitdb | ECG, with beats labelled by
+cardiologists | Moody and Mark, IEEE Eng. Med. Biol. 20:45, 2001 |
+| eegmat | EEG at rest and during arithmetic | Zyma and others, Data 4:14, 2019 |"""
+
+
+def main() -> bool:
+    if not (DATA / "sprsound").is_dir():
+        sys.exit(f"There are no real recordings in {DATA}. Point FRACTALUNG_DATA at their folder.")
+    simulated, real = list(known.figures()), [*known.reference_figures(), *sounds.figures(), *heart.figures()]
+    parts = [
+        INTRODUCTION,
+        figures_section("On simulated series with known answers", known.METHOD, simulated),
+        figures_section("On reference results and labels", sounds.METHOD, real),
+        claims_section("Saatçi and Saatçi: MF-DFA of sounds and breathing", [*sounds.scaling(), *breathing.scaling()]),
+        claims_section("Ionescu, Machado and De Keyser: loops", breathing.loops()),
+        claims_section("Raj and others: stridor", sounds.stridor()),
+        claims_section("Gospodinova and others: RR intervals", heart.claims()),
+        claims_section("Pavlova and others: multiresolution WTMM of EEG", eeg.claims()),
+        CREDITS,
+    ]
+    (ROOT / "docs" / "validation.md").write_text("\n\n".join(parts) + "\n", "utf-8")
+    print(*simulated, *real, sep="\n")
+    return not all(figure.met for figure in (*simulated, *real))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

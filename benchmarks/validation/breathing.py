@@ -1,0 +1,103 @@
+"""Flow and pressure."""
+
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+
+import stream_core as sc
+from benchmarks.validation.page import CANNOT_TELL, Claim, judged, spread
+from drivers import open_recording
+from tests.support.engine import column, only, physical, run_recording
+from tests.support.needs import DATA
+
+
+@cache
+def recordings() -> dict:
+    """Each with the names of its flow and pressure."""
+    vent = open_recording(*DATA.glob("ventmap/*_1.csv_test"), rate=50, channels=["1=flow:L/min", "2=pressure:cmH2O"])
+    return {
+        "ventmap": (vent, *(channel.name for channel in vent.streams[0].channels)),
+        "labchart": (open_recording(*DATA.glob("labchart/*.txt"), channels=["Flow=flow:L/min"]), "Flow", "Pressure"),
+        "cpap_resmed": (open_recording(DATA / "cpap_resmed/20250110_000715_BRP.edf"), "Flow.40ms", "Press.40ms"),
+    }
+
+
+@cache
+def events(name: str) -> list:
+    return run_recording(recordings()[name][0], all={"mode": "noise"})
+
+
+def per_breath(name: str) -> np.ndarray:
+    return column(only(sc.BreathScaling, events(name), recordings()[name][1]), "hurst")
+
+
+def multifractal_share(name: str, position: int) -> float:
+    """Of up to 20 stretches of 50 s, taken as walks, at scales up to 1 s."""
+    recording, *channels = recordings()[name]
+    x, rate = physical(recording)[channels[position]], recording.streams[0].rate
+    size, scales = round(50 * rate), np.unique(np.geomspace(6, rate, 8).round())
+    parts = x[: x.size // size * size].reshape(-1, size)
+    return np.mean([sc.multifractality(part, scales, integrate=False).verdict == "multifractal" for part in parts[:20]])
+
+
+def scaling() -> Iterator[Claim]:
+    hursts = {name: per_breath(name) for name in recordings()}
+    listed = "; ".join(f"{name} {spread(values)}" for name, values in hursts.items())
+    yield Claim(
+        "Flow is like a walk: h(2) > 1.",
+        f"By breath: {listed}.",
+        judged(all(np.nanmedian(h) > 1 for h in hursts.values())),
+    )
+    widest = max(np.subtract(*np.nanpercentile(values, [75, 25])) for values in hursts.values())
+    yield Claim(
+        "h(2) hardly changes from breath to breath.",
+        f"The middle half spans {widest:.2f} at most.",
+        judged(widest < 0.15),
+    )
+    for position, (paper, expected) in enumerate(
+        (("Flow is monofractal.", False), ("Pressure is multifractal.", True))
+    ):
+        shares = {name: multifractal_share(name, position) for name in recordings()}
+        yield Claim(
+            paper,
+            "Stretches of 50 s called multifractal: "
+            + ", ".join(f"{name} {share:.0%}" for name, share in shares.items())
+            + ".",
+            judged(
+                (np.mean(list(shares.values())) > 0.5) == expected,
+                "Sharp turns and still pauses widen Δα. These are machines' waveforms, and the paper's are of "
+                "quiet breathing.",
+                "But it is a machine's pressure, whose steps widen Δα.",
+            ),
+        )
+    yield Claim(
+        "h(2) is the same in inspiration and expiration. Temperature and humidity are multifractal.",
+        "No recording has flow with its sound, a breathing signal at 1 kHz, or those channels.",
+        CANNOT_TELL,
+    )
+
+
+def loops() -> Iterator[Claim]:
+    yield Claim(
+        "Loop dimensions and the delay T differ between health, COPD, kyphoscoliosis, asthma and cystic fibrosis.",
+        "There are three recordings, with no diagnosis.",
+        CANNOT_TELL,
+    )
+    breaths = {name: only(sc.Breath, events(name)) for name in recordings()}
+    for loop, paper in (("pv", "A 0.48 to 0.88, B 0.06 to 0.15"), ("ppp", "A 0.64 to 0.85, B 0.06 to 0.10")):
+        fits = []
+        for name, some in breaths.items():
+            pairs = np.log([column(some, f"{loop}_dimension"), column(some, f"{loop}_constant")])
+            x, y = pairs[:, np.isfinite(pairs).all(axis=0)]
+            slope, intercept = np.polyfit(x, y, 1)
+            fits.append(
+                f"{name}: Fd {spread(np.exp(x))}, A {np.exp(intercept):.2f}, B {slope:.2f}, R² "
+                f"{np.corrcoef(x, y)[0, 1] ** 2:.2f}"
+            )
+        yield Claim(
+            f"In each group, {loop.upper()} loops follow C = A·Fd^B, with {paper}.",
+            "Over breaths, not subjects. " + "; ".join(fits).replace("-", "−") + ".",
+            f"{CANNOT_TELL} The paper gives no box sizes, on which C depends. C and Fd come from one line, so "
+            "they move together.",
+        )

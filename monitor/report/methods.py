@@ -1,0 +1,75 @@
+"""The optional measures, for the report and for the dashboard's details."""
+
+from collections.abc import Mapping
+from html import escape
+
+from monitor.report.charts import chart
+from monitor.report.markup import clock, figure, in_words, paragraph, section, table
+from stream_core.chronicle import Chronicle, MethodStory
+from stream_core.engine.analysis import MethodPlan, MethodPlans
+from stream_core.plots import Line, Plot
+
+_WIDTH, _HEIGHT = 228, 170
+_VALUES_PER_COLUMN = 4
+_BAND_VALUES = ("low_hz", "high_hz", "hurst", "width", "sigma")
+
+
+def methods_sections(plans: MethodPlans, chronicle: Chronicle) -> str:
+    return "".join(
+        section(
+            f"Further measures of {channel}", *(_summary(plan, chronicle.methods[channel, plan.name]) for plan in some)
+        )
+        for channel, some in plans.items()
+    )
+
+
+def _summary(plan: MethodPlan, story: MethodStory) -> str:
+    if story.latest is None:
+        return _block(plan, "No window yet.", {}, story)
+    flags = ", ".join(f"{in_words([flag])} {count}/{story.windows}" for flag, count in story.flags.items())
+    windows = f"Over {story.latest.duration:.4g} s"
+    if story.windows > 1:
+        windows = (
+            f"Medians of {story.windows} windows of {story.latest.duration:.4g} s; pictures and words are of the last"
+        )
+    words = ". ".join(filter(None, (windows, _sentence(story.latest.label), flags and f"Flagged: {flags}")))
+    medians = {name: story.trends[name].median if name in story.trends else None for name in story.latest.values}
+    return _block(plan, f"{words}.", medians, story)
+
+
+def latest_block(plan: MethodPlan, story: MethodStory, is_stale: bool) -> str:
+    if (latest := story.latest) is None:
+        return _block(plan, "Collecting its first window.", {}, story)
+    doubts = f"⚠ {in_words(latest.flags)}" * bool(latest.flags)
+    words = (f"{'OLD: ' * is_stale}{latest.duration:.3g} s up to {clock(latest.t)}", _sentence(latest.label), doubts)
+    return _block(plan, " · ".join(filter(None, words)), latest.values, story, is_stale)
+
+
+def _sentence(label: str) -> str:
+    return label[:1].upper() + label[1:]
+
+
+def _block(
+    plan: MethodPlan, words: str, values: Mapping[str, float | None], story: MethodStory, is_stale: bool = False
+) -> str:
+    plots = list(story.picture.plots if story.picture else ())
+    if (first := next((name for name in plan.values if name in story.trends), None)) and story.windows > 1:
+        t, y = zip(*story.trends[first].points, strict=True)
+        plots.append(Plot(f"Trend of {plan.values[first]}", [Line("", t, y, len(t) < 40)], "time (s)", " "))
+    # A block is one, two or three charts wide, so that small ones share a row.
+    spans = [1 + (plot.shading is not None) for plot in plots]
+    columns = 3 if len(values) > _VALUES_PER_COLUMN else min(3, max(1, sum(spans)))
+    charts = (
+        chart(plot, (_WIDTH * span, _HEIGHT), (_WIDTH + 6) * columns) for plot, span in zip(plots, spans, strict=True)
+    )
+    parts = f"<h3>{escape(plan.title)}</h3>{paragraph(words, 'small')}{_values(plan, values)}{''.join(charts)}"
+    return f'<div class="method{" stale" * is_stale}" style="width:{33.3 * columns:.1f}%">{parts}</div>'
+
+
+def _values(plan: MethodPlan, values: Mapping[str, float | None]) -> str:
+    labels = plan.values | {"removed_beats": "beats removed"}
+    levels = [name.removesuffix("low_hz") for name in values if name.startswith("level_") and name.endswith("low_hz")]
+    rows = [(n, *(figure(values.get(level + key)) for key in _BAND_VALUES)) for n, level in enumerate(levels, 1)]
+    others = {name: label for name, label in labels.items() if name in values and not name.startswith(tuple(levels))}
+    plain = table(list(others.values()), [[figure(values[name]) for name in others]] if others else [])
+    return table(("Level", "From (Hz)", "To (Hz)", "H", "Δ", "σ"), rows) + plain

@@ -1,0 +1,106 @@
+"""The report of a training."""
+
+from collections.abc import Sequence
+
+from monitor.report.charts import chart
+from monitor.report.markup import document, number, paragraph, section, table
+from monitor.wording import DISCLAIMER
+from stream_core.plots import Line, Plot
+from stream_core.sounds.training import Comparison, Score
+
+_FEATURE_WORDS = {"paper's five": "the paper's five features", "26 bands": "the 26 bands", "all": "all features"}
+CLASS_HEADINGS = ("Class", "Examples", "Patients", "AUC", "Sensitivity", "Specificity", "Precision")
+CANDIDATE_HEADINGS = ("Features", "Classifier", "AUC", "Accuracy", "Sensitivity", "Specificity", "Precision")
+
+
+def class_rows(score: Score) -> list[Sequence[str]]:
+    return [
+        (
+            name,
+            str(c.examples),
+            str(c.patients),
+            *(number(v, 3) for v in (c.auc, c.sensitivity, c.specificity, c.precision)),
+        )
+        for name, c in score.classes.items()
+    ]
+
+
+def positive_class(score: Score) -> str | None:
+    """Of two classes, the one that is not called normal, or else the rarer."""
+    if len(score.classes) != 2:
+        return None
+    return min(score.classes, key=lambda name: (name.lower() in ("normal", "healthy"), score.classes[name].examples))
+
+
+def candidate_rows(comparison: Comparison) -> list[Sequence[str]]:
+    """The best first. Rates are of the positive class, or the means of all classes."""
+    rows: list[Sequence[str]] = []
+    for score in sorted(comparison.candidates, key=lambda score: -score.auc):
+        counted = [each for name, each in score.classes.items() if positive_class(score) in (None, name)]
+        rates = [
+            sum(getattr(c, key) or 0 for c in counted) / len(counted)
+            for key in ("sensitivity", "specificity", "precision")
+        ]
+        rows.append(
+            (score.features, score.variant, *(number(value, 3) for value in (score.auc, score.accuracy, *rates)))
+        )
+    return rows
+
+
+def headline(comparison: Comparison) -> str:
+    nested = comparison.nested
+    return (
+        f"The model is the {nested.variant} on {_FEATURE_WORDS[nested.features]}. On unseen patients, with the "
+        "classifier "
+        f"chosen inside each of {comparison.folds} folds: AUC {nested.auc:.3f}, accuracy {nested.accuracy:.3f}."
+    )
+
+
+def render_training(title: str, comparison: Comparison, notices: Sequence[str]) -> str:
+    nested, components = comparison.nested, comparison.components
+    positive = positive_class(nested)
+    axes = [f"component {n} ({share:.0%})" for n, share in enumerate(components.explained, 1)]
+    points = [Line(name, x, y, dots=True, joined=False) for name, (x, y) in components.points.items()]
+    best = {score.features: score for score in sorted(comparison.candidates, key=lambda score: score.auc)}
+    shown = positive or next(iter(nested.classes))
+    rates = f"Rates are those of {positive}." if positive else "Rates are means over the classes."
+    return document(
+        title,
+        "<h1>Sound classifier</h1>",
+        paragraph(headline(comparison), "verdict"),
+        *(paragraph(text, "small") for text in (f"{title}. {DISCLAIMER}", *notices)),
+        section(
+            "On unseen patients",
+            table(CLASS_HEADINGS, class_rows(nested)),
+            _confusion(nested),
+            _roc("ROC of each class", [Line(n, *c.roc) for n, c in nested.classes.items() if positive in (None, n)]),
+            chart(Plot("PCA of the 26 bands", points, axes[0], axes[1]), (340, 260)),
+            paragraph(f"Chosen in the folds: {'; '.join(comparison.chosen_in_folds)}.", "small"),
+        ),
+        section(
+            "All candidates",
+            paragraph(f"On the same folds. The best of these is flattered by having been picked. {rates}", "small"),
+            _roc(
+                f"ROC of {shown}, best of each set",
+                [Line(f"{k}: {s.variant}", *s.classes[shown].roc) for k, s in best.items()],
+            ),
+            table(CANDIDATE_HEADINGS, candidate_rows(comparison)),
+        ),
+        section(
+            "Confusion of each classifier on all features",
+            *(
+                f'<div class="half">{_confusion(s, s.variant)}</div>'
+                for s in comparison.candidates
+                if s.features == "all"
+            ),
+        ),
+    )
+
+
+def _confusion(score: Score, corner: str = "True class") -> str:
+    rows = ((name, *counts) for name, counts in zip(score.classes, score.confusion, strict=True))
+    return table((corner, *(f"taken as {name}" for name in score.classes)), rows)
+
+
+def _roc(title: str, lines: Sequence[Line]) -> str:
+    return chart(Plot(title, lines, "1 − specificity", "sensitivity"), (340, 260))

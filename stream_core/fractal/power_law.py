@@ -1,0 +1,64 @@
+"""One straight line on a log-log plot."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stream_core.arrays import Floats, Integers, real_series
+from stream_core.errors import InputError
+from stream_core.fractal.fitting import POOR_R2, POOR_SCATTER, SHORTEST_SERIES
+from stream_core.fractal.plan import log_spaced_scales
+from stream_core.screening import merged
+
+
+@dataclass(frozen=True, slots=True)
+class PowerLaw:
+    """An exponent, `value`, and the plot behind it: `fluctuation` and `fitted` at each of `scales`, in samples."""
+
+    value: float
+    flags: tuple[str, ...]
+    scales: Integers
+    fluctuation: Floats
+    fitted: Floats
+    r2: float
+
+
+def slopes(x: Floats, y: Floats) -> Floats:
+    """The least-squares slope of `y`, or of each of its columns."""
+    centred = x - x.mean()
+    return np.asarray(centred @ y / (centred @ centred))
+
+
+def fit_power_law(scales: Integers, fluctuation: Floats, flags: tuple[str, ...]) -> PowerLaw:
+    """Scales without a positive value are left out. If those are over half, there is no exponent."""
+    kept = fluctuation > 0
+    if np.unique(scales[kept]).size < max(2, np.unique(scales).size / 2):
+        return no_power_law(scales, flags or ("too_short",))
+    x, y = np.log(scales[kept]), np.log(fluctuation[kept])
+    slope = float(slopes(x, y))
+    fitted = y.mean() + slope * (np.log(scales) - x.mean())
+    unexplained, spread = float(np.mean((y - fitted[kept]) ** 2)), float(y.var())
+    r2 = 1 - unexplained / spread if spread else 1.0
+    poor = r2 < POOR_R2 and math.sqrt(unexplained) > POOR_SCATTER
+    return PowerLaw(slope, merged(flags, ("poor_fit",) * poor), scales, fluctuation, np.exp(fitted), r2)
+
+
+def no_power_law(scales: Integers, flags: tuple[str, ...]) -> PowerLaw:
+    nothing = np.full(scales.size, np.nan)
+    return PowerLaw(math.nan, flags, scales, nothing, nothing, math.nan)
+
+
+def checked_scales(scales: ArrayLike | None, least: int, usual: tuple[float, float]) -> Integers:
+    """The caller's scales, or 16 over the `usual` range."""
+    if scales is None:
+        return log_spaced_scales(usual[0], max(usual[1], 2 * usual[0]), 16)
+    sizes = real_series(scales, "scales").astype(np.float64)
+    if not np.all((sizes == np.rint(sizes)) & (sizes >= least) & (sizes < 2**53)) or np.unique(sizes).size < 2:
+        raise InputError(f"scales must be two or more whole numbers of samples, at least {least}, got {sizes[:20]}.")
+    return sizes.astype(np.int64)
+
+
+def length_flags(length: int, scales: Integers) -> tuple[str, ...]:
+    return ("too_short",) * bool(length < max(SHORTEST_SERIES, 4 * scales.max()))

@@ -1,0 +1,95 @@
+"""Hurst's rescaled range."""
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stream_core.arrays import Floats, Integers
+from stream_core.compiled import inlined, kernel
+from stream_core.fractal.power_law import PowerLaw, checked_scales, fit_power_law, length_flags, no_power_law
+from stream_core.lanes import WIDTH, larger, largest, leading, load, multiply_add, ramp, smaller, smallest, splat, total
+from stream_core.screening import merged, screen
+
+# Of the series' range: what rounding leaves of a constant segment.
+_ROUNDING = 1e-11
+
+
+def rescaled_range(x: ArrayLike, scales: ArrayLike | None = None, *, corrected: bool = False) -> PowerLaw:
+    """R/S analysis: the mean of R/S over segments of s samples grows as s**H.
+
+    R is the range of the segment's profile about its mean, and S its standard deviation (divided by s).
+
+    Parameters
+    ----------
+    x : array_like, shape (samples,)
+    scales : array_like of int, optional
+        By default 16 of them, from 16 samples to a quarter of the series.
+    corrected : bool
+        Plain R/S gives about 0.55 for white noise. True takes the slope against Anis and Lloyd's expected R/S of white
+        noise, with Peters' factor, and adds 0.5. Both pull a strong correlation towards the middle.
+
+    Examples
+    --------
+    >>> round(rescaled_range(np.random.default_rng(1).normal(size=32768), corrected=True).value, 1)
+    0.5
+    """
+    samples, flags, usable = screen(x, 32)
+    sizes = checked_scales(scales, 3, (min(16, max(4, samples.size // 16)), samples.size // 4))
+    if not usable:
+        return no_power_law(sizes, flags)
+    ratios = np.empty(sizes.size)
+    _mean_ratios(samples, samples.mean(), np.ptp(samples), sizes, np.empty((2, samples.size + WIDTH + 1)), ratios)
+    flags = merged(flags, length_flags(samples.size, sizes))
+    if not corrected:
+        return fit_power_law(sizes, ratios, flags)
+    excess = np.array([_expected(size) / math.sqrt(size) for size in sizes.tolist()])
+    law = fit_power_law(sizes, ratios / excess, flags)
+    return replace(law, fluctuation=ratios, fitted=law.fitted * excess)
+
+
+@lru_cache(maxsize=1024)
+def _expected(n: int) -> float:
+    steps = np.arange(1, min(n, 1 << 27))
+    gammas = math.exp(math.lgamma((n - 1) / 2) - math.lgamma(n / 2)) / math.sqrt(math.pi)
+    return (n - 0.5) / n * gammas * float(np.sqrt((n - steps) / steps).sum())
+
+
+@inlined
+def _ratio(x: Floats, profile: Floats, start: int, scale: int) -> float:
+    """R/S of one segment, or 0 if it is constant. `profile[i]` is the sum of the samples before i."""
+    mean = (profile[start + scale] - profile[start]) / scale
+    means, steps, rise = splat(mean), ramp(1.0), splat(WIDTH)
+    base, zero = splat(profile[start]), splat(0.0)
+    low, high, squares = zero, zero, zero
+    body = (scale - 1) // WIDTH * WIDTH
+    for i in range(start, start + body, WIDTH):
+        walk, departure = load(profile, i + 1) - multiply_add(steps, means, base), load(x, i) - means
+        low, high, squares = smaller(walk, low), larger(walk, high), multiply_add(departure, departure, squares)
+        steps = steps + rise
+    # The profile ends at zero, so the lanes beyond the segment may be zero too.
+    walk = leading(load(profile, start + body + 1) - multiply_add(steps, means, base), scale - body)
+    departure = leading(load(x, start + body) - means, scale - body)
+    deviation = math.sqrt(total(multiply_add(departure, departure, squares)) / scale)
+    return (largest(larger(walk, high)) - smallest(smaller(walk, low))) / deviation if deviation > _ROUNDING else 0.0
+
+
+@kernel
+def _mean_ratios(
+    samples: Floats, mean: float, unit: float, scales: Integers, workspace: Floats, ratios: Floats
+) -> None:
+    x, profile = workspace[0], workspace[1]
+    level = profile[0] = 0.0
+    for i in range(samples.size):
+        x[i] = (samples[i] - mean) * (1 / unit)
+        level += x[i]
+        profile[i + 1] = level
+    for row in range(scales.size):
+        summed, count = 0.0, 0
+        for segment in range(samples.size // scales[row]):
+            ratio = _ratio(x, profile, segment * scales[row], scales[row])
+            summed += ratio
+            count += ratio > 0
+        ratios[row] = summed / count if count else math.nan

@@ -1,0 +1,1 @@
+"""RR intervals and the ECG."""

@@ -1,0 +1,1 @@
+"""The estimators as optional measures of a channel, window by window."""

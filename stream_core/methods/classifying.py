@@ -1,0 +1,28 @@
+"""A trained classifier, as a method."""
+
+from typing import TYPE_CHECKING
+
+from stream_core.engine.analysis import PROBABILITY
+from stream_core.methods.drawing import line
+from stream_core.methods.method import Method, Outcome, Window
+from stream_core.plots import Plot
+from stream_core.screening import screen
+from stream_core.sounds.features import LOWEST_RATE_HZ, SHORTEST_S
+
+if TYPE_CHECKING:
+    from stream_core.sounds.classifier import SoundModel
+
+
+def model_method(model: "SoundModel") -> Method:
+    def classify(window: Window) -> Outcome:
+        _, flags, usable = screen(window.samples, round(SHORTEST_S * window.rate) + 1)
+        if not usable or window.rate < LOWEST_RATE_HZ:
+            return Outcome({}, flags or ("too_slow",))
+        chances = model.probabilities(window.samples, window.rate)
+        bars = [line("", [at, at], [0, chance], True, style=0) for at, chance in enumerate(chances.values())]
+        plot = Plot("Classes", bars, "", "probability", categories=model.classes, least_span=1)
+        values = {PROBABILITY + name: chance for name, chance in chances.items()}
+        return Outcome(values, flags, lambda: [plot], max(chances, key=chances.__getitem__))
+
+    values = {PROBABILITY + name: name for name in model.classes}
+    return Method("model", "Sound classifier", values, classify, ("sound",), model.window_s, cadence=1)

@@ -1,0 +1,56 @@
+"""Heartbeats, from RR intervals or an ECG."""
+
+import math
+
+import numpy as np
+
+from stream_core.fractal.batch import mfdfa
+from stream_core.heart.cleaning import clean_rr
+from stream_core.heart.peaks import r_peaks
+from stream_core.methods.drawing import line
+from stream_core.methods.method import Method, Outcome, Window
+from stream_core.plots import Plot
+from stream_core.screening import merged
+
+_FEWEST, _FEWEST_FOR_SCALING = 8, 64
+_POINTS = 800
+_VALUES = {
+    "heart_rate_per_min": "rate (/min)", "beats": "beats", "removed_beats": "removed", "sdnn_ms": "SDNN (ms)",
+    "rmssd_ms": "RMSSD (ms)", "rr_hurst": "H of the intervals", "rr_width": "their Δα",
+}  # fmt: skip
+
+
+def _beats(window: Window) -> Outcome:
+    intervals, values = window.samples, dict[str, float]()
+    flags: tuple[str, ...] = ()
+    if window.kind == "ecg":
+        found = r_peaks(window.samples, window.rate)
+        clean = clean_rr(found.intervals_s)
+        intervals, flags, values = clean.intervals, found.flags, {"removed_beats": clean.removed}
+    if intervals.size < _FEWEST:
+        return Outcome(values | {"heart_rate_per_min": math.nan}, flags or ("too_short",))
+    values |= {
+        "heart_rate_per_min": 60 / intervals.mean(),
+        "beats": intervals.size,
+        "sdnn_ms": 1000 * intervals.std(ddof=1),
+        "rmssd_ms": 1000 * math.sqrt(np.mean(np.diff(intervals) ** 2)),
+    }
+    if intervals.size >= _FEWEST_FOR_SCALING:
+        spectrum = mfdfa(intervals, flat_levels=1)
+        values |= {"rr_hurst": spectrum.hurst, "rr_width": spectrum.width}
+
+    def draw() -> list[Plot]:
+        stride = 1 + intervals.size // _POINTS
+        series = line("", window.t + intervals.cumsum()[::stride], intervals[::stride])
+        pairs = line("", intervals[:-1:stride], intervals[1::stride], dots=True, joined=False)
+        return [
+            Plot("Cleaned RR intervals", [series], "time (s)", "RR (s)"),
+            Plot("Poincaré plot", [pairs], "RR (s)", "next RR (s)"),
+        ]
+
+    return Outcome(values, merged(flags), draw)
+
+
+METHODS = (
+    Method("beats", "Heartbeats", _VALUES, _beats, ("rr", "ecg"), window_s=120, cadence=1 / 12, longest=1 << 23),
+)

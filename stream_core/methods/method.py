@@ -1,0 +1,57 @@
+"""What a method is given, what it gives back, and how it is described."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from stream_core.arrays import Floats, Integers
+from stream_core.engine.analysis import ScalingPlan
+from stream_core.plots import Plot
+from stream_core.settings import ScalingSettings
+from stream_core.signals import KINDS, Kind
+
+
+@dataclass(frozen=True, slots=True)
+class Window:
+    """Samples from the time `t` on. RR intervals are cleaned, and in seconds. `flow` covers the same time.
+
+    `plan` is the channel's own MF-DFA, and `scales` run from its smallest to a quarter of this window.
+    """
+
+    t: float
+    samples: Floats
+    rate: float
+    kind: Kind
+    flow: Floats | None
+    plan: ScalingPlan
+    scales: Integers
+    integrate: bool
+    options: ScalingSettings
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """NaN is an absent value. `draw` is only called for the windows that someone will see."""
+
+    values: Mapping[str, float]
+    flags: tuple[str, ...]
+    draw: Callable[[], list[Plot]] = list
+    label: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Method:
+    """`values` gives each value's label. Its name must be unique among all methods, since limits go by it.
+
+    The window is that of the channel's MF-DFA unless `window_s` says otherwise, and never over `longest` samples. The
+    next one follows after `cadence` windows. A `thinned` method gets breathing signals at 100 to 200 Hz.
+    """
+
+    name: str
+    title: str
+    values: Mapping[str, str]
+    compute: Callable[[Window], Outcome]
+    kinds: tuple[Kind, ...] = KINDS
+    window_s: float | None = None
+    longest: int = 1 << 20
+    cadence: float = 0.25
+    thinned: bool = False

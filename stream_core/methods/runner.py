@@ -1,0 +1,170 @@
+"""Frames in, `measure` events out. Live, this has a process of its own, so that it never delays the main measures."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stream_core.arrays import Floats
+from stream_core.engine.analysis import MethodPlan, MethodPlans
+from stream_core.engine.breath_channels import choose_channels
+from stream_core.engine.history import History, Tap, taps_of
+from stream_core.engine.scaling_plan import plan_scaling
+from stream_core.events import Measure, present
+from stream_core.fractal.batch import mfdfa
+from stream_core.fractal.fitting import SHORTEST_SERIES
+from stream_core.heart.cleaning import clean_rr, in_seconds
+from stream_core.methods.method import Method, Outcome
+from stream_core.methods.planning import methods_with
+from stream_core.methods.windows import flow_among, flow_under, window_of
+from stream_core.pictures import MethodPicture
+from stream_core.screening import merged
+from stream_core.settings import ScalingSettings, Settings
+from stream_core.signals import Frame, Stream
+
+if TYPE_CHECKING:
+    from stream_core.sounds.classifier import SoundModel
+
+# For flow from another device to arrive.
+_WAIT_FOR_FLOW_S = 1.0
+_FEWEST_SAMPLES = 32
+# Of a whole series: the end that may be left over without a window of its own.
+_NEGLIGIBLE_TAIL = 0.05
+
+
+@dataclass(slots=True)
+class _Job:
+    """`due` is the end of the next window, and `wait` the samples by which it is put off."""
+
+    tap: Tap
+    method: Method
+    plan: MethodPlan
+    wait: int
+    run_start: int = 0
+    due: int = 0
+
+
+class MethodRunner:
+    """`is_late` is asked before each window. While it is true, windows are reported as "skipped"."""
+
+    def __init__(
+        self,
+        streams: Sequence[Stream],
+        settings: Settings,
+        plans: MethodPlans,
+        model: "SoundModel | None",
+        is_late: Callable[[], bool] = bool,
+    ) -> None:
+        self._settings, self._is_late = settings, is_late
+        histories = [History(stream) for stream in streams]
+        taps, methods = taps_of(histories), methods_with(model)
+        lead, _ = choose_channels(taps, settings.breaths)
+        self._flow = flow = flow_among(taps, lead.channel.name if lead else None)
+        self._jobs: list[_Job] = []
+        self._kept_s: dict[History, float] = {}
+        for tap in taps:
+            for plan in plans.get(tap.channel.name, ()):
+                uses_flow = flow is not None and methods[plan.name].kinds == ("sound",)
+                waits = uses_flow and flow is not None and flow.stream.source != tap.stream.source
+                self._jobs.append(
+                    _Job(tap, methods[plan.name], plan, round(waits * _WAIT_FOR_FLOW_S * tap.stream.rate))
+                )
+                for history in (tap.history, *([flow.history] if uses_flow and flow else [])):
+                    needed = plan.window / tap.stream.rate + 2 * _WAIT_FOR_FLOW_S
+                    self._kept_s[history] = max(self._kept_s.get(history, 0), needed)
+        self._histories = {history.stream.name: history for history in self._kept_s}
+        self._integrates: dict[str, bool] = {}
+        self._undrawn: dict[tuple[str, str], tuple[float, Outcome]] = {}
+
+    def push(self, frames: Iterable[Frame]) -> list[tuple[float, Measure]]:
+        """Each event comes after the signal time at which it became known. Frames that fit no stream are left out."""
+        ended: list[tuple[_Job, int, int, float]] = []
+        for frame in frames:
+            history = self._histories.get(frame.stream.name)
+            if history is None or history.stream != frame.stream or frame.index < (history.end or 0):
+                continue
+            if len(frame.samples) and frame.index != history.end:
+                for job in (job for job in self._jobs if job.tap.history is history):
+                    ended += self._last_windows(job, frame.index / frame.stream.rate + frame.skew)
+                    job.run_start, job.due = frame.index, frame.index + job.plan.window
+            if len(frame.samples):
+                history.append(frame)
+        windows = ended + [window for job in self._jobs for window in self._due_windows(job, job.wait, math.inf)]
+        measures = [(known, self._measure(job, start, stop)) for job, start, stop, known in windows]
+        for history, kept_s in self._kept_s.items():
+            history.trim(kept_s)
+        return measures
+
+    def finish(self) -> list[tuple[float, Measure]]:
+        ends = [(job, job.tap.history.time_of(job.tap.history.end or 0)) for job in self._jobs]
+        windows = [window for job, end in ends for window in self._last_windows(job, end)]
+        return [(known, self._measure(job, start, stop)) for job, start, stop, known in windows]
+
+    def take_pictures(self) -> list[MethodPicture]:
+        undrawn, self._undrawn = self._undrawn, {}
+        return [MethodPicture(t, *key, outcome.draw()) for key, (t, outcome) in undrawn.items()]
+
+    def _due_windows(self, job: _Job, wait: int, latest: float) -> list[tuple[_Job, int, int, float]]:
+        history, windows = job.tap.history, []
+        while history.end is not None and job.due + wait <= history.end:
+            known = history.time_of(job.due + job.wait - 1) if job.due + job.wait <= history.end else latest
+            windows.append((job, job.due - job.plan.window, job.due, known))
+            job.due += job.plan.hop
+        return windows
+
+    def _last_windows(self, job: _Job, known: float) -> list[tuple[_Job, int, int, float]]:
+        """A run that never filled a window is analysed as it is. A whole series also gets its end analysed."""
+        if (end := job.tap.history.end) is None:
+            return []
+        windows, plan = self._due_windows(job, 0, known), job.plan
+        if end - job.run_start < plan.window:
+            windows.append((job, job.run_start, end, known))
+        elif plan.whole and end - (job.due - plan.hop) > _NEGLIGIBLE_TAIL * plan.window:
+            windows.append((job, end - plan.window, end, known))
+        return windows
+
+    def _measure(self, job: _Job, start: int, stop: int) -> Measure:
+        tap, plan = job.tap, job.plan
+        t = tap.history.time_of(stop - 1) + 1 / tap.stream.rate
+        outcome = Outcome({}, ("skipped",)) if self._is_late() else self._outcome(job, start, stop)
+        self._undrawn[tap.channel.name, plan.name] = round(t, 9), outcome
+        values = {name: present(value) for name, value in outcome.values.items()}
+        flags = merged(
+            outcome.flags, ("too_short",) * (stop - start < (SHORTEST_SERIES if plan.whole else plan.window))
+        )
+        duration = (stop - start) / tap.stream.rate
+        values = values or dict.fromkeys(list(plan.values)[:1])
+        return Measure(round(t, 9), tap.channel.name, plan.name, duration, values, flags, outcome.label)
+
+    def _outcome(self, job: _Job, start: int, stop: int) -> Outcome:
+        tap, channel = job.tap, job.tap.channel
+        raw, counts = tap.raw(start, stop), {}
+        assert raw is not None
+        samples = channel.values(raw)
+        if channel.kind == "rr":
+            clean = clean_rr(in_seconds(samples, channel.unit))
+            samples, counts = clean.intervals, {"removed_beats": clean.removed}
+        if samples.size < _FEWEST_SAMPLES * job.plan.stride:
+            return Outcome({}, ("too_short",))
+        if not np.isfinite(samples).all():
+            return Outcome({}, ("gap",))
+        options = ScalingSettings(**self._settings.chosen_for(channel))
+        plan, flow = plan_scaling(channel, tap.stream.rate, self._settings), flow_under(tap, start, stop, self._flow)
+        window = window_of(tap, start, samples, job.plan.stride, flow, plan, self._integrate(tap, samples), options)
+        found = job.method.compute(window)
+        flags = merged(found.flags, ("clipped",) * channel.at_limits(raw))
+        return Outcome({**found.values, **counts}, flags, found.draw, found.label)
+
+    def _integrate(self, tap: Tap, samples: Floats) -> bool:
+        """Noise or walk is decided once, and by the same rule as for the channel's own MF-DFA."""
+        name, plan = tap.channel.name, plan_scaling(tap.channel, tap.stream.rate, self._settings)
+        if plan.mode != "auto":
+            return plan.mode == "noise"
+        if name not in self._integrates:
+            first = mfdfa(samples[: plan.window], plan.scales, [2], plan.order, "auto")
+            if math.isnan(first.hurst):
+                return True
+            self._integrates[name] = first.integrated
+        return self._integrates[name]

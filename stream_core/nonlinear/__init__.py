@@ -1,0 +1,1 @@
+"""Measures of a signal as a trajectory in its phase space."""

@@ -1,0 +1,1 @@
+"""Lung sounds: spectra, tones and classifiers."""

@@ -1,0 +1,49 @@
+"""Short-time spectra of a sound, and the phase of breath in which each lies."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stream_core.arrays import Floats, real_series
+from stream_core.errors import InputError
+
+# Flow within this share of its peak is a pause.
+_PAUSE = 0.1
+
+
+class ShortSpectra(NamedTuple):
+    """`density` has the shape (times, frequencies), in the squared unit per Hz."""
+
+    times_s: Floats
+    frequencies_hz: Floats
+    density: Floats
+
+
+def short_spectra(
+    x: Floats, rate: float, frame_s: float, hop_s: float, top_hz: float, padding: int = 1
+) -> ShortSpectra:
+    """Of frames that lie wholly inside `x`, less their means, under a Hann window."""
+    size, hop = min(x.size, max(8, round(frame_s * rate))), max(1, round(hop_s * rate))
+    frames = np.lib.stride_tricks.sliding_window_view(x, size)[::hop]
+    window, hz = np.hanning(size + 1)[:-1], np.fft.rfftfreq(padding * size, 1 / rate)
+    kept = int(np.searchsorted(hz, top_hz, "right"))
+    density = np.empty((len(frames), kept))
+    for first in range(0, len(frames), 512):
+        some = frames[first : first + 512]
+        spectra = np.fft.rfft((some - some.mean(axis=1, keepdims=True)) * window, padding * size)[:, :kept]
+        density[first : first + 512] = (spectra.real**2 + spectra.imag**2) * (2 / (rate * (window @ window)))
+    return ShortSpectra((np.arange(len(frames)) * hop + size / 2) / rate, hz[:kept].astype(float), density)
+
+
+def breath_phases(flow: ArrayLike, duration_s: float, times_s: Floats) -> Floats:
+    """1 in inspiration, −1 in expiration and 0 in a pause. `flow` covers `duration_s`, at any rate."""
+    values = real_series(flow, "flow").astype(np.float64)
+    if values.size < 2 or not np.isfinite(values).all():
+        raise InputError("flow must have two or more samples and no missing values. Leave it out otherwise.")
+    # A quarter of a second cancels a forced oscillation.
+    reach, sums = max(1, round(values.size / duration_s / 8)), np.concatenate(([0.0], values.cumsum()))
+    centres = np.rint(times_s / duration_s * values.size).astype(int)
+    first, stop = (centres - reach).clip(0, values.size - 1), (centres + reach).clip(1, values.size)
+    smooth = (sums[stop] - sums[first]) / (stop - first)
+    return np.asarray(np.sign(smooth) * (np.abs(smooth) > _PAUSE * np.abs(smooth).max()))

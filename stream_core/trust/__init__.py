@@ -1,0 +1,1 @@
+"""How far a fractal measure can be trusted."""

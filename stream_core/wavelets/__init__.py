@@ -1,0 +1,1 @@
+"""Wavelet transforms, and the multifractal spectra that follow from them."""

@@ -1,0 +1,56 @@
+"""Further measures, from the command line to the page."""
+
+import json
+
+import msgspec
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+import stream_core as sc
+from drivers.simulator.patient import simulate
+from tests.support.command import Running, fractalung, read_events, wait_for
+from tests.support.engine import only, run_recording
+
+
+def test_analyze_takes_a_series_of_intervals_whole_and_reports_it(tmp_path):
+    fractalung("simulate", "rr.csv", "--only", "rr", "--duration", 3000)
+    result = fractalung(
+        "analyze", "rr.csv", "--measure", "beats,rs", "--measure", "rr=crossover", "--json", "--report", "r.html"
+    )
+    (file,) = json.loads(result.stdout)["files"]
+    measures, kept = file["channels"][0]["measures"], sc.clean_rr(sc.synthetic_rr(3000)).intervals
+    assert (file["simulated"], measures["beats"]["values"]["beats"]["median"]) == (True, kept.size)
+    expected = sc.rescaled_range(kept, np.unique(np.geomspace(6, kept.size // 4, 16).round())).value
+    assert (measures["rs"]["count"], measures["rs"]["values"]["rs_hurst"]["median"]) == (
+        1,
+        pytest.approx(expected, abs=1e-4),
+    )
+    assert "try min_scale_s" in next(iter(measures["crossover"]["labels"]))
+    assert "Poincaré plot" in (tmp_path / "r.html").read_text("utf-8")
+
+
+def test_the_pipeline_gives_the_measures_of_the_engine_alone(tmp_path):
+    fractalung(
+        "demo", "--headless", "--speed", "max", "--duration", 20, "--measure", "trachea=psd,wtmm", "--events", "e"
+    )
+    expected = only(sc.Measure, run_recording(simulate("stridor-onset", 1, 20), trachea={"measures": "psd,wtmm"}))
+    assert len(expected) == 15
+    assert read_events(tmp_path / "e", "measure") == json.loads(msgspec.json.encode(expected))
+
+
+def test_the_page_shows_the_sound_and_its_measures_and_frozen_ones_delay_nothing(page, tmp_path):
+    flags = ("--scenario", "obstructive", "--speed", 2, "--no-browser", "--port", 0, "--events", "e")
+    with Running("demo", *flags, "--measure", "trachea=box") as run:
+        page.goto(run.url)
+        expect(page.locator("#plot-h .point")).to_have_count(21)
+        page.press("#show-details", "Enter")
+        expect(page.locator("#details .verdict")).to_contain_text("expiratory tone at 4")
+        for title in ("Spectrogram", "Phase portrait in 3-D", "Box counting"):
+            expect(page.locator(f"#details svg[aria-label='{title}']")).to_be_visible()
+        page.click("#channel label:has-text('humidity')")
+        expect(page.locator("#details")).to_contain_text("--measure")
+
+        run.child("methods").suspend()
+        frozen_at = read_events(tmp_path / "e", "metric")[-1]["t"]
+        wait_for(lambda: read_events(tmp_path / "e", "metric")[-1]["t"] > frozen_at + 4, "the main measures")
