@@ -11,14 +11,17 @@ import msgspec
 import zmq
 
 from acquire import wire
-from acquire.messages import Alive, Hello
+from acquire.messages import Alive, Batch, Done, Hello
 from stream_core.errors import InputError
 from stream_core.signals import Stream
 
 # Messages that may wait for one peer. A replay keeps far fewer than this under way.
 QUEUE_LENGTH = 5000
 _LINGER_MS = 500
+_MOST_GATHERED = 200
 HEARTBEAT_S = 0.25
+# As plain numbers, since combining the flags would cost more than sending.
+_AT_ONCE, _MORE_AT_ONCE = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE)
 
 
 class Addresses(msgspec.Struct, frozen=True):
@@ -31,7 +34,8 @@ class Addresses(msgspec.Struct, frozen=True):
 def _socket(context: "zmq.Context[zmq.Socket[bytes]]", kind: int) -> "zmq.Socket[bytes]":
     socket = context.socket(kind)
     socket.sndhwm = socket.rcvhwm = QUEUE_LENGTH
-    socket.maxmsgsize = wire.MAX_PART_BYTES
+    # Up to here an oversized part is counted as malformed. Beyond, ZeroMQ hangs up before it takes it in.
+    socket.maxmsgsize = 4 * wire.MAX_PART_BYTES
     socket.linger = _LINGER_MS
     return socket
 
@@ -71,6 +75,8 @@ class Connection:
     def __init__(self, addresses: Addresses, kinds: Iterable[type[wire.Message]]) -> None:
         self.malformed = 0
         self._beat_due = 0.0
+        self._timeout_ms = -1
+        self._has_backlog = False
         self._context = zmq.Context()
         self._push, self._subscriber = _socket(self._context, zmq.PUSH), _socket(self._context, zmq.SUB)
         self._push.connect(addresses.inlet)
@@ -97,12 +103,18 @@ class Connection:
             self._subscriber.unsubscribe(own_topic)
         return self
 
-    def send(self, message: wire.Message) -> None:
+    def send(self, *messages: wire.Message) -> None:
         """Never waits. If the bus has stopped taking messages they are lost, and receivers see a gap."""
-        self._send(wire.encode(message))
+        # Encoded first, so that they go in one burst and wake the other side once.
+        for parts in [wire.encode(message) for message in messages]:
+            self._send(parts)
 
     def send_to_hook_topic(self, name: str, body: bytes) -> None:
         self._send([wire.PREFIX + f"hook/{name}/".encode(), body])
+
+    def confirm(self, name: str, batch: Batch) -> None:
+        if batch.paced or batch.last:
+            self.send(Done(name, batch))
 
     def heartbeat(self, name: str) -> None:
         """Call it on every turn of a main loop."""
@@ -112,17 +124,38 @@ class Connection:
 
     def _send(self, parts: list[bytes]) -> None:
         with suppress(zmq.Again):
-            self._push.send_multipart(parts, zmq.NOBLOCK)
+            for part in parts[:-1]:
+                self._push.send(part, _MORE_AT_ONCE)
+            self._push.send(parts[-1], _AT_ONCE)
 
     def receive(self, timeout_s: float) -> wire.Message | None:
         """The next message. None if there is none in time, or if it is malformed, which is counted."""
-        if not self._subscriber.poll(round(1000 * max(0.0, timeout_s))):
-            return None
+        # A timeout on the socket costs far less than a poll before each message.
+        if (timeout_ms := round(1000 * max(0.0, timeout_s))) != self._timeout_ms:
+            self._subscriber.rcvtimeo = self._timeout_ms = timeout_ms
         try:
-            return wire.decode(self._subscriber.recv_multipart())
+            parts = [part := self._subscriber.recv(copy=False)]
+            while part.more:
+                parts.append(part := self._subscriber.recv(copy=False))
+            return wire.decode([part.bytes for part in parts])
+        except zmq.Again:
+            return None
         except wire.MalformedMessage:
             self.malformed += 1
             return None
+
+    def gather(self, period_s: float, at_once: bool) -> list[wire.Message]:
+        """What has come in a period, or `at_once` what is there. To wake for each message would cost far more."""
+        if not (at_once or self._has_backlog):
+            time.sleep(period_s - time.monotonic() % period_s)
+        messages: list[wire.Message] = []
+        while (
+            len(messages) < _MOST_GATHERED
+            and (message := self.receive(period_s * (at_once and not messages))) is not None
+        ):
+            messages.append(message)
+        self._has_backlog = len(messages) == _MOST_GATHERED
+        return messages
 
     def __enter__(self) -> Self:
         return self

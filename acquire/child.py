@@ -3,6 +3,7 @@
 The parent keeps that pipe open. When it closes, because the parent asks or has died, the child stops.
 """
 
+import gc
 import os
 import signal
 import sys
@@ -36,7 +37,11 @@ def main(module_name: str) -> int:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     stop = threading.Event()
     threading.Thread(target=_watch, args=(lifeline, stop), daemon=True).start()
+    # Imports make many objects and no garbage, and later collections need not walk through them.
+    gc.disable()
     module = import_module(module_name)
+    gc.freeze()
+    gc.enable()
     try:
         module.run(msgspec.json.decode(job_text, type=module.Job), stop)
     except InputError as error:

@@ -9,7 +9,7 @@ from typing import get_args
 import msgspec
 
 from acquire.bus import Addresses, Connection
-from acquire.messages import Done, Progress, Ready
+from acquire.messages import Progress, Ready
 from stream_core.errors import InputError
 from stream_core.events import Event
 
@@ -51,7 +51,7 @@ class EventLog:
                         self._file.write(msgspec.json.encode(message) + b"\n")
                     elif isinstance(message, Progress):
                         self._file.flush()
-                        bus.send(Done(NAME, message.batch))
+                        bus.confirm(NAME, message.batch)
             except OSError as error:
                 self.failure = self._cannot_write(error)
         with suppress(OSError):

@@ -40,6 +40,8 @@ class Batch(msgspec.Struct, frozen=True, tag="batch"):
     last: bool = False
     events: tuple[Event, ...] = ()
     """Stored events, such as markers, for the engine to put in their place."""
+    paced: bool = False
+    """The source waits for each consumer's `Done`, as a replay does. Otherwise only the last batch is confirmed."""
 
 
 class Progress(msgspec.Struct, frozen=True, tag="progress"):
@@ -63,7 +65,7 @@ class Alive(msgspec.Struct, frozen=True, tag="alive"):
 
 
 class Failure(msgspec.Struct, frozen=True, tag="failure"):
-    """A driver's last word. If `hopeless`, the cause is the rig file or the installation."""
+    """A process's last word. If `hopeless`, trying again will not help."""
 
     name: str
     message: str
@@ -121,9 +123,17 @@ class Afresh(msgspec.Struct, frozen=True, tag="afresh"):
 
 
 class Recap(msgspec.Struct, frozen=True, tag="recap"):
-    """An earlier event of the test, again, for a dashboard that has been restarted."""
+    """An earlier event again, for the process `to`, which has been restarted."""
 
     event: Event
+    to: str
+
+
+class Stored(msgspec.Struct, frozen=True, tag="stored"):
+    """What the recorder has written of each stream: the first index, the end, and the skew there."""
+
+    file: str
+    spans: dict[str, tuple[int, int, float]]
 
 
 class Gone(msgspec.Struct, frozen=True, tag="gone"):
@@ -151,5 +161,5 @@ class Transport(msgspec.Struct, frozen=True, tag="transport"):
 
 Control = (
     Hello | Ready | Start | Batch | Progress | Done | Alive | Failure | Lessons | Health | Oscillation | Status
-    | Afresh | Gone | Command | Transport | HookState | Recap
+    | Afresh | Gone | Command | Transport | HookState | Recap | Stored
 )  # fmt: skip

@@ -1,7 +1,7 @@
 """The wire format, version 1; see docs/protocol.md."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 import msgspec
 import numpy as np
@@ -13,6 +13,7 @@ from stream_core.signals import Frame, Stream
 
 PREFIX = b"fl1/"
 MAX_PART_BYTES = 1 << 22
+MAX_HEADER_BYTES = 1 << 18
 
 Message = Frame | Event | Picture | Control
 
@@ -46,13 +47,16 @@ def topic(kind: type[Message]) -> bytes:
     return PREFIX + f"{family}/{kind.__struct_config__.tag}/".encode()
 
 
+_TOPICS = {kind: topic(kind) for kind in get_args(Message)}
+
+
 def frame_topic(stream: Stream) -> bytes:
     return topic(Frame) + stream.name.encode() + b"/"
 
 
 def encode(message: Message) -> list[bytes]:
     if not isinstance(message, Frame):
-        return [topic(type(message)), _ENCODER.encode(message)]
+        return [_TOPICS[type(message)], _ENCODER.encode(message)]
     samples = message.little_endian
     header = {"stream": message.stream, "index": message.index, "stamp": message.stamp, "dtype": samples.dtype.str}
     header["skew"] = message.skew
@@ -60,6 +64,8 @@ def encode(message: Message) -> list[bytes]:
 
 
 def decode(parts: Sequence[bytes]) -> Message:
+    if len(parts[-1]) > MAX_PART_BYTES or (len(parts) == 3 and len(parts[1]) > MAX_HEADER_BYTES):
+        raise MalformedMessage("a part is too large")
     family = parts[0].removeprefix(PREFIX).partition(b"/")[0] if parts[0].startswith(PREFIX) else b""
     try:
         if family == b"frame" and len(parts) == 3:

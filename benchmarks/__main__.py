@@ -5,7 +5,20 @@ import platform
 import sys
 from importlib import import_module
 
-NAMES = ("kernels", "estimators", "pipeline", "page", "breaths", "acquisition", "recordings", "alarms", "impedance")
+NAMES = (
+    "kernels",
+    "estimators",
+    "bedside",
+    "throughput",
+    "page",
+    "breaths",
+    "acquisition",
+    "recordings",
+    "alarms",
+    "impedance",
+    "soak",
+    "vigil",
+)
 
 # Before numpy loads, so that the peer gets one thread as we do.
 os.environ.update(

@@ -19,6 +19,6 @@ class Figure:
 
     def __str__(self) -> str:
         bounds = (("at least", self.at_least), ("at most", self.at_most))
-        target = "".join(f"{word} {bound:g}" for word, bound in bounds if bound is not None)
+        target = ", ".join(f"{word} {bound:g}" for word, bound in bounds if bound is not None)
         verdict = f"{'met' if self.met else 'MISSED'}: {target}" if target else ""
-        return f"{self.what:<56}{self.value:>9.4g} {self.unit:<8}{verdict:<22}{self.detail}"
+        return f"{self.what:<63} {self.value:>9.4g} {self.unit:<8}{verdict:<21} {self.detail}"

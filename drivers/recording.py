@@ -13,6 +13,7 @@ from stream_core.settings import Settings
 from stream_core.signals import Frame, Stream, joined
 
 BLOCK_VALUES = 1 << 16
+_BATCH_VALUES = 1 << 18
 # A file that holds this text in its header or title came from the simulator.
 SIMULATED_MARK = "Fractalung_simulated"
 
@@ -118,7 +119,7 @@ class Recording:
 
 def longest_span(streams: Sequence[Stream]) -> float:
     """The seconds of signal that make a batch of a handy size."""
-    return min(30.0, BLOCK_VALUES / max(1.0, sum(stream.rate * len(stream.channels) for stream in streams)))
+    return min(30.0, _BATCH_VALUES / max(1.0, sum(stream.rate * len(stream.channels) for stream in streams)))
 
 
 def around_holes(blocks: Iterator[Block], holes: Sequence[tuple[int, int]]) -> Iterator[Block]:

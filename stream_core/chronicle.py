@@ -8,29 +8,22 @@ from stream_core.arrays import Floats
 from stream_core.events import Alarm, Breath, Event, Gap, Marker, Measure, Metric, Values
 from stream_core.oscillometry.lung_test import LungTest
 from stream_core.pictures import LoopPicture, MethodPicture, Picture
+from stream_core.thinning import Thinned
 
 _TREND_POINTS = 400
 _MOST_NOTES = 1000
 _BREATH_TRENDS = ("rate_per_min", "tidal_volume_l", "pv_dimension", "ppp_dimension")
 
 
-class Trend:
-    """Evenly thinned to a few hundred points."""
+class Trend(Thinned[tuple[float, float]]):
+    """Times and values."""
 
     def __init__(self) -> None:
-        self.points: list[tuple[float, float]] = []
-        self._stride, self._seen = 1, 0
-
-    def add(self, t: float, value: float) -> None:
-        if self._seen % self._stride == 0:
-            self.points.append((t, value))
-        self._seen += 1
-        if len(self.points) >= 2 * _TREND_POINTS:
-            self.points, self._stride = self.points[::2], 2 * self._stride
+        super().__init__(_TREND_POINTS)
 
     @property
     def median(self) -> float:
-        return float(np.median([value for _, value in self.points]))
+        return float(np.median([value for _, value in self.items]))
 
 
 class MethodStory:
@@ -49,7 +42,7 @@ class MethodStory:
         self.flags.update(measure.flags)
         for name, value in measure.values.items():
             if value is not None:
-                self.trends[name].add(measure.t, value)
+                self.trends[name].add((measure.t, value))
 
 
 class Chronicle:
@@ -88,7 +81,7 @@ class Chronicle:
             self.breaths += 1
             self._add_trends(event.t, event.channel, event.values, _BREATH_TRENDS)
         elif isinstance(event, Gap):
-            self.gaps.append(event)
+            self.gaps.extend([event] * (event.lost_from == "signal"))
         elif isinstance(event, Marker) or (isinstance(event, Alarm) and event.state == "raised"):
             self.notes.append(event)
             self.note_count += 1
@@ -102,4 +95,4 @@ class Chronicle:
     def _add_trends(self, t: float, channel: str, values: Values, names: tuple[str, ...]) -> None:
         for name in names:
             if (value := values.get(name)) is not None:
-                self.trends[name][channel].add(t, value)
+                self.trends[name][channel].add((t, value))

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from stream_core.arrays import Floats
 from stream_core.pictures import Curve
 from stream_core.signals import Frame, Stream
 
@@ -13,7 +12,8 @@ class Envelope:
     def __init__(self, stream: Stream, span_s: float, columns: int) -> None:
         self.step = max(1, round(span_s * stream.rate / columns))
         self.end = 0
-        self._stream = stream
+        self._offsets, ones = np.array([channel.values(np.arange(2)) for channel in stream.channels]).T
+        self._gains = ones - self._offsets
         self._seen = 0
         self._size = int(span_s * stream.rate / self.step) + 2
         # Raw lows and highs, in a ring. NaN is a column with no samples.
@@ -36,9 +36,9 @@ class Envelope:
         """The first column from `column` on that is still held, and from there each channel's lows and highs."""
         first = max(column, self.end - self._size, 0)
         raw = self._ring[:, np.arange(first, self.end) % self._size]
-        values: Floats = np.stack([channel.values(raw[:, :, i]) for i, channel in enumerate(self._stream.channels)])
+        values = raw * self._gains + self._offsets
         # Single precision is plenty for a picture; rounding to it in decimal halves the text.
         with np.errstate(all="ignore"):
             unit = 10.0 ** (5 - np.floor(np.log10(np.abs(values) + 1e-20)))
-            values = np.rint(values * unit) / unit
-        return first, values.min(axis=1).tolist(), values.max(axis=1).tolist()
+            low, high = np.rint(values * unit) / unit
+        return first, np.minimum(low, high).T.tolist(), np.maximum(low, high).T.tolist()

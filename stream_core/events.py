@@ -73,11 +73,12 @@ class BreathScaling(_Event, frozen=True, tag="breath_scaling"):
 
 
 class Gap(_Event, frozen=True, tag="gap"):
-    """Samples of a stream that are missing from `t` on."""
+    """Samples of a stream that are missing from `t` on: from the signal itself, or from its recording alone."""
 
     stream: str
     duration: float
     samples: int
+    lost_from: Literal["signal", "recording"] = "signal"
 
 
 class Alarm(_Event, frozen=True, tag="alarm"):

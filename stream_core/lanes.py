@@ -5,6 +5,7 @@ reorders sums only under fast-math. These LLVM vectors have neither drawback, an
 the processor has. Loads and stores are unchecked: pad each array by `WIDTH`.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -19,6 +20,8 @@ Lanes = Any
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX = ir.IntType(32)
+# With it the mantissa lies between √½ and √2, where eleven terms of the series reach the last digit.
+_BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
@@ -107,6 +110,24 @@ def leading(builder: Any, vector: Any, count: Any) -> Any:
     positions = ir.Constant(_VECTOR, [float(lane) for lane in range(WIDTH)])
     inside = builder.fcmp_ordered("<", positions, _broadcast(builder, count))
     return builder.select(inside, vector, ir.Constant(_VECTOR, None))
+
+
+@_operation(_LANES, _LANES)
+def logarithm(builder: Any, vector: Any) -> Any:
+    """logarithm(lanes), of positive normal numbers: ln(m · 2**e) = e·ln 2 + 2·atanh((m − 1) / (m + 1))."""
+    whole = ir.VectorType(ir.IntType(64), WIDTH)
+
+    def constant(value: float, kind: Any = _VECTOR) -> Any:
+        return ir.Constant(kind, [value] * WIDTH)
+
+    bits, point = builder.bitcast(vector, whole), constant(52, whole)
+    exponent = builder.ashr(builder.sub(bits, constant(_BITS_OF_ROOT_HALF, whole)), point)
+    mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, point)), _VECTOR)
+    ratio = builder.fdiv(builder.fsub(mantissa, constant(1.0)), builder.fadd(mantissa, constant(1.0)))
+    square, series, fused = builder.fmul(ratio, ratio), constant(2 / 21), _llvm_function("fmuladd")
+    for odd in range(19, 0, -2):
+        series = fused(builder, series, square, constant(2 / odd))
+    return fused(builder, builder.sitofp(exponent, _VECTOR), constant(math.log(2)), builder.fmul(series, ratio))
 
 
 splat = _operation(_LANES, types.float64)(_broadcast)

@@ -1,5 +1,6 @@
 """The look that every estimator takes at its samples first."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from stream_core.arrays import Floats, kernel_input, real_series
 from stream_core.errors import InputError
-from stream_core.fractal.clipping import looks_clipped
+from stream_core.fractal.clipping import add_extremes, is_clipped
 from stream_core.fractal.flatness import mark_flat
 
 
@@ -26,14 +27,18 @@ def screen(x: ArrayLike, least: int, most: int = 1 << 27) -> Screened:
     samples = kernel_input(series)
     if samples.size < least:
         return Screened(samples, ("too_short",), False)
-    low, high = samples.min(), samples.max()
-    if not (np.isfinite(low) and np.isfinite(high)):
+    extremes = np.array([math.inf, 0, -math.inf, 0])
+    add_extremes(samples, extremes)
+    low, _, high, _ = extremes.tolist()
+    if not np.isfinite(samples).all():
         return Screened(samples, ("gap",), False)
     if low == high:
         return Screened(samples, ("flat",), False)
     marks = np.empty(samples.size, np.uint8)
     mark_flat(samples, 3, marks)
-    return Screened(samples, ("flat",) * bool(marks.any()) + ("clipped",) * looks_clipped(samples), True)
+    return Screened(
+        samples, ("flat",) * bool(marks.any()) + ("clipped",) * is_clipped(samples, extremes, -math.inf, math.inf), True
+    )
 
 
 def standardised(samples: Floats) -> Floats:

@@ -52,7 +52,10 @@ class Channel(msgspec.Struct, frozen=True):
     def values(self, samples: Samples) -> Floats:
         """Convert raw samples, to the standard unit where there is one."""
         factor = (standard_unit(self.kind, self.unit) or ("", 1.0))[1]
-        return np.multiply(samples, self.gain * factor, dtype=np.float64) + self.offset * factor
+        values = samples.astype(np.float64)
+        values *= self.gain * factor
+        values += self.offset * factor
+        return values
 
 
 class Stream(msgspec.Struct, frozen=True):

@@ -7,6 +7,9 @@ import msgspec
 import numpy as np
 
 from stream_core.events import Alarm, Breath, BreathScaling, Event, Gap, Measure, Metric, Mode, Values
+from stream_core.thinning import Thinned
+
+_CURVES_KEPT = 256
 
 
 class Spread(msgspec.Struct, frozen=True):
@@ -72,7 +75,7 @@ class Summary:
         self.alarms: list[Alarm] = []
         self._breaths = _Collector()
         self._collectors: dict[tuple[str, str], _Collector] = defaultdict(_Collector)
-        self._h: dict[str, array[float]] = defaultdict(lambda: array("d"))
+        self._h: dict[str, Thinned[tuple[float | None, ...]]] = defaultdict(lambda: Thinned(_CURVES_KEPT))
         self._latest: dict[str, Metric] = {}
         self._labels: dict[str, dict[str, Counter[str]]] = defaultdict(lambda: defaultdict(Counter))
 
@@ -80,7 +83,7 @@ class Summary:
         if isinstance(event, Metric):
             self._collectors[event.channel, "rolling"].add(event.values, event.flags)
             if event.h and None not in event.h:
-                self._h[event.channel].extend(h for h in event.h if h is not None)
+                self._h[event.channel].add(event.h)
                 self._latest[event.channel] = event
         elif isinstance(event, Measure):
             self._collectors[event.channel, event.method].add(event.values, event.flags)
@@ -110,5 +113,5 @@ class Summary:
         latest = self._latest.get(name)
         if latest is None:
             return ChannelSummary(mode=None, q=(), h=[], measures=measures, **digests)
-        h = np.median(np.reshape(self._h[name], (-1, len(latest.q))), axis=0).tolist()
+        h = np.median(np.array(self._h[name].items, float), axis=0).tolist()
         return ChannelSummary(mode=latest.mode, q=latest.q, h=h, measures=measures, **digests)

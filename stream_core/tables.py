@@ -9,6 +9,7 @@ from msgspec import inspect
 from stream_core.errors import InputError, choices
 
 _Struct = TypeVar("_Struct", bound=msgspec.Struct)
+_LISTS_ON_THE_COMMAND_LINE = ("frequencies_hz", "measures")
 
 
 def from_table(shape: type[_Struct], table: object, where: str) -> _Struct:
@@ -41,11 +42,7 @@ def _value(annotation: Any, value: object, key: str) -> Any:
         if isinstance(value, list) and value:
             return tuple(from_table(get_args(annotation)[0], item, f"{key}[{n}]") for n, item in enumerate(value, 1))
         raise InputError(f"{key} must be {_describe(info)}, got {value!r:.60}.")
-    if (
-        isinstance(info, inspect.VarTupleType)
-        and isinstance(info.item_type, inspect.FloatType | inspect.StrType)
-        and isinstance(value, str)
-    ):
+    if isinstance(info, inspect.VarTupleType) and isinstance(value, str) and key.endswith(_LISTS_ON_THE_COMMAND_LINE):
         value = [item.strip() for item in value.split(",")]
     try:
         return msgspec.convert(value, annotation, strict=False)

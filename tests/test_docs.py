@@ -1,15 +1,33 @@
+"""The examples in the manual work."""
+
+import json
+import os
 import re
+import shlex
+from contextlib import ExitStack
 
 import pytest
+import typer
 
 import drivers
 import stream_core
+from acquire.rig.file import parse_rig
+from monitor.cli import app
+from tests.support.command import Running, fractalung
 from tests.support.needs import ROOT
 
-PYTHON_PAGE = (ROOT / "docs" / "python.md").read_text("utf-8")
+PAGES = {path.name: path.read_text("utf-8") for path in (*ROOT.glob("docs/*.md"), ROOT / "README.md")}
 
 
-@pytest.mark.parametrize("example", re.findall(r"```python\n(.*?)```", PYTHON_PAGE, re.DOTALL), ids=lambda _: "example")
+def blocks(page, language):
+    return re.findall(rf"```(?:{language})\n(.*?)```", page, re.DOTALL)
+
+
+def commands(text):
+    return [shlex.split(line, comments=True)[1:] for line in text.splitlines() if line.startswith("fractalung ")]
+
+
+@pytest.mark.parametrize("example", blocks(PAGES["python.md"], "python"), ids=lambda _: "example")
 def test_python_examples_run(example, monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
     exec(example, {})
@@ -20,4 +38,41 @@ def test_python_examples_run(example, monkeypatch, capsys):
 def test_every_public_name_exists_and_is_documented(package):
     for name in package.__all__:
         assert getattr(package, name).__doc__
-        assert name in PYTHON_PAGE
+        assert name in PAGES["python.md"]
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_commands_and_rig_files_parse_and_links_lead_somewhere(name):
+    page, program = PAGES[name], typer.main.get_command(app)
+    for command, *arguments in commands("".join(blocks(page, "sh|text"))):
+        assert program.commands[command].make_context(command, arguments).params
+    for rig in blocks(page, "toml"):
+        assert parse_rig(rig, needs_sources=False)
+    for target, anchor in re.findall(r"\]\((?:docs/)?([\w-]+\.md)(?:#([\w-]+))?\)", page):
+        headings = [
+            re.sub(r"[^\w -]", "", title).replace(" ", "-")
+            for title in re.findall(r"^#+ (.*)", PAGES[target].lower(), re.M)
+        ]
+        assert not anchor or anchor in headings, (target, anchor)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="the emulator needs a pseudo-terminal")
+def test_getting_started_from_top_to_bottom(tmp_path):
+    (tmp_path / "replay_data").symlink_to(ROOT / "replay_data")
+    said = ""
+    with ExitStack() as stack:
+        for language, text in re.findall(r"```(sh|toml)\n(.*?)```", PAGES["getting-started.md"], re.DOTALL):
+            if language == "toml":
+                with (tmp_path / "emulator.toml").open("a") as rig:
+                    rig.write(text)
+            for command in commands(text):
+                if command[0] == "emulate":
+                    stack.enter_context(Running(*command)).says("is on")
+                    continue
+                is_endless = command[0] in ("demo", "run", "replay") and "--headless" not in command
+                result = fractalung(*command, *("--no-browser", "--port", 0, "--duration", 1) * is_endless)
+                assert "Dashboard: http" in result.stderr or not is_endless
+                said += result.stdout
+    assert all(words in said for words in ("tone at 258 Hz", "R5 (kPa·s/L)", "No problems"))
+    assert json.loads((tmp_path / "alarms.jsonl").read_text().splitlines()[0])["code"] == "limit"
+    assert all((tmp_path / name).stat().st_size for name in ("first.html", "first.mcap", "test.html"))

@@ -62,7 +62,7 @@ def test_demo_works_outside_the_checkout(tmp_path, route):
         "demo", "--no-browser", "--port", 0, "--speed", 4, command=[home / "bin/fractalung"], cwd=tmp_path
     ) as demo:
         if route == "git":
-            with urllib.request.urlopen(demo.url + "assets/updates.js") as response:
+            with urllib.request.urlopen(demo.url + "assets/link.js") as response:
                 assert b"EventSource" in response.read()
             return
         with chromium() as browser:

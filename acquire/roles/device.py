@@ -52,5 +52,5 @@ def _publish(acquisition: Acquisition, source: Source, bus: Connection, stop: th
         number += 1
         bus.send(Batch(source.name, number, frames[-1].end_time))
         if (now := time.monotonic()) >= report_due:
-            report_due = now + HEARTBEAT_S / 2
+            report_due = now + HEARTBEAT_S
             bus.send(Health(source.name, timeline.place, timeline.measured_rate))

@@ -1,5 +1,6 @@
 """The engine process: frames from the bus in, events and pictures out."""
 
+import gc
 import math
 import threading
 import time
@@ -20,7 +21,8 @@ from stream_core.settings import Learnt, Settings
 from stream_core.signals import Frame, Stream
 
 NAME = "engine"
-_PICTURE_PERIOD_S = 0.2
+_PICTURE_PERIOD_S = 0.4
+_REPORT_PERIOD_S = 0.15
 _JUST_AFTER_S = 1e-7
 _MOST_FRAMES_HELD = 4096
 _LAST_MEASURES_S = 5.0
@@ -36,6 +38,7 @@ class Job(msgspec.Struct, frozen=True):
 
 def run(job: Job, stop: threading.Event) -> None:
     warm_up()
+    gc.freeze()
     with Connection(job.bus, (Frame, Batch, Afresh, Command, *(Measure, Done) * bool(job.methods))).join(stop) as bus:
         analyst = _Analyst(job, bus)
         bus.send(Ready(NAME))
@@ -54,7 +57,7 @@ def run(job: Job, stop: threading.Event) -> None:
                 analyst.judge(message)
             elif isinstance(message, Done) and message.name == METHODS:
                 analyst.measured = message.batch
-            analyst.report_end()
+            analyst.report_progress()
 
 
 class _Analyst:
@@ -64,7 +67,8 @@ class _Analyst:
         self._sources = {stream.source for stream in job.streams}
         self._held: dict[str, list[Frame]] = defaultdict(list)
         self._learnt = Learnt({}, dict(job.settings.baselines))
-        self._pictures_due = self._acted_at = 0.0
+        self._pictures_due = self._report_due = self._acted_at = 0.0
+        self._unreported: dict[str, Batch] = {}
         self._ending: tuple[Batch, float] | None = None
         self.measured: Batch | None = None
 
@@ -81,23 +85,31 @@ class _Analyst:
         if batch.last or time.monotonic() >= self._pictures_due:
             self._show()
         bare = msgspec.structs.replace(batch, events=())
-        if batch.last and self._job.methods:
+        if batch.last:
+            self._unreported.clear()
             self._ending = bare, time.monotonic() + (_LAST_MEASURES_S if self._job.is_live else math.inf)
-        else:
+        elif batch.paced:
             self._report(bare)
+        elif batch.source in self._sources:
+            self._unreported[batch.source] = bare
 
     def judge(self, measure: Measure) -> None:
         self._publish(self._engine.judge(measure))
 
-    def report_end(self) -> None:
-        """Files are closed on this word, so it waits for the last of the optional measures."""
-        if self._ending and (self.measured == self._ending[0] or time.monotonic() > self._ending[1]):
+    def report_progress(self) -> None:
+        """Live, a few times a second is enough. Files are closed on the last word, so that waits for all measures."""
+        now = time.monotonic()
+        if self._unreported and now >= self._report_due:
+            self._report_due = now + _REPORT_PERIOD_S
+            while self._unreported:
+                self._report(self._unreported.popitem()[1])
+        if self._ending and (not self._job.methods or self.measured == self._ending[0] or now > self._ending[1]):
             self._report(self._ending[0])
             self._ending = None
 
     def _report(self, batch: Batch) -> None:
         self._bus.send(Progress(batch, self._bus.malformed))
-        self._bus.send(Done(NAME, batch))
+        self._bus.confirm(NAME, batch)
 
     def start_afresh(self, order: Afresh) -> None:
         """The action's event parts the old engine's events from the new one's."""
@@ -130,7 +142,5 @@ class _Analyst:
         self._bus.malformed += 1
 
     def _publish(self, events: list[Event]) -> None:
-        for event in events:
-            self._bus.send(event)
-            if self._learnt.take(event):
-                self._bus.send(Lessons(self._learnt))
+        has_learnt = sum(map(self._learnt.take, events))
+        self._bus.send(*events, *[Lessons(self._learnt)] * bool(has_learnt))

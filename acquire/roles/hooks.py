@@ -1,7 +1,6 @@
 """The process that serves the hooks. Each has a thread and a queue, so that none can delay another."""
 
 import queue
-import secrets
 import threading
 import time
 
@@ -10,7 +9,7 @@ import msgspec
 from acquire.bus import Addresses, Connection
 from acquire.hooks.delivery import Courier, HookFailed, payload
 from acquire.hooks.tables import BusHook, Hooks
-from acquire.messages import Done, HookState, Progress, Ready
+from acquire.messages import HookState, Progress, Ready, Recap
 from stream_core.events import Alarm
 
 NAME = "hooks"
@@ -21,6 +20,8 @@ _LAST_DELIVERIES_S = 5.0
 class Job(msgspec.Struct, frozen=True):
     bus: Addresses
     hooks: Hooks
+    session: str
+    """The same for a successor, so that an alarm that is sent again keeps its delivery id."""
 
 
 class _Lane:
@@ -53,13 +54,14 @@ class _Lane:
 
 def run(job: Job, stop: threading.Event) -> None:
     lanes = [_Lane(Courier(hook, job.hooks, stop)) for hook in job.hooks.tables]
-    session = secrets.token_hex(8)
+    session = job.session
     ending: tuple[Progress, float] | None = None
-    with Connection(job.bus, (Alarm, Progress)).join(stop) as bus:
+    with Connection(job.bus, (Alarm, Progress, Recap)).join(stop) as bus:
         bus.send(Ready(NAME))
         while not stop.is_set():
             bus.heartbeat(NAME)
             message = bus.receive(0.05)
+            message = message.event if isinstance(message, Recap) and message.to == NAME else message
             if isinstance(message, Alarm):
                 delivery, body = payload(message, session, job.hooks.replayed)
                 for lane in (lane for lane in lanes if lane.courier.hook.wants(message)):
@@ -71,7 +73,7 @@ def run(job: Job, stop: threading.Event) -> None:
                 ending = message, time.monotonic() + _LAST_DELIVERIES_S
             elif isinstance(message, Progress):
                 ending = None
-                bus.send(Done(NAME, message.batch))
+                bus.confirm(NAME, message.batch)
             overdue = ending is not None and time.monotonic() > ending[1]
             idle = not any(lane.is_busy for lane in lanes)
             for lane in lanes:
@@ -80,7 +82,7 @@ def run(job: Job, stop: threading.Event) -> None:
                     lane.told = problem
                     bus.send(HookState(lane.courier.hook.subject, problem))
             if ending and (overdue or idle):
-                bus.send(Done(NAME, ending[0].batch))
+                bus.confirm(NAME, ending[0].batch)
                 ending = None
     for lane in lanes:
         lane.courier.abort()

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import msgspec
 
 from acquire.bus import Addresses, Connection
-from acquire.messages import METHODS, Afresh, Batch, Done, Ready
+from acquire.messages import METHODS, Afresh, Batch, Ready
 from drivers.models import load_model
 from stream_core.engine.analysis import MethodPlans
 from stream_core.events import Measure
@@ -74,7 +74,7 @@ class _Worker:
             for picture in self._runner.take_pictures():
                 self._bus.send(picture)
             self._pictures_due = time.monotonic() + _PICTURE_PERIOD_S
-        self._bus.send(Done(METHODS, msgspec.structs.replace(batch, events=())))
+        self._bus.confirm(METHODS, msgspec.structs.replace(batch, events=()))
 
     def _process(self, source: str | None) -> None:
         frames = [frame for frame in self._held if source in (None, frame.stream.source)]

@@ -119,7 +119,7 @@ class _Player:
 
     def _send(self, t: float, first: int = 0, stop: int = 0, last: bool = False) -> None:
         events = tuple(event for event in self._stored[first:stop] if event.t <= self._recording.end)
-        self._sent = Batch(self._sent.source, self._sent.number + 1, t, last, events)
+        self._sent = Batch(self._sent.source, self._sent.number + 1, t, last, events, paced=True)
         self._bus.send(self._sent)
 
     def _listen_until(self, satisfied: Callable[[], bool], deadline: float = math.inf) -> None:

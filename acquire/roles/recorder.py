@@ -1,5 +1,6 @@
 """The recorder process: frames and events from the bus into one file."""
 
+import errno
 import os
 import threading
 import time
@@ -9,7 +10,7 @@ from typing import get_args
 import msgspec
 
 from acquire.bus import Addresses, Connection
-from acquire.messages import Afresh, Done, Failure, Progress, Ready, Start
+from acquire.messages import Afresh, Failure, Progress, Ready, Start, Stored
 from acquire.wire import Message
 from drivers.formats.mcap.schema import Session
 from drivers.formats.mcap.writing import RecordingWriter
@@ -33,20 +34,23 @@ class Job(msgspec.Struct, frozen=True):
 def run(job: Job, stop: threading.Event) -> None:
     with Connection(job.bus, (Frame, *get_args(Event), Start, Afresh, Progress)).join(stop) as bus:
         recorder = _Recorder(job, bus)
-        bus.send(Ready(NAME, recorder.path.name.encode(errors="replace").decode()))
+        bus.send(Ready(NAME, recorder.name))
         try:
             recorder.record(stop)
         except OSError as error:
             if recorder.writer:
                 recorder.writer.abandon()
-            reason = f"{recorder.path.name} cannot be written ({error.strerror}). Recording has stopped."
-            bus.send(Failure(NAME, f"{reason} Free some space, and start it again.", True))
+            is_full = error.errno == errno.ENOSPC
+            remedy = "Free some space, and it goes on by itself." if is_full else "Mend that, and start it again."
+            reason = f"{recorder.name} cannot be written ({error.strerror}). Recording has stopped. {remedy}"
+            bus.send(Failure(NAME, reason, not is_full))
         stop.wait()
 
 
 class _Recorder:
     def __init__(self, job: Job, bus: Connection) -> None:
         self.path = Path(os.fsdecode(job.path))
+        self.name = self.path.name.encode(errors="replace").decode()
         self.writer: RecordingWriter | None = None
         self._job, self._bus = job, bus
         self._wants_events = not job.afresh
@@ -56,24 +60,29 @@ class _Recorder:
     def record(self, stop: threading.Event) -> None:
         if self._job.session.joined_late:
             self._open(self._job.session)
-        flush_due, message = 0.0, None
-        # What has already come is written even after the order to stop.
-        while message is not None or not stop.is_set():
+        flush_due, is_paced, is_over = 0.0, False, False
+        while not is_over:
             self._bus.heartbeat(NAME)
-            message = self._bus.receive(0 if stop.is_set() else FLUSH_S / 4)
-            self._take(message)
-            if isinstance(message, Progress):
-                if message.batch.last:
-                    self._finish()
-                self._bus.send(Done(NAME, message.batch))
+            stopping = stop.is_set()
+            messages = self._bus.gather(FLUSH_S / 4, is_paced or stopping)
+            # What has already come is written even after the order to stop.
+            is_over = stopping and not messages
+            for message in messages:
+                self._take(message)
+                if isinstance(message, Progress):
+                    is_paced = message.batch.paced
+                    if message.batch.last:
+                        self._finish()
+                    self._bus.confirm(NAME, message.batch)
             if self.writer and time.monotonic() >= flush_due:
                 flush_due = time.monotonic() + FLUSH_S
                 self.writer.flush()
+                self._bus.send(Stored(self.name, self.writer.spans))
             if self._sync_error:
                 raise self._sync_error
         self._finish()
 
-    def _take(self, message: Message | None) -> None:
+    def _take(self, message: Message) -> None:
         session = self._job.session
         if self.writer is None and not self._ended.is_set():
             if isinstance(message, Start):

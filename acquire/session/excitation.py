@@ -7,6 +7,7 @@ from acquire.process import Child
 from acquire.rig.file import Rig
 from acquire.roles import exciter
 from acquire.session.feed import Stage
+from acquire.session.worker import SILENCE_S
 from acquire.wire import Message
 from stream_core.events import Action, ExcitationChanged
 from stream_core.oscillometry.lung_test import SETTLING_S
@@ -20,6 +21,7 @@ class ExcitationControl:
         self.peak_to_peak_kpa: float | None = None
         self._rig, self._trial_s, self._stage, self._origin = rig, trial_s, stage, origin
         self._until = -math.inf
+        self._heard_at = 0.0
 
     def play(self, until: float, now: float) -> None:
         if (table := self._rig.excitation) is None:
@@ -33,7 +35,7 @@ class ExcitationControl:
 
     def take(self, message: Message, now: float) -> None:
         if isinstance(message, Oscillation):
-            self.peak_to_peak_kpa = message.peak_to_peak_kpa
+            self.peak_to_peak_kpa, self._heard_at = message.peak_to_peak_kpa, now
         elif isinstance(message, Action) and message.action == "start_trial":
             self.play(now + SETTLING_S + self._trial_s + _AFTER_TRIAL_S, now)
         elif isinstance(message, Action) and message.action == "cancel_trial":
@@ -48,10 +50,16 @@ class ExcitationControl:
             return
         if now > self._until:
             self.child.ask_to_stop()
+        elif self.peak_to_peak_kpa is not None and now - self._heard_at > SILENCE_S:
+            self.child.end(0)
+            self._failed(now - self._origin, "its process has fallen silent")
         if (status := self.child.exit_status) is not None:
             self.end()
             if status:
                 self._failed(now - self._origin, "its process has ended")
+
+    def excuse(self, seconds: float) -> None:
+        self._heard_at += seconds
 
     def end(self) -> None:
         if self.child:

@@ -8,7 +8,6 @@ from acquire.child import BAD_INPUT
 from acquire.messages import Status
 from acquire.process import Child
 from acquire.session.faults import Faults
-from acquire.session.worker import Worker
 from acquire.wire import Message
 
 
@@ -37,7 +36,6 @@ class Stage:
 
 class Feed(Protocol):
     is_live: bool
-    workers: list[Worker]
 
     def prepare(self, stage: Stage) -> frozenset[str]:
         """Start what can start early, and name the processes that will report ready."""
@@ -49,6 +47,9 @@ class Feed(Protocol):
 
     def tend(self, now: float) -> None: ...
 
+    def excuse(self, seconds: float) -> None:
+        """The supervisor itself was held up, so this much silence proves nothing."""
+
     def time(self, now: float) -> float:
         """The time on the session's clock."""
 
@@ -57,6 +58,9 @@ class Feed(Protocol):
     def is_over(self, now: float) -> bool: ...
 
     def stop(self, now: float) -> None:
-        """Stop the samples, and see to it that a last batch follows them."""
+        """Stop the samples."""
+
+    def conclude(self, now: float) -> None:
+        """See to it that a last batch follows them."""
 
     def children(self) -> list[Child]: ...

@@ -29,7 +29,7 @@ class LiveFeed:
             raise InputError(
                 "--excite needs an [excitation] table in the rig file; see `fractalung init --preset fot`."
             )
-        self.workers: list[Worker] = []
+        self._workers: list[Worker] = []
         self._rig = rig
         self._duration = duration
         self._excite, self._trial_s = excite, trial_s
@@ -47,7 +47,7 @@ class LiveFeed:
         self._origin = now
         for source in self._rig.sources:
             patience = Patience(_OPENING_S, SILENCE_S + 1 / source.rate)
-            self.workers.append(Worker(source.name, partial(self._start_driver, source, now), patience, now))
+            self._workers.append(Worker(source.name, partial(self._start_driver, source, now), patience, now))
         self._excitation = ExcitationControl(self._rig, self._trial_s, self._stage, now)
         if self._excite:
             self._excitation.play(math.inf, now)
@@ -58,7 +58,7 @@ class LiveFeed:
         )
 
     def take(self, message: Message, now: float) -> None:
-        workers = {worker.name: worker for worker in self.workers}
+        workers = {worker.name: worker for worker in self._workers}
         if isinstance(message, Health) and message.source in workers:
             self._health[message.source] = message
             self._first_data_at = self._first_data_at or now
@@ -67,8 +67,8 @@ class LiveFeed:
             workers[message.name].failed(message.message)
             if message.hopeless and not workers[message.name].ever_worked:
                 raise InputError(f"{message.name}: {message.message}")
-            if all(worker.fault and not worker.ever_worked for worker in self.workers):
-                raise InputError(" ".join(f"{worker.name}: {worker.fault}" for worker in self.workers))
+            if all(worker.fault and not worker.ever_worked for worker in self._workers):
+                raise InputError(" ".join(f"{worker.name}: {worker.fault}" for worker in self._workers))
         elif isinstance(message, Progress) and not message.batch.last:
             lag = self._backlog_s(message.batch)
             if not _CAUGHT_UP_S < lag < _LAGGING_S:
@@ -89,7 +89,7 @@ class LiveFeed:
         if self._stopping:
             return
         t, faults = self.time(now), self._stage.faults
-        for source, worker in zip(self._rig.sources, self.workers, strict=False):
+        for source, worker in zip(self._rig.sources, self._workers, strict=False):
             worker.tend(now)
             faults.update(t, source.name, "lost", worker.fault)
             if (measured := self._health[source.name].measured_rate) is not None:
@@ -97,12 +97,18 @@ class LiveFeed:
         if self._excitation:
             self._excitation.tend(now)
 
+    def excuse(self, seconds: float) -> None:
+        for worker in self._workers:
+            worker.excuse(seconds)
+        if self._excitation:
+            self._excitation.excuse(seconds)
+
     def time(self, now: float) -> float:
         return 0.0 if self._origin is None else now - self._origin
 
     def status(self) -> Status:
         sources = []
-        for source, worker in zip(self._rig.sources, self.workers, strict=False):
+        for source, worker in zip(self._rig.sources, self._workers, strict=False):
             health = self._health[source.name]
             sources.append(
                 SourceStatus(
@@ -130,8 +136,10 @@ class LiveFeed:
             child.ask_to_stop()
         for child in self.children():
             child.end(GRACE_S)
+
+    def conclude(self, now: float) -> None:
         self._stage.bus.send(Batch("", 0, self.time(now), last=True))
 
     def children(self) -> list[Child]:
         exciter = self._excitation.child if self._excitation else None
-        return [child for child in (exciter, *(worker.child for worker in self.workers)) if child]
+        return [child for child in (exciter, *(worker.child for worker in self._workers)) if child]

@@ -1,6 +1,8 @@
 """Starting, stopping and watching the recorder."""
 
+import math
 import os
+import shutil
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,9 +13,10 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from acquire.bus import Addresses, Connection
-from acquire.messages import Afresh, Alive, Command, Failure, Gone, Ready, Start
+from acquire.messages import Afresh, Alive, Command, Failure, Gone, Ready, Start, Stored
 from acquire.process import Child
 from acquire.roles import recorder
+from acquire.session.coverage import Coverage
 from acquire.session.faults import Faults
 from acquire.session.feed import Feed, require_alive
 from acquire.session.worker import SILENCE_S, Patience, Worker
@@ -26,6 +29,9 @@ from stream_core.settings import Learnt
 _STARTING_S = 12.0
 # Whatever passes without a recorder is lost, so it backs off less than the others.
 _LONGEST_DELAY_S = 0.5
+# About a minute of the full rig. With less, a new file would fail at once.
+_ROOM_TO_RESUME = 12 << 20
+_RESUME_AFTER_S = 2.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +53,12 @@ class RecordingPlan:
             raise InputError(
                 f"No recording can be made in {folder} ({error.strerror}). Choose another place."
             ) from None
+
+    def has_room(self) -> bool:
+        try:
+            return shutil.disk_usage(self.path.parent if self.path else self.folder).free >= _ROOM_TO_RESUME
+        except OSError:
+            return False
 
     def next_path(self) -> Path:
         wanted = self.path or self.folder / f"{datetime.now():%Y-%m-%d_%H%M%S}_{os.getpid()}.mcap"
@@ -74,11 +86,14 @@ class RecorderControl:
         self._afresh = self._stop_asked = False
         self._leaving: list[Child] = []
         self._failure: str | None = None
+        self._resume_at = math.inf
+        self._coverage = Coverage(plan.session.streams if plan else ())
 
     def prepare(self, now: float) -> bool:
         """Whether the session is recorded from its start."""
         if self._plan and self._plan.from_start:
             self._plan.check()
+            self._coverage.begin(0)
             self._begin(self._plan, now)
         return bool(self.workers)
 
@@ -90,7 +105,8 @@ class RecorderControl:
         if isinstance(message, Start):
             self._started_at = message.at
         elif isinstance(message, Command) and message.verb == "record" and self._plan and started and not self.workers:
-            self._afresh, self._failure = True, None
+            self._afresh = True
+            self._coverage.begin(t)
             self._begin(self._plan, now)
         elif not self.workers:
             return
@@ -102,27 +118,45 @@ class RecorderControl:
             self._let_go()
         elif isinstance(message, Ready) and message.name == recorder.NAME:
             self.file_name = message.detail
+            self._coverage.opened(message.detail)
             if self._afresh:
                 self._afresh = False
                 self._bus.send(Afresh(Action(t, "recording_started"), self._learnt()))
+        elif isinstance(message, Stored):
+            for gap in self._coverage.take(message):
+                self._bus.send(gap)
         elif isinstance(message, Alive) and message.name == recorder.NAME:
             self.workers[0].heard(now)
         elif isinstance(message, Failure) and message.name == recorder.NAME:
             self._failure = message.message
+            self._resume_at = now + _RESUME_AFTER_S if self._feed.is_live and not message.hopeless else math.inf
+            self._coverage.interrupt()
             self._let_go()
 
     def tend(self, now: float, started: bool) -> None:
         self._leaving = [child for child in self._leaving if child.exit_status is None]
+        if self._plan and now > self._resume_at and self._plan.has_room():
+            self._begin(self._plan, now)
         for worker in self.workers:
             if not started:
                 require_alive(worker.name, worker.child)
             worker.tend(now)
             if worker.child is None:
                 self.file_name = None
+                self._coverage.interrupt()
         problem = self._failure or next((worker.fault for worker in self.workers), None)
         self._faults.update(self._feed.time(now), recorder.NAME, "recorder", problem)
 
+    def account_for_the_end(self, t: float) -> None:
+        """The samples have stopped. Report those that no recorder was there for."""
+        if any(worker.fault for worker in self.workers):
+            self._coverage.interrupt()
+        for gap in self._coverage.finish(t):
+            self._bus.send(gap)
+
     def _begin(self, plan: RecordingPlan, now: float) -> None:
+        self._failure, self._resume_at = None, math.inf
+
         def start() -> Child:
             session = plan.session
             if self._started_at is not None:

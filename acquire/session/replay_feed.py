@@ -5,7 +5,6 @@ from acquire.playback import Playback
 from acquire.process import Child
 from acquire.roles import player
 from acquire.session.feed import Stage, require_alive
-from acquire.session.worker import Worker
 from acquire.wire import Message
 
 
@@ -15,7 +14,6 @@ class ReplayFeed:
     is_live = False
 
     def __init__(self, playback: Playback, events_per_second: float, stay: bool) -> None:
-        self.workers: list[Worker] = []
         self._playback = playback
         self._events_per_second = events_per_second
         self._stay = stay
@@ -39,6 +37,9 @@ class ReplayFeed:
         if not self._stopping:
             require_alive(player.NAME, self._player)
 
+    def excuse(self, seconds: float) -> None:
+        pass
+
     def time(self, now: float) -> float:
         return self._t
 
@@ -50,6 +51,8 @@ class ReplayFeed:
 
     def stop(self, now: float) -> None:
         self._stopping = True
+
+    def conclude(self, now: float) -> None:
         for child in self.children():
             child.ask_to_stop()
 

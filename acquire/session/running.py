@@ -1,6 +1,7 @@
 """The supervisor's own loop."""
 
 import math
+import secrets
 import threading
 import time
 from collections import deque
@@ -34,16 +35,18 @@ from acquire.messages import (
     Ready,
     Recap,
     Start,
+    Stored,
 )
 from acquire.process import Child
 from acquire.roles import engine, hooks, methods, recorder
 from acquire.session.faults import Faults
 from acquire.session.feed import Feed, Stage, require_alive
+from acquire.session.mishaps import Mishaps
 from acquire.session.recorder_control import RecorderControl, RecordingPlan
 from acquire.session.worker import SILENCE_S, Patience, Worker
 from acquire.wire import Message
 from stream_core.engine.analysis import MethodPlans
-from stream_core.events import Action, Alarm, ExcitationChanged, Marker, SourceStarted, Trial
+from stream_core.events import Action, Alarm, ExcitationChanged, Gap, Marker, SourceStarted, Trial
 from stream_core.settings import Learnt, Settings
 from stream_core.signals import Stream
 
@@ -58,7 +61,7 @@ _RESTART = Patience(starting_s=120.0, silence_s=SILENCE_S)
 _COSTLY = Patience(starting_s=120.0, silence_s=20.0)
 _FOLLOWED = (
     Ready, Start, Alive, Progress, Done, Lessons, Health, Failure, Oscillation, Command,
-    SourceStarted, ExcitationChanged, Action, Alarm, HookState, Afresh, Trial,
+    SourceStarted, ExcitationChanged, Action, Alarm, HookState, Afresh, Trial, Stored, Gap,
 )  # fmt: skip
 
 
@@ -110,11 +113,14 @@ class _Supervisor:
         self._session, self._addresses, self._bus, self._observer = session, addresses, bus, observer
         self._feed = session.feed
         self._faults = Faults(bus.send)
+        self._mishaps = Mishaps(self._faults)
         self._workers: dict[str, Worker] = {}
         self._log: event_log.EventLog | None = None
         self._learnt = Learnt({}, dict(session.settings.baselines))
         self._audio_resumes_at = 0.0
         self._test_events: deque[Trial | Action] = deque(maxlen=_MOST_TEST_EVENTS)
+        # Those that the hooks may not have had yet.
+        self._unhooked: deque[tuple[float, Alarm]] = deque(maxlen=_MOST_TEST_EVENTS)
         self._recorder = RecorderControl(
             session.recording, addresses, bus, self._faults, lambda: self._learnt, session.feed
         )
@@ -139,8 +145,11 @@ class _Supervisor:
         # The samples stop first, so that every one that was sent is also analysed and written.
         self._stopping = True
         self._feed.stop(time.monotonic())
+        self._recorder.account_for_the_end(self._feed.time(time.monotonic()))
+        self._feed.conclude(time.monotonic())
         able = consumers - {recorder.NAME} | ({recorder.NAME} if self._recorder.file_name else set())
         able -= {name for name, worker in self._workers.items() if worker.fault}
+        able -= {event_log.NAME} if self._log and self._log.failure else set()
         if engine.NAME in able:
             self._until(lambda: self._finished >= able, _DRAIN_S)
 
@@ -162,7 +171,9 @@ class _Supervisor:
         if (viewer := session.viewer) is not None:
             starters[viewer.name] = lambda: viewer.start(self._addresses)
         if session.hooks is not None and session.hooks.tables:
-            starters[hooks.NAME] = partial(Child, hooks.__name__, hooks.Job(self._addresses, session.hooks))
+            starters[hooks.NAME] = partial(
+                Child, hooks.__name__, hooks.Job(self._addresses, session.hooks, secrets.token_hex(8))
+            )
         if session.methods:
             starters[METHODS] = self._start_methods
         for name, start in starters.items():
@@ -186,10 +197,10 @@ class _Supervisor:
     def _until(self, condition: Callable[[], bool], timeout_s: float = math.inf) -> bool:
         deadline = time.monotonic() + timeout_s
         while not condition():
-            message, now = self._bus.receive(_TURN_S), time.monotonic()
+            messages, now = self._bus.gather(_TURN_S / 2, not self._started), time.monotonic()
             if now - self._tended_at >= _TURN_S:
                 self._tend(now)
-            if message is not None:
+            for message in messages:
                 self._take(message, now)
             if now > deadline:
                 return False
@@ -200,19 +211,21 @@ class _Supervisor:
         if isinstance(message, Trial | Action):
             self._test_events.append(message)
         if isinstance(message, Ready):
-            for event in (
-                self._test_events if self._session.viewer and message.name == self._session.viewer.name else ()
-            ):
-                self._bus.send(Recap(event))
+            self._recap(message.name)
             if message.name == engine.NAME:
                 self._faults.engine_restarted(t)
             self._ready.add(message.name)
         elif isinstance(message, Alive) and message.name in self._workers:
             self._workers[message.name].heard(now)
+            while message.name == hooks.NAME and self._unhooked and self._unhooked[0][0] < now - SILENCE_S:
+                self._unhooked.popleft()
+        elif isinstance(message, Progress):
+            self._mishaps.count_malformed(message.malformed, t, now)
         elif isinstance(message, Lessons):
             self._learnt = message.learnt
         elif isinstance(message, Alarm):
             self._faults.saw(message)
+            self._unhooked.append((now, message))
         elif isinstance(message, Action) and message.action in ("seek", "recording_started") and self._afresh_due:
             self._afresh_due = False
             self._faults.engine_restarted(t)
@@ -228,6 +241,13 @@ class _Supervisor:
             self._recorder.take(message, now, self._started)
         self._feed.take(message, now)
         self._observer.take(message)
+
+    def _recap(self, name: str) -> None:
+        """Tell a process that has been restarted what it has missed."""
+        viewer = self._session.viewer
+        missed = {hooks.NAME: [alarm for _, alarm in self._unhooked]}.get(name, ())
+        for event in self._test_events if viewer and name == viewer.name else missed:
+            self._bus.send(Recap(event, name))
 
     def _obey(self, command: Command, t: float, now: float) -> None:
         if command.verb == "mark":
@@ -246,10 +266,16 @@ class _Supervisor:
     def _tend(self, now: float) -> None:
         away, self._tended_at = now - self._tended_at, now
         if away > _HELD_UP_S:
-            for worker in (*self._workers.values(), *self._feed.workers, *self._recorder.workers):
+            self._feed.excuse(away)
+            if self._feed.is_live and self._started and not self._stopping:
+                self._mishaps.held_up(away, self._feed.time(now), now)
+            for worker in (*self._workers.values(), *self._recorder.workers):
                 worker.excuse(away)
         if self._log and self._log.failure:
-            raise self._log.failure
+            if not self._feed.is_live:
+                raise self._log.failure
+            self._faults.update(self._feed.time(now), event_log.NAME, "events", str(self._log.failure), "medium")
+        self._mishaps.tend(self._feed.time(now), now)
         for name, worker in self._workers.items():
             # A new engine could not give a replay's own results.
             if not self._started or (name in (engine.NAME, METHODS) and not self._feed.is_live):

@@ -8,7 +8,7 @@ from tests.support.needs import DATA, ROOT
 
 INTRODUCTION = """# Validation
 
-`make validation` measures all this and writes this page, in about 8 min. It needs the real recordings, in
+`make validation` measures all this and writes this page, in about 10 min. It needs the real recordings, in
 `FRACTALUNG_DATA`. None of the papers' own data is public, so each claim meets other people's recordings, and nothing is
 tuned to a paper's figure. A range in brackets is that of the middle half."""
 
@@ -16,11 +16,11 @@ CREDITS = """## The recordings
 
 | name | holds | credit |
 |---|---|---|
-| sprsound | children's chest sounds, labelled by physicians | Zhang and others, IEEE Trans. Biomed. Circuits Syst.
-16:867, 2022 | | ventmap, labchart | flow and pressure at two ventilators | UC Davis's ventMAP; Damien Bachasson | |
-cpap_resmed | flow and pressure under CPAP | Will Pfleger | | nsr2db, chf2db | day-long RR intervals, in health and
-heart failure | PhysioNet; Goldberger and others, Circulation 101:e215, 2000 | | mitdb | ECG, with beats labelled by
-cardiologists | Moody and Mark, IEEE Eng. Med. Biol. 20:45, 2001 |
+| sprsound | children's chest sounds, labelled by physicians | Zhang and others, IEEE TBioCAS 16:867, 2022 |
+| ventmap, labchart | flow and pressure at two ventilators | UC Davis's ventMAP; Damien Bachasson |
+| cpap_resmed | flow and pressure under CPAP | Will Pfleger |
+| nsr2db, chf2db | day-long RR intervals | PhysioNet; Goldberger and others, Circulation 101:e215, 2000 |
+| mitdb | ECG, with beats labelled by cardiologists | Moody and Mark, IEEE Eng. Med. Biol. 20:45, 2001 |
 | eegmat | EEG at rest and during arithmetic | Zyma and others, Data 4:14, 2019 |"""
 
 

@@ -53,8 +53,9 @@ def scaling() -> Iterator[Claim]:
     yield Claim(
         "h(2) hardly changes from breath to breath.",
         f"The middle half spans {widest:.2f} at most.",
-        judged(widest < 0.15),
+        judged(widest < 0.15, "It is steady in labchart, whose breaths are all alike."),
     )
+    machines = "It depends on the machine that shapes the breath. The paper's subjects breathed unaided."
     for position, (paper, expected) in enumerate(
         (("Flow is monofractal.", False), ("Pressure is multifractal.", True))
     ):
@@ -64,12 +65,7 @@ def scaling() -> Iterator[Claim]:
             "Stretches of 50 s called multifractal: "
             + ", ".join(f"{name} {share:.0%}" for name, share in shares.items())
             + ".",
-            judged(
-                (np.mean(list(shares.values())) > 0.5) == expected,
-                "Sharp turns and still pauses widen Δα. These are machines' waveforms, and the paper's are of "
-                "quiet breathing.",
-                "But it is a machine's pressure, whose steps widen Δα.",
-            ),
+            judged((np.mean(list(shares.values())) > 0.5) == expected, machines, machines),
         )
     yield Claim(
         "h(2) is the same in inspiration and expiration. Temperature and humidity are multifractal.",

@@ -19,7 +19,7 @@ SHORT_SCALES = np.geomspace(16, 512, 11).round()
 
 
 def figures() -> Iterator[Figure]:
-    rng = np.random.default_rng(70000)
+    rng = np.random.default_rng(71000)
     noises = {hurst: [fractional_noise(rng, hurst, 32768) for _ in range(20)] for hurst in HURSTS}
     estimators = {
         "R/S": lambda x: sc.rescaled_range(x).value,

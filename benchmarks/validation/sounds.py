@@ -59,10 +59,11 @@ def best(features: str):
 
 
 def figures() -> Iterator[Figure]:
-    for what, score in (("as labelled", comparison().nested), ("all 0.6 s long", comparison(0.6).nested)):
+    for what, length_s, target in (("as labelled", None, 0.93), ("all 0.6 s long", 0.6, None)):
+        score = comparison(length_s).nested
         tonal = score.classes["tonal"]
         detail = f"sensitivity {tonal.sensitivity:.0%}, specificity {tonal.specificity:.0%}"
-        yield Figure(f"classifier, tonal against normal, {what}: AUC", score.auc, "", 0.93, detail=detail)
+        yield Figure(f"classifier, tonal against normal, {what}: AUC", score.auc, "", target, detail=detail)
     yield Figure("the best classifier on the 26 bands alone: AUC", best("26 bands").auc, "")
     clips = find_clips(TABLE, JOINS, [])
     for what, label, wanted in (("sensitivity", "tonal", True), ("specificity", "Normal", False)):

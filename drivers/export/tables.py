@@ -91,7 +91,7 @@ def _rows(selection: Selection, event: Event) -> Iterator[_Row]:
         values = event.values | (event.impedance.values if event.impedance else {})
         yield from ((kind, t, "", name, value, event.flags, event.stage) for name, value in values.items())
     elif isinstance(event, Gap):
-        yield kind, t, event.stream, "duration", event.duration, (), ""
+        yield kind, t, event.stream, "duration", event.duration, (), event.lost_from
     elif isinstance(event, Alarm):
         yield kind, t, event.channel, event.state, None, (event.category, event.priority), event.message
     elif isinstance(event, Marker):

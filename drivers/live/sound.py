@@ -1,5 +1,6 @@
 """The sound-card driver, through sounddevice."""
 
+import threading
 import time
 from collections import deque
 from typing import Annotated, Any, Literal
@@ -18,6 +19,7 @@ from stream_core.units import STANDARD
 _COMMON_RATES = (48000.0, 44100.0)
 _LATENCY_S = 0.1
 _QUEUED_S = 5.0
+_BLOCK_S = 0.032
 
 
 class SoundChannel(ChannelTable, frozen=True, kw_only=True):
@@ -74,9 +76,10 @@ class SoundDevice:
         needed, available = max(self._columns) + 1, found["max_input_channels"]
         if needed > available:
             raise InputError(f"{self.description} has {available} inputs, but the rig file uses input {needed}.")
-        self._queue: deque[tuple[Samples, float, int, bool]] = deque(maxlen=round(_QUEUED_S / POLL_S))
+        self._queue: deque[tuple[Samples, float, int, bool]] = deque(maxlen=round(_QUEUED_S / _BLOCK_S))
         self._captured = self._taken = 0
         self._finished = False
+        self._arrival = threading.Event()
 
         rates = (
             [source.device_rate] if source.device_rate else [source.rate, found["default_samplerate"], *_COMMON_RATES]
@@ -85,7 +88,7 @@ class SoundDevice:
         for rate, width in dict.fromkeys((rate, width) for rate in rates for width in (needed, available)):
             try:
                 self._stream = sounddevice.InputStream(
-                    device=found["index"], samplerate=rate, channels=width, blocksize=round(rate * POLL_S),
+                    device=found["index"], samplerate=rate, channels=width, blocksize=round(rate * _BLOCK_S),
                     dtype="int16" if source.bits == 16 else "int32", latency=_LATENCY_S, dither_off=True,
                     callback=self._hand_on, finished_callback=self._note_end,
                 )  # fmt: skip
@@ -101,12 +104,14 @@ class SoundDevice:
     def _hand_on(self, samples: Samples, count: int, _times: Any, status: Any) -> None:
         self._queue.append((samples.copy(), time.monotonic(), self._captured, status.input_overflow))
         self._captured += count
+        self._arrival.set()
 
     def _note_end(self) -> None:
         self._finished = True
 
     def read(self) -> list[Chunk]:
-        time.sleep(POLL_S)
+        self._arrival.wait(_BLOCK_S + POLL_S)
+        self._arrival.clear()
         if self._finished and not self._queue:
             raise DeviceError(f"{self.description} has gone. Check its cable.")
         chunks = []

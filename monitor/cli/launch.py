@@ -26,7 +26,7 @@ from drivers.formats.mcap import schema
 from monitor.cli.output import printable, progress_bar, say
 from monitor.cli.session_flags import SessionFlags
 from monitor.dashboard.job import NAME, Access, Job, Subject
-from stream_core.events import Alarm, ExcitationChanged, SourceStarted
+from stream_core.events import Alarm, ExcitationChanged, Gap, SourceStarted
 from stream_core.settings import Settings
 
 USUAL_FOLDER = Path("recordings")
@@ -70,16 +70,17 @@ class _Dashboard:
     def __init__(self, subject: Subject, flags: SessionFlags, plan: RecordingPlan) -> None:
         self._session = plan.session
         self._subject = subject
-        self.port = flags.port
+        self.port, self._served = flags.port, False
         self._access = Access.checked(flags.listen, flags.allow_hosts or [], flags.certificate)
         self._open_browser = not flags.no_browser and flags.listen is None and _has_desktop()
 
     def start(self, addresses: Addresses) -> Child:
-        return Child("monitor.dashboard.process", Job(addresses, self._subject, self.port, self._access, self._session))
+        job = Job(addresses, self._subject, self.port, self._access, self._session, self.port is None or self._served)
+        return Child("monitor.dashboard.process", job)
 
     def serves_at(self, url: str) -> None:
         # A successor takes the same port, where open pages look for it.
-        self.port = urlsplit(url).port
+        self.port, self._served = urlsplit(url).port, True
         say(f"Dashboard: {url} (Ctrl-C stops)")
         if self._access.listen:
             warning = (
@@ -114,6 +115,8 @@ class _Narrator:
             raised = "Fault" if message.category == "technical" else "Alarm"
             word = raised if message.state == "raised" else message.state.capitalize()
             say(f"{word} at {message.t:.1f} s: {printable(message.message)}")
+        elif isinstance(message, Gap) and message.lost_from == "recording":
+            say(f"{message.stream}: {message.duration:.1f} s from {message.t:.1f} s on are not in the recording.")
         elif isinstance(message, SourceStarted):
             resampled = f", resampled from {message.resampled_from_hz:g} Hz" if message.resampled_from_hz else ""
             say(f"{message.source}: reading {message.device} at {message.rate_hz:g} Hz{resampled}.")

@@ -1,15 +1,17 @@
 """What the dashboard remembers of a session, so that a page can be opened at any time."""
 
 import math
-from collections import deque
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
+from collections import defaultdict, deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any, Generic, TypeVar
+
+import msgspec
 
 from acquire.messages import Afresh, Batch, Progress, Recap, Start, Status, Transport
 from acquire.wire import Message
 from drivers.formats.mcap.schema import Session
-from monitor.dashboard.job import Subject
+from monitor.dashboard.job import NAME, Subject
 from monitor.dashboard.lung_test_state import LungTestState
 from monitor.report.methods import latest_block
 from monitor.report.page import About, render_report
@@ -19,7 +21,7 @@ from stream_core.events import Alarm, Breath, Event, Gap, Marker, Metric
 from stream_core.methods.sound_view import Look, SoundView
 from stream_core.oscillometry.lung_test import LungTest
 from stream_core.pictures import LoopPicture, MethodPicture, SpectrumPicture, Watch, WatchPicture
-from stream_core.signals import Frame, Stream
+from stream_core.signals import Frame, Stream, joined
 
 TREND_S = 300
 LOOPS_SHOWN = 5
@@ -32,6 +34,7 @@ _BREATH_STALE_S = 20.0
 _MEASURE_STALE_S = 12.0
 
 _Item = TypeVar("_Item")
+_Count = Annotated[int, msgspec.Meta(ge=0, le=2**52)]
 
 
 class _Log(Generic[_Item]):
@@ -54,9 +57,13 @@ class Viewer:
     """What one page has been sent."""
 
     channel: str
-    columns: dict[str, int] = field(default_factory=dict)
-    counts: dict[str, int] = field(default_factory=dict)
+    columns: dict[str, _Count] = field(default_factory=dict)
+    counts: dict[str, _Count] = field(default_factory=dict)
     test_changes: int = -1
+    take: str = ""
+
+    def forget(self, take: str) -> None:
+        self.columns, self.counts, self.test_changes, self.take = {}, {}, -1, take
 
 
 class Board:
@@ -96,19 +103,33 @@ class Board:
         self._t = self._analysed_t = 0.0
         self._ended = False
 
-    def take(self, message: Message, now: float) -> None:
-        """`now` is the monotonic clock."""
-        if isinstance(message, Event | Recap):
-            event = message.event if isinstance(message, Recap) else message
+    @property
+    def speed(self) -> float | None:
+        return self._transport.speed
+
+    def take_all(self, messages: Sequence[Message], now: float) -> None:
+        """`now` is the monotonic clock. A stream's frames are joined first, since each costs the same at any length."""
+        frames: dict[str, list[Frame]] = defaultdict(list)
+        for message in messages:
+            if not isinstance(message, Frame):
+                takes = self.takes
+                self._take(message, now)
+                if self.takes != takes:
+                    frames.clear()
+            elif self._streams.get(message.stream.name) == message.stream:
+                frames[message.stream.name].append(message)
+        for name, some in frames.items():
+            for frame in joined(replace(each, skew=some[-1].skew) for each in some):
+                self._envelopes[name].push(frame)
+                self._sounds.push(frame)
+                self._reached[name], self._skews[name] = frame.end_time, frame.skew
+
+    def _take(self, message: Message, now: float) -> None:
+        event = message.event if isinstance(message, Recap) and message.to == NAME else message
+        if isinstance(event, Event):
             self._test_state.take(event)
             self._chronicle.take(event)
-        if isinstance(message, Frame):
-            if self._streams.get(message.stream.name) == message.stream:
-                self._envelopes[message.stream.name].push(message)
-                self._sounds.push(message)
-                self._reached[message.stream.name] = message.end_time
-                self._skews[message.stream.name] = message.skew
-        elif isinstance(message, Metric) and message.channel in self._trends:
+        if isinstance(message, Metric) and message.channel in self._trends:
             self._metrics[message.channel] = message
             trend = self._trends[message.channel]
             if not trend.items or message.t >= trend.items[-1][0] + _TREND_STEP_S:
@@ -122,7 +143,7 @@ class Board:
             self._chronicle.see(message)
         elif isinstance(message, MethodPicture):
             self._chronicle.see(message)
-        elif isinstance(message, Gap):
+        elif isinstance(message, Gap) and message.lost_from == "signal":
             self._gaps.add(message)
         elif isinstance(message, Alarm):
             self._alarms.add(message)
@@ -225,5 +246,9 @@ class Board:
         metric = self._metrics.get(name)
         age = math.inf if metric is None else self._analysed_t - metric.t
         stale = silent or age > _SILENCE_S + 2 * self.subject.analysis.scaling[name].hop / stream.rate
-        shown = {} if metric is None else {"values": metric.values, "flags": metric.flags, "mode": metric.mode}
+        shown = (
+            {}
+            if metric is None
+            else {"t": metric.t, "values": metric.values, "flags": metric.flags, "mode": metric.mode}
+        )
         return {"name": name, "silent": silent, "stale": stale, "values": {}, "flags": ()} | shown

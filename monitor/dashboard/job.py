@@ -96,3 +96,5 @@ class Job(msgspec.Struct, frozen=True):
     access: Access
     session: Session
     """As a recording of it would be described."""
+    may_move: bool
+    """Whether another port will do if `port` is taken."""

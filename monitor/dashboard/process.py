@@ -10,11 +10,12 @@ from typing import get_args
 from werkzeug.serving import make_server
 
 from acquire.bus import Connection
-from acquire.messages import Afresh, Batch, Command, Done, Progress, Ready, Recap, Start, Status, Transport
+from acquire.messages import Afresh, Batch, Command, Progress, Ready, Recap, Start, Status, Transport
 from monitor.dashboard.access import tls_context
 from monitor.dashboard.board import Board
 from monitor.dashboard.job import NAME, Job
 from monitor.dashboard.server import build_app
+from monitor.dashboard.updates import WAVE_PERIOD_S
 from stream_core.errors import InputError
 from stream_core.events import Event
 from stream_core.pictures import Picture
@@ -27,11 +28,11 @@ _FOLLOWED = (Frame, *get_args(Event), *get_args(Picture), Start, Batch, Progress
 
 
 def run(job: Job, stop: threading.Event) -> None:
-    board, lock = Board(job.subject, job.session), threading.Lock()
+    board, lock = Board(job.subject, job.session), threading.Condition()
     commands: queue.Queue[Command] = queue.Queue(_MOST_COMMANDS)
     host, tls = job.access.listen or _LOOPBACK, tls_context(job.access)
     logging.getLogger("werkzeug").setLevel(logging.ERROR)
-    with _listen(host, job.port) as listener, Connection(job.bus, _FOLLOWED).join(stop) as bus:
+    with _listen(host, job.port, job.may_move) as listener, Connection(job.bus, _FOLLOWED).join(stop) as bus:
         port, app = listener.getsockname()[1], build_app(board, job.access, lock, commands, stop)
         server = make_server(host, port, app, threaded=True, fd=listener.fileno())
         if tls:
@@ -40,24 +41,28 @@ def run(job: Job, stop: threading.Event) -> None:
             server.ssl_context = tls
         threading.Thread(target=server.serve_forever, daemon=True).start()
         bus.send(Ready(NAME, f"{'https' if tls else 'http'}://{f'[{host}]' if ':' in host else host}:{port}/"))
+        is_paced = False
         while not stop.is_set():
             bus.heartbeat(NAME)
             while not commands.empty():
                 bus.send(commands.get())
-            if (message := bus.receive(0.05)) is not None:
-                with lock:
-                    board.take(message, time.monotonic())
-                if isinstance(message, Progress):
-                    bus.send(Done(NAME, message.batch))
+            messages = bus.gather(WAVE_PERIOD_S, is_paced)
+            with lock:
+                board.take_all(messages, time.monotonic())
+                lock.notify_all()
+            for progress in (message for message in messages if isinstance(message, Progress)):
+                # In real time, the next turn is soon enough even for a replay.
+                is_paced = progress.batch.paced and board.speed != 1
+                bus.confirm(NAME, progress.batch)
 
 
-def _listen(host: str, port: int | None) -> socket.socket:
+def _listen(host: str, port: int | None, may_move: bool) -> socket.socket:
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         return socket.create_server((host, _USUAL_PORT if port is None else port), family=family)
     except OSError as error:
-        if port is None:
-            return _listen(host, 0)
+        if may_move:
+            return _listen(host, 0, False)
         reason = (error.strerror or "").partition(" (")[0]
         raise InputError(
             f"The dashboard cannot use {host}, port {port} ({reason}). Choose another --port or --listen."

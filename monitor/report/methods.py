@@ -54,7 +54,7 @@ def _block(
 ) -> str:
     plots = list(story.picture.plots if story.picture else ())
     if (first := next((name for name in plan.values if name in story.trends), None)) and story.windows > 1:
-        t, y = zip(*story.trends[first].points, strict=True)
+        t, y = zip(*story.trends[first].items, strict=True)
         plots.append(Plot(f"Trend of {plan.values[first]}", [Line("", t, y, len(t) < 40)], "time (s)", " "))
     # A block is one, two or three charts wide, so that small ones share a row.
     spans = [1 + (plot.shading is not None) for plot in plots]

@@ -125,7 +125,7 @@ def _trends(about: About, chronicle: Chronicle) -> str:
 
     def line(name: str, trend: Trend, shown: bool = True) -> Line:
         breaks = [(gap.t + gap.duration / 2, None) for gap in chronicle.gaps if gap.stream == streams[name]]
-        points = sorted([*trend.points, *breaks], key=lambda point: point[0])
+        points = sorted([*trend.items, *breaks], key=lambda point: point[0])
         return Line(name * shown, [t / seconds for t, _ in points], [value for _, value in points])
 
     charts = []

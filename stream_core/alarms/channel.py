@@ -6,7 +6,7 @@ from stream_core.alarms.features import LOWEST_SOUND_RATE_HZ, Observation, chann
 from stream_core.alarms.power import BlockPower
 from stream_core.alarms.settings import AlarmSettings
 from stream_core.alarms.shifts import Pace
-from stream_core.arrays import Samples
+from stream_core.arrays import Floats
 from stream_core.engine.analysis import ScalingPlan
 from stream_core.events import Metric
 from stream_core.signals import Channel
@@ -41,12 +41,12 @@ class ChannelLookout:
         self._run_start = self._next_index = -1
         self._changed_at: float | None = None
 
-    def observe(self, index: int, samples: Samples, metrics: list[Metric]) -> list[Observation | None]:
-        """Take the raw samples that gave these metrics. Most metrics give no observation."""
+    def observe(self, index: int, values: Floats, metrics: list[Metric]) -> list[Observation | None]:
+        """Take the values that gave these metrics. Most metrics give no observation."""
         if index != self._next_index:
             self._run_start, self._power = index, BlockPower(self._rate, self._plan.window, self.is_sound)
-        self._next_index = index + len(samples)
-        self._power.push(self.channel.values(samples))
+        self._next_index = index + values.size
+        self._power.push(values)
         observations: list[Observation | None] = []
         for metric in metrics:
             end = round(metric.t * self._rate) - self._run_start
@@ -58,7 +58,7 @@ class ChannelLookout:
 
     def judge(self, metric: Metric) -> None:
         """Set `fault` for a signal that gives no value, or is flagged for longer than one brief event would explain."""
-        found = [flag for flag in faults(metric.flags) if flag != "too_short"]
+        found = [flag for flag in faults(metric.flags) if flag != "too_short"] if metric.flags else []
         if bool(found) == (self.fault is not None):
             self._changed_at = None
             return

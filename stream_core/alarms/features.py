@@ -6,6 +6,7 @@ error. They also set the smallest change that can raise an alarm: about four flo
 
 import math
 from dataclasses import dataclass
+from typing import cast
 
 from stream_core.alarms.power import band_names
 from stream_core.events import Breath, Metric
@@ -62,8 +63,8 @@ def faults(flags: tuple[str, ...]) -> list[str]:
 
 
 def observe_window(metric: Metric, peak: float, bands: list[float]) -> Observation:
-    h = tuple(value for value in metric.h if value is not None)
-    if faults(metric.flags) or not h:
+    h = cast(tuple[float, ...], metric.h)
+    if faults(metric.flags) or not h or None in metric.h:
         return Observation(metric.t, ())
     zero = len(h) // 2
     spectrum = h[zero + 2], h[zero], metric.values["width"] or 0.0, h[zero - 2] - h[zero + 2]

@@ -1,11 +1,13 @@
 """The quick swings of a signal, and the power spectrum of a sound, block by block."""
 
-from collections import deque
-from itertools import islice, pairwise
+import math
+from itertools import pairwise
 
 import numpy as np
 
-from stream_core.arrays import Floats
+from stream_core.arrays import Floats, Integers
+from stream_core.compiled import kernel
+from stream_core.lanes import WIDTH, load, multiply_add, splat, total
 
 _BLOCK_S = 0.128
 _EDGES_HZ = (70, 140, 200, 280, 400, 560, 800, 1130, 1600)
@@ -19,16 +21,15 @@ class BlockPower:
     def __init__(self, rate: float, window: int, with_bands: bool) -> None:
         self._size = size = max(2, min(round(_BLOCK_S * rate), window))
         self._window = window
-        self._edges = [round(hz * size / rate) for hz in _EDGES_HZ if hz < rate / 2 and with_bands]
+        self._edges = np.array([round(hz * size / rate) for hz in _EDGES_HZ if hz < rate / 2 and with_bands], np.int64)
         self._taper = np.hanning(size)
         self._rest: list[Floats] = []
         self._waiting = 0
-        self._blocks: deque[list[float]] = deque()
+        # A row holds a block's RMS, and then the power in each band.
+        self._rows: Floats = np.empty((0, max(1, self._edges.size)))
         self._count = 0
 
     def push(self, values: Floats) -> None:
-        while len(self._blocks) > self._window // self._size + 1:
-            self._blocks.popleft()
         self._rest.append(values)
         self._waiting += values.size
         if self._waiting < self._size:
@@ -36,22 +37,73 @@ class BlockPower:
         values = np.concatenate(self._rest)
         whole = values.size - values.size % self._size
         self._rest, self._waiting = [values[whole:]], values.size - whole
-        blocks = np.nan_to_num(values[:whole], posinf=0, neginf=0).reshape(-1, self._size)
-        blocks -= blocks.mean(axis=1, keepdims=True)
-        bands = blocks[:, :0]
-        if self._edges:
-            spectra = np.fft.rfft(blocks * self._taper)[:, : self._edges[-1]]
-            bands = np.add.reduceat(spectra.real**2 + spectra.imag**2, self._edges[:-1], axis=1)
-        self._blocks.extend(np.column_stack((np.sqrt((blocks**2).sum(axis=1) / self._size), bands)).tolist())
+        blocks = values[:whole].reshape(-1, self._size)
+        rows = np.empty((len(blocks), self._rows.shape[1]))
+        _centre(blocks, self._taper, rows)
+        if self._edges.size:
+            _add_bands(np.fft.rfft(blocks).view(np.float64), self._edges, rows)
+        self._rows = np.concatenate((self._rows[-(self._window // self._size + 1) :], rows))
         self._count += len(blocks)
 
     def before(self, end: int) -> tuple[float, list[float]]:
         """The loudest block's RMS, and each band's share in dB, in the window that ends at the run's sample `end`."""
-        stop = end // self._size - (self._count - len(self._blocks))
-        blocks = np.array(list(islice(self._blocks, max(0, stop - self._window // self._size), stop)))
-        bands = blocks[:, 1:].sum(axis=0)
-        return float(blocks[:, 0].max()), (10 * np.log10(bands / (bands.sum() or 1) + _LEAST_SHARE)).tolist()
+        stop = end // self._size - (self._count - len(self._rows))
+        rows = self._rows[max(0, stop - self._window // self._size) : stop]
+        found = np.empty(rows.shape[1])
+        _summarise(rows, found)
+        peak, *shares = found.tolist()
+        return peak, shares
 
 
 def band_names(rate: float) -> list[str]:
     return [f"{low}–{high} Hz" for low, high in pairwise(hz for hz in _EDGES_HZ if hz < rate / 2)]
+
+
+@kernel
+def _sums(x: Floats) -> tuple[float, float]:
+    """Of the values and of their squares."""
+    whole, sums, squares = x.size - x.size % WIDTH, splat(0.0), splat(0.0)
+    for i in range(0, whole, WIDTH):
+        sums, squares = sums + load(x, i), multiply_add(load(x, i), load(x, i), squares)
+    plain, squared = total(sums), total(squares)
+    for i in range(whole, x.size):
+        plain, squared = plain + x[i], squared + x[i] * x[i]
+    return plain, squared
+
+
+@kernel
+def _centre(blocks: Floats, taper: Floats, rows: Floats) -> None:
+    """Take the mean out of each block, note its RMS, and taper it. Missing values count as zero."""
+    for row in range(len(blocks)):
+        block = blocks[row]
+        mean = _sums(block)[0] / block.size
+        if not math.isfinite(mean):
+            for i in range(block.size):
+                block[i] = block[i] if math.isfinite(block[i]) else 0.0
+            mean = _sums(block)[0] / block.size
+        for i in range(block.size):
+            block[i] -= mean
+        rows[row, 0] = math.sqrt(_sums(block)[1] / block.size)
+        for i in range(block.size):
+            block[i] *= taper[i]
+
+
+@kernel
+def _add_bands(spectra: Floats, edges: Integers, rows: Floats) -> None:
+    """`spectra` hold real and imaginary parts in turn."""
+    for row in range(len(rows)):
+        for band in range(1, edges.size):
+            rows[row, band] = _sums(spectra[row][2 * edges[band - 1] : 2 * edges[band]])[1]
+
+
+@kernel
+def _summarise(rows: Floats, found: Floats) -> None:
+    found[:] = 0.0
+    power = 0.0
+    for row in range(len(rows)):
+        found[0] = max(found[0], rows[row, 0])
+        for band in range(1, found.size):
+            found[band] += rows[row, band]
+            power += rows[row, band]
+    for band in range(1, found.size):
+        found[band] = 10 * math.log10(found[band] / (power or 1.0) + _LEAST_SHARE)

@@ -17,6 +17,7 @@ _BURST = 2.5
 _CALM = 0.7
 _RELAPSE_S = 600.0
 _MOST_DOUBLINGS = 4
+_SIDES = np.array([[1.0], [-1.0]])
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,10 +75,13 @@ class ShiftWatch:
         values = np.array(observation.values)
         self._recent.append(values)
         scores = (values - self.norm.centre) / self.norm.spread
-        steps = np.nan_to_num((np.array([scores, -scores]) - self._allowance).clip(-2, 1))
+        loud = observation.peak > _BURST * self.norm.peak
+        if not (loud or self._burst or self.complaint or self._sums.any()) and np.abs(scores).max() <= self._allowance:
+            return
+        steps = np.minimum(np.maximum(_SIDES * scores - self._allowance, -2), 1)
+        steps[np.isnan(steps)] = 0
         # A cough or a knock is taken back once it is over, unless the shift outlasts it. A loud sound that goes on is
         # no artefact.
-        loud = observation.peak > _BURST * self.norm.peak
         if loud and not self._burst:
             self._before_burst = self._sums
         elif not loud and 0 < self._burst <= self._pace.burst:
@@ -85,7 +89,7 @@ class ShiftWatch:
         self._burst = self._burst + 1 if loud else 0
 
         self._since[self._sums == 0] = observation.t
-        self._sums = (self._sums + steps).clip(0, self._pace.convince)
+        self._sums = np.minimum(np.maximum(self._sums + steps, 0), self._pace.convince)
         if self.complaint is not None:
             self._consider_clearing(observation.t, scores)
         elif self._sums.max() >= self._pace.convince and not 0 < self._burst <= self._pace.burst:

@@ -84,7 +84,7 @@ class AlarmSystem:
 
     def take(self, known: float, finding: Finding) -> list[Event]:
         """The events that follow from a finding, which became known at the time `known`."""
-        for stream, t in list(self._gaps.items()):
+        for stream, t in list(self._gaps.items()) if self._gaps else ():
             if known >= t:
                 self._ledger.end(f"gap:{stream}", "", t)
                 del self._gaps[stream]
@@ -110,7 +110,8 @@ class AlarmSystem:
             self._gaps[finding.stream] = known + _GAP_CLEARS_S
         elif isinstance(finding, Action):
             self._obey(finding)
-        said, self._said[:] = self._said[:], []
+        said = self._said.copy()
+        self._said.clear()
         return said
 
     def picture(self) -> WatchPicture:

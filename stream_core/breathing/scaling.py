@@ -1,12 +1,14 @@
 """MF-DFA of a whole breath and of short windows within it: the two protocols of Saatçi and Saatçi."""
 
+from functools import lru_cache
+
 import numpy as np
 
-from stream_core.arrays import Floats
+from stream_core.arrays import Floats, Integers
 from stream_core.events import BreathScaling, Mode, Phase, Window, present
-from stream_core.fractal.batch import mfdfa
+from stream_core.fractal.batch import analyse_rows, mfdfa
 from stream_core.fractal.fitting import SHORTEST_SERIES
-from stream_core.fractal.plan import SMALLEST_SCALE, log_spaced_scales
+from stream_core.fractal.plan import SMALLEST_SCALE, log_spaced_scales, make_plan
 
 # The paper's 512, 2048 and 16 samples at 8 kHz.
 _SCALE_STEP_S = 0.064
@@ -16,6 +18,11 @@ _SMALLEST_WITHIN_S = 0.002
 
 def no_scaling(t: float, channel: str, reason: str) -> BreathScaling:
     return BreathScaling(t, channel, {"hurst": None, "width": None}, (reason,))
+
+
+@lru_cache(maxsize=64)
+def _scales_within(length: int, rate: float) -> Integers:
+    return log_spaced_scales(max(SMALLEST_SCALE, _SMALLEST_WITHIN_S * rate), length // 4, 6)
 
 
 def breath_scaling(
@@ -32,9 +39,9 @@ def breath_scaling(
     length = round(_WINDOW_S * rate)
     within = []
     if length >= SHORTEST_SERIES:
-        scales = log_spaced_scales(max(SMALLEST_SCALE, _SMALLEST_WITHIN_S * rate), length // 4, 6)
-        for start in range(0, samples.size - length + 1, length):
-            part = mfdfa(samples[start : start + length], scales, q, order, mode == "noise")
+        plan = make_plan(length, _scales_within(length, rate), q, order, 3)
+        parts = analyse_rows(samples[: samples.size // length * length].reshape(-1, length), plan, mode == "noise")
+        for start, part in zip(range(0, samples.size, length), parts, strict=False):
             inspiring = (start + length / 2) / rate < inspiration_s
             phase: Phase = "inspiration" if inspiring else "expiration"
             within.append(Window(t + start / rate, phase, present(part.hurst), present(part.width), part.flags))

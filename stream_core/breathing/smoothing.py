@@ -1,7 +1,6 @@
 """The two versions of a breathing signal that detection works on."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from stream_core.arrays import Floats
 
@@ -45,5 +44,6 @@ class Smoother:
         if recent.size < self._weights.size:
             return np.empty(0)
         # Summed row by row: a BLAS product may round differently for different chunk sizes.
-        smooth: Floats = (sliding_window_view(recent, self._weights.size) * self._weights).sum(axis=1)
+        rows = np.ndarray((recent.size - self._weights.size + 1, self._weights.size), float, recent, 0, (8, 8))
+        smooth: Floats = (rows * self._weights).sum(axis=1)
         return smooth

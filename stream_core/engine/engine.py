@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from stream_core.methods.runner import MethodRunner
     from stream_core.sounds.classifier import SoundModel
 
+_FOR_TRIALS = (Segments, LoopPicture)
+
 
 class Engine:
     """Rolling measures, breaths and gaps of a set of streams.
@@ -179,11 +181,10 @@ class Engine:
         if history.end is not None and frame.index > history.end:
             timed += self._end_run(history, frame.index, frame.skew)
             timed.append((frame.index / stream.rate + frame.skew, _gap(stream, history.end, frame.index, history.skew)))
-        history.append(frame)
-        for column, channel in enumerate(stream.channels):
-            samples = frame.samples[:, column]
-            metrics = self._scaling[channel.name].push(frame.index, samples)
-            seen = self._lookouts[channel.name].observe(frame.index, samples, metrics)
+        for channel, samples in zip(stream.channels, history.append(frame), strict=True):
+            values = channel.values(samples)
+            metrics = self._scaling[channel.name].push(frame.index, values)
+            seen = self._lookouts[channel.name].observe(frame.index, values, metrics)
             for metric, observation in zip(metrics, seen, strict=True):
                 known = (round(metric.t * stream.rate) - 1) / stream.rate + frame.skew
                 timed.append((known, shared := _skewed(metric, frame.skew)))
@@ -212,7 +213,7 @@ class Engine:
         for known, finding in timed:
             if isinstance(finding, Event):
                 events.append(finding)
-            if not isinstance(finding, Segments | LoopPicture):
+            if not isinstance(finding, _FOR_TRIALS):
                 events += self._alarms.take(known, finding)
             events += self._trials.take(known, finding)
         return events

@@ -20,11 +20,12 @@ class History:
         self._frames: deque[tuple[int, Samples, float]] = deque()
         self._held = 0
 
-    def append(self, frame: Frame) -> None:
-        # Copied, because the caller may use its array again; by channel, because that is how it is read.
-        self._frames.append((frame.index, frame.samples.T.copy(), frame.skew))
+    def append(self, frame: Frame) -> Samples:
+        """Return its samples by channel, which is how they are read. They are a copy: the caller may reuse its own."""
+        self._frames.append((frame.index, columns := frame.samples.T.copy(), frame.skew))
         self._held += len(frame.samples)
         self.end, self.skew = frame.end, frame.skew
+        return columns
 
     def time_of(self, index: int) -> float:
         """A sample's time on the clock that all streams share."""

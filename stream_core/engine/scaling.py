@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stream_core.arrays import Floats, Samples
+from stream_core.arrays import Floats
 from stream_core.engine.scaling_plan import plan_scaling
 from stream_core.events import Metric, Mode, present
 from stream_core.fractal.batch import mfdfa
@@ -37,7 +37,7 @@ class ScalingMeasure:
         self._before_first_window: list[Floats] | None = []
         self._newest: tuple[float, Spectrum] | None = None
 
-    def push(self, index: int, samples: Samples) -> list[Metric]:
+    def push(self, index: int, values: Floats) -> list[Metric]:
         if self._rolling is None:
             plan = self.plan
             self._rolling = RollingMFDFA(
@@ -45,7 +45,6 @@ class ScalingMeasure:
             )
             self._run_start, self._before_first_window = index, []
             self._beats = CleanBeats(self._channel.unit, plan.window) if self._channel.kind == "rr" else None
-        values = self._channel.values(samples)
         if self._beats:
             values = self._beats.push(values)
         results = self._rolling.push(values)
@@ -95,7 +94,7 @@ class ScalingMeasure:
         if self.mode is None and hurst is not None:
             self.mode = "noise" if result.integrated else "walk"
             self.decided_at = (end - 1) / self._rate if known is None else known
-        self._newest = (t, result)
+        self._newest = t, result
         values = {"hurst": hurst, "width": present(result.width), "r2": present(result.hurst_r2)}
         if self._beats:
             values["removed_beats"] = removed

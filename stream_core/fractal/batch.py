@@ -1,5 +1,7 @@
 """MF-DFA of a whole series."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -7,12 +9,11 @@ from stream_core.arrays import Floats, Integers, Marks, kernel_input, real_serie
 from stream_core.compiled import kernel
 from stream_core.fractal.clipping import EXTREME_COLUMNS, add_extremes, clear_extremes, is_clipped
 from stream_core.fractal.detrending import COUNT, FIRST, GRID_COLUMNS, OUTPUT, SCALE, segment_variances, workspace_size
-from stream_core.fractal.fitting import IS_CLIPPED, fit_spectrum
+from stream_core.fractal.fitting import fit_spectrum
 from stream_core.fractal.flatness import mark_flat
-from stream_core.fractal.moments import LADDER_SIZE, tally_variances
+from stream_core.fractal.moments import LADDER_SIZE, PADDING, tally_variances
 from stream_core.fractal.plan import Integrate, Plan, check_integrate, check_limits, make_plan
 from stream_core.fractal.spectrum import Spectrum
-from stream_core.lanes import WIDTH
 
 
 def mfdfa(
@@ -58,16 +59,16 @@ def mfdfa(
     samples = kernel_input(real_series(x, "x"))
     plan = make_plan(samples.size, scales, q, order, flat_levels)
     integrate, bounds = check_integrate(integrate), check_limits(limits)
-    result = _analyse(samples, plan, integrate is not False, bounds)
+    (result,) = analyse_rows(samples[None], plan, integrate is not False, bounds)
     if integrate == "auto" and is_walk(result):
-        return _analyse(samples, plan, False, bounds)
+        return analyse_rows(samples[None], plan, False, bounds)[0]
     return result
 
 
 def segment_table(x: Floats, plan: Plan, integrate: bool, guarded: bool = True) -> tuple[Integers, Floats]:
     """The grids of all scales, from the start and from the end in turn, and the variances that they point to."""
     grids, flat = np.empty((2 * plan.scales.size, GRID_COLUMNS), np.int64), np.zeros(x.size, np.uint8)
-    variances = np.empty(_lay_grids(x.size, plan.scales, grids) + WIDTH)
+    variances = np.empty(_lay_grids(x.size, plan.scales, grids))
     if guarded:
         mark_flat(x, plan.flat_levels, flat)
     segment_variances(x, flat, grids, plan.order, integrate, np.empty(workspace_size(x.size)), variances)
@@ -78,16 +79,18 @@ def is_walk(as_noise: Spectrum) -> bool:
     return as_noise.hurst > 1
 
 
-def _analyse(x: Floats, plan: Plan, integrate: bool, limits: tuple[float, float]) -> Spectrum:
-    grids = np.empty((2 * plan.scales.size, GRID_COLUMNS), np.int64)
-    segments = _lay_grids(x.size, plan.scales, grids)
-    table = plan.new_table()
-    flags = _run(
-        x, plan.scales, plan.q, plan.ascending, plan.order, integrate, plan.flat_levels, plan.rungs, plan.exponent_step,
-        *limits, grids, np.empty(max(workspace_size(x.size), LADDER_SIZE)), np.empty(segments + WIDTH),
-        plan.new_tallies(), np.empty(x.size, np.uint8), table,
+def analyse_rows(
+    rows: Floats, plan: Plan, integrate: bool, limits: tuple[float, float] = (-math.inf, math.inf)
+) -> list[Spectrum]:
+    """`mfdfa` of each row, in one call of the kernel."""
+    length, grids = rows.shape[1], np.empty((2 * plan.scales.size, GRID_COLUMNS), np.int64)
+    segments, tables = _lay_grids(length, plan.scales, grids), plan.new_table(len(rows))
+    _run(
+        rows, plan.scales, plan.q, plan.ascending, plan.order, integrate, plan.flat_levels, plan.rungs,
+        plan.exponent_step, *limits, grids, np.empty(max(workspace_size(length), LADDER_SIZE)),
+        np.empty(segments + PADDING), plan.new_tallies(), np.empty(length, np.uint8), tables,
     )  # fmt: skip
-    return Spectrum(plan, table, flags, integrate, x.size)
+    return [Spectrum(plan, table, integrate, length) for table in tables]
 
 
 @kernel
@@ -106,17 +109,18 @@ def _lay_grids(length: int, scales: Integers, grids: Integers) -> int:
 
 @kernel
 def _run(
-    x: Floats, scales: Integers, q: Floats, ascending: Integers, order: int, integrate: bool, flat_levels: int,
+    rows: Floats, scales: Integers, q: Floats, ascending: Integers, order: int, integrate: bool, flat_levels: int,
     rungs: int, exponent_step: int, floor: float, ceiling: float, grids: Integers, workspace: Floats,
-    variances: Floats, tallies: Floats, flat: Marks, table: Floats,
-) -> int:  # fmt: skip
-    mark_flat(x, flat_levels, flat)
-    segment_variances(x, flat, grids, order, integrate, workspace, variances)
-    for i in range(scales.size):
-        both_ends = variances[grids[2 * i, OUTPUT] : grids[2 * i + 1, OUTPUT] + grids[2 * i + 1, COUNT]]
-        tally_variances(both_ends, q, rungs, exponent_step, workspace, tallies[i])
-    extremes = workspace[:EXTREME_COLUMNS]
-    clear_extremes(extremes)
-    add_extremes(x, extremes)
-    flags = fit_spectrum(tallies, scales, q, ascending, x.size, table)
-    return flags | IS_CLIPPED * is_clipped(x, extremes, floor, ceiling)
+    variances: Floats, tallies: Floats, flat: Marks, tables: Floats,
+) -> None:  # fmt: skip
+    for row in range(len(rows)):
+        x = rows[row]
+        mark_flat(x, flat_levels, flat)
+        segment_variances(x, flat, grids, order, integrate, workspace, variances)
+        for i in range(scales.size):
+            both_ends = variances[grids[2 * i, OUTPUT] : grids[2 * i + 1, OUTPUT] + grids[2 * i + 1, COUNT]]
+            tally_variances(both_ends, q, rungs, exponent_step, workspace, tallies[i])
+        extremes = workspace[:EXTREME_COLUMNS]
+        clear_extremes(extremes)
+        add_extremes(x, extremes)
+        fit_spectrum(tallies, scales, q, ascending, x.size, is_clipped(x, extremes, floor, ceiling), tables[row])

@@ -5,6 +5,7 @@ import math
 from stream_core.arrays import Floats, Integers, Marks
 from stream_core.compiled import inlined, kernel
 from stream_core.fractal.flatness import count_marks
+from stream_core.fractal.pieces import detrend_by_pieces, fit_pieces, pieces_size
 from stream_core.lanes import WIDTH, Lanes, leading, load, multiply_add, ramp, splat, total
 
 # A grid is a run of adjoining segments. Its columns: their length, where the first starts, how many there are, and
@@ -17,7 +18,7 @@ FLAT = -1.0
 MISSING = -2.0
 
 # Short segments get a profile that restarts every block: it stays in cache, and small beside their fluctuation.
-_SHORT_SCALE = 256
+_SHORT_SCALE = 160
 _BLOCK = 2048
 # The variance that rounding alone leaves, relative to a sample's square.
 _ROUNDING = (4 * 2.0**-52) ** 2
@@ -26,7 +27,7 @@ _SWAMPED = 1e-12
 
 
 def workspace_size(samples: int) -> int:
-    return 2 * (samples + WIDTH)
+    return 2 * (samples + WIDTH) + pieces_size(samples)
 
 
 @inlined
@@ -42,7 +43,7 @@ def _sum(x: Floats) -> float:
 
 
 @kernel
-def _fill_profile(x: Floats, integrate: bool, profile: Floats) -> bool:
+def fill_profile(x: Floats, integrate: bool, profile: Floats) -> bool:
     """Write the profile of `x`, with missing samples at the mean. Return whether there were none."""
     mean = _sum(x) / x.size
     complete = math.isfinite(mean)
@@ -166,7 +167,7 @@ def _review(
             variances[segment] = FLAT
         else:
             if not variances[segment] > _SWAMPED * (profile[start] ** 2 + profile[end] ** 2):
-                _fill_profile(x[start : end + 1], integrate, spare)
+                fill_profile(x[start : end + 1], integrate, spare)
                 detrend(spare, 0, scale, variances[segment : segment + 1], order)
             if not _ROUNDING * scale * (x[start] ** 2 + x[end] ** 2) < variances[segment] < math.inf:
                 variances[segment] = FLAT
@@ -177,7 +178,8 @@ def segment_variances(
     x: Floats, flat: Marks, grids: Integers, order: int, integrate: bool, workspace: Floats, variances: Floats
 ) -> None:
     """Write each grid's variances, or FLAT or MISSING."""
-    profile, spare = workspace[: x.size + WIDTH], workspace[x.size + WIDTH :]
+    padded = x.size + WIDTH
+    profile, spare, pieces = workspace[:padded], workspace[padded : 2 * padded], workspace[2 * padded :]
     for tier in range(2):
         short = tier == 0
         begin, end, longest = x.size, 0, 0
@@ -189,7 +191,9 @@ def segment_variances(
         block = _BLOCK if short else max(_BLOCK, 16 * longest)
         for origin in range(begin, end, block):
             part = x[origin : min(origin + block + longest, end)]
-            complete = _fill_profile(part, integrate, profile)
+            complete = fill_profile(part, integrate, profile)
+            if by_pieces := order == 1 and not short:
+                fit_pieces(profile, part.size, pieces)
             part_flat = flat[origin : origin + part.size]
             any_flat = count_marks(part_flat) > 0
             for grid in grids:
@@ -201,5 +205,8 @@ def segment_variances(
                 if high > low:
                     first += low * scale
                     output = variances[grid[OUTPUT] + low : grid[OUTPUT] + high]
-                    detrend(profile, first, scale, output, order)
+                    if by_pieces:
+                        detrend_by_pieces(profile, pieces, first, scale, output)
+                    else:
+                        detrend(profile, first, scale, output, order)
                     _review(part, profile, part_flat, first, scale, output, complete, any_flat, order, integrate, spare)

@@ -4,11 +4,11 @@ import math
 
 from stream_core.arrays import Floats, Integers
 from stream_core.compiled import inlined, kernel
-from stream_core.fractal.moments import KEPT, LEFT_FLAT, LEFT_MISSING, log_fluctuation
+from stream_core.fractal.moments import KEPT, LEFT_FLAT, LEFT_MISSING, log_fluctuations
 
 # Rows of the table that `fit_spectrum` fills. ln F of each scale follows them. Its columns are the caller's q in the
-# caller's order, then one for q = 2, which holds the width in the ALPHA row.
-H, INTERCEPT, R2, ALPHA, LOG_F = range(5)
+# caller's order, then one for q = 2, which holds the width in the ALPHA row. FLAGS has the bits, in its first.
+H, INTERCEPT, R2, ALPHA, FLAGS, LOG_F = range(6)
 
 FLAG_NAMES = ("flat", "clipped", "gap", "too_short", "poor_fit")
 IS_FLAT, IS_CLIPPED, HAS_GAP, IS_SHORT, FITS_POORLY = (1 << bit for bit in range(len(FLAG_NAMES)))
@@ -40,8 +40,10 @@ def _differentiate(q: Floats, ascending: Integers, table: Floats) -> None:
 
 
 @kernel
-def fit_spectrum(tallies: Floats, scales: Integers, q: Floats, ascending: Integers, length: int, table: Floats) -> int:
-    """Fill `table` and return the flags as bits. `length` is the number of samples that the tallies cover."""
+def fit_spectrum(
+    tallies: Floats, scales: Integers, q: Floats, ascending: Integers, length: int, clipped: bool, table: Floats
+) -> None:
+    """Fill `table`. `length` is the number of samples that the tallies cover."""
     flags = IS_SHORT if length < SHORTEST_SERIES else 0
     used, possible, mean_x = 0, 0, 0.0
     for i in range(scales.size):
@@ -51,8 +53,7 @@ def fit_spectrum(tallies: Floats, scales: Integers, q: Floats, ascending: Intege
         if tallies[i, KEPT]:
             used += 1
             mean_x += math.log(scales[i])
-            for j in range(q.size):
-                table[LOG_F + i, j] = log_fluctuation(tallies[i], j, q[j])
+            log_fluctuations(tallies[i], q, table[LOG_F + i])
         else:
             table[LOG_F + i] = math.nan
     mean_x /= max(used, 1)
@@ -62,7 +63,7 @@ def fit_spectrum(tallies: Floats, scales: Integers, q: Floats, ascending: Intege
     for i in range(scales.size):
         if tallies[i, KEPT]:
             for j in range(q.size):
-                mean_y[j] += table[LOG_F + i, j] / used
+                mean_y[j] += table[LOG_F + i, j] * (1 / used)
     for i in range(scales.size):
         if tallies[i, KEPT]:
             x = math.log(scales[i]) - mean_x
@@ -73,7 +74,8 @@ def fit_spectrum(tallies: Floats, scales: Integers, q: Floats, ascending: Intege
                 sum_yy[j] += y * y
     if sum_xx < 1e-20 or 2 * used < possible:
         table[:LOG_F] = math.nan
-        return flags or IS_SHORT
+        table[FLAGS, 0] = (flags or IS_SHORT) | IS_CLIPPED * clipped
+        return
 
     scatter = 0.0
     for j in range(q.size):
@@ -86,4 +88,4 @@ def fit_spectrum(tallies: Floats, scales: Integers, q: Floats, ascending: Intege
     if table[R2, q.size - 1] < POOR_R2 and scatter > POOR_SCATTER:
         flags |= FITS_POORLY
     _differentiate(q, ascending, table)
-    return flags
+    table[FLAGS, 0] = flags | IS_CLIPPED * clipped

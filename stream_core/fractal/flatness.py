@@ -19,7 +19,11 @@ _BLOCK = _SHORT_STRETCH // 2
 
 @inlined
 def _on_three_levels(block: Floats) -> bool:
-    a = b = c = block[0]
+    # One test without branches settles nearly all.
+    a, b, c, d = block[0], block[2], block[5], block[7]
+    if (a != b) & (a != c) & (a != d) & (b != c) & (b != d) & (c != d):
+        return False
+    b = c = a
     seen = 1
     for value in block:
         if value != a and value != b and value != c:

@@ -9,40 +9,51 @@ import math
 from stream_core.arrays import Floats
 from stream_core.compiled import inlined, kernel
 from stream_core.fractal.detrending import FLAT
-from stream_core.lanes import WIDTH, leading, load, splat, square_root, store, total
+from stream_core.lanes import WIDTH, leading, load, logarithm, splat, square_root, store, total
 
 KEPT, LEFT_FLAT, LEFT_MISSING, LOG_SUM, UPPER_EXPONENT, LOWER_EXPONENT, SUMS = range(7)
 
 # Whole q up to this size are reached by repeated multiplication.
 MAX_RUNGS = 32
 LADDER_SIZE = 2 * (MAX_RUNGS + 1) * WIDTH
+# Variances are read this far past their end.
+PADDING = 2 * WIDTH
 _LOG_2 = math.log(2)
 
 
 def tally_columns(q_count: int) -> int:
-    return -(-(SUMS + q_count) // WIDTH) * WIDTH
+    return (1 - -q_count // WIDTH) * WIDTH
+
+
+@inlined
+def clear_tally(tally: Floats) -> None:
+    for i in range(0, tally.size, WIDTH):
+        store(tally, i, splat(0.0))
 
 
 @inlined
 def _coarse_exponent(variance: float, step: int) -> int:
-    return int(math.floor(math.log2(variance) / step + 0.5)) * step  # noqa: RUF046 - keeps numba's type an integer
+    """`step` is even, so that half of it is an exponent too."""
+    return (math.frexp(variance)[1] + step // 2) // step * step
 
 
 @inlined
 def _climb(variances: Floats, count: int, q: Floats, rungs: int, ladder: Floats, tally: Floats) -> None:
     """Whole q: one square root a segment, then multiplications."""
-    up_factor, down_factor = splat(2.0 ** -tally[UPPER_EXPONENT]), splat(2.0 ** tally[LOWER_EXPONENT])
+    up_factor = splat(math.ldexp(1.0, -int(tally[UPPER_EXPONENT]) // 2))
+    down_factor = splat(math.ldexp(1.0, int(tally[LOWER_EXPONENT]) // 2))
     for i in range(2 * WIDTH, 2 * (rungs + 1) * WIDTH, WIDTH):
         store(ladder, i, splat(0.0))
-    for i in range(0, count, WIDTH):
-        values = load(variances, i)
-        rise = leading(square_root(values * up_factor), count - i)
-        fall = leading(square_root(down_factor / values), count - i)
-        up, down = rise, fall
+    for i in range(0, count, 2 * WIDTH):
+        # Two vectors at a time, since each multiplication waits for the one before.
+        root, next_root = square_root(load(variances, i)), square_root(load(variances, i + WIDTH))
+        rise, next_rise = leading(root * up_factor, count - i), leading(next_root * up_factor, count - i - WIDTH)
+        fall, next_fall = leading(down_factor / root, count - i), leading(down_factor / next_root, count - i - WIDTH)
+        up, next_up, down, next_down = rise, next_rise, fall, next_fall
         for slot in range(2 * WIDTH, 2 * (rungs + 1) * WIDTH, 2 * WIDTH):
-            store(ladder, slot, load(ladder, slot) + up)
-            store(ladder, slot + WIDTH, load(ladder, slot + WIDTH) + down)
-            up, down = up * rise, down * fall
+            store(ladder, slot, load(ladder, slot) + (up + next_up))
+            store(ladder, slot + WIDTH, load(ladder, slot + WIDTH) + (down + next_down))
+            up, next_up, down, next_down = up * rise, next_up * next_rise, down * fall, next_down * next_fall
     for j in range(q.size):
         if q[j] != 0:
             tally[SUMS + j] = total(load(ladder, (2 * int(abs(q[j])) + (q[j] < 0)) * WIDTH))
@@ -60,7 +71,7 @@ def _exponentiate(variances: Floats, count: int, q: Floats, tally: Floats) -> No
 @kernel
 def tally_variances(variances: Floats, q: Floats, rungs: int, step: int, ladder: Floats, tally: Floats) -> None:
     """Fill `tally` from `variances`, which it overwrites. `rungs` is the largest |q| if all q are whole, else 0."""
-    tally[:] = 0.0
+    clear_tally(tally)
     count, low, high = 0, math.inf, 0.0
     product, log_sum = 1.0, 0.0
     for value in variances:
@@ -114,9 +125,36 @@ def add_tally(into: Floats, tally: Floats, q: Floats) -> None:
 
 
 @inlined
-def log_fluctuation(tally: Floats, column: int, q: float) -> float:
-    """ln F(q) of the segments in `tally`; `column` is the position of `q` among its moments."""
-    if q == 0:
-        return float(tally[LOG_SUM] / (2 * tally[KEPT]))
-    exponent = tally[UPPER_EXPONENT] if q > 0 else tally[LOWER_EXPONENT]
-    return float(math.log(tally[SUMS + column] / tally[KEPT]) / q + exponent * _LOG_2 / 2)
+def sum_tallies(into: Floats, ring: Floats, oldest: int, q: Floats) -> None:
+    """Set `into` to the sum of the ring's tallies, from the oldest on."""
+    upper = lower = math.nan
+    alike = True
+    for cell in range(len(ring)):
+        if ring[cell, KEPT]:
+            alike &= math.isnan(upper) or (ring[cell, UPPER_EXPONENT] == upper and ring[cell, LOWER_EXPONENT] == lower)
+            upper, lower = ring[cell, UPPER_EXPONENT], ring[cell, LOWER_EXPONENT]
+    if not alike:
+        clear_tally(into)
+        for age in range(len(ring)):
+            add_tally(into, ring[(oldest + age) % len(ring)], q)
+        return
+    for i in range(0, into.size, WIDTH):
+        older = newer = splat(0.0)
+        for cell in range(oldest, len(ring)):
+            older = older + load(ring[cell], i)
+        for cell in range(oldest):
+            newer = newer + load(ring[cell], i)
+        store(into, i, older + newer)
+    into[UPPER_EXPONENT], into[LOWER_EXPONENT] = upper, lower
+
+
+@inlined
+def log_fluctuations(tally: Floats, q: Floats, logs: Floats) -> None:
+    """Fill `logs` with ln F(q) of the segments in `tally`, whose sums it overwrites."""
+    share = splat(1 / tally[KEPT])
+    for i in range(SUMS, SUMS + q.size, WIDTH):
+        store(tally, i, logarithm(load(tally, i) * share))
+    upper, lower = tally[UPPER_EXPONENT] * _LOG_2 / 2, tally[LOWER_EXPONENT] * _LOG_2 / 2
+    at_zero = tally[LOG_SUM] / (2 * tally[KEPT])
+    for j in range(q.size):
+        logs[j] = tally[SUMS + j] / q[j] + (upper if q[j] > 0 else lower) if q[j] else at_zero

@@ -37,8 +37,9 @@ class Plan:
     def new_tallies(self, *leading: int) -> Floats:
         return np.zeros((*leading, self.scales.size, tally_columns(self.q.size)))
 
-    def new_table(self) -> Floats:
-        return np.empty((LOG_F + self.scales.size, self.q.size))
+    def new_table(self, count: int) -> Floats:
+        """For `count` results."""
+        return np.empty((count, LOG_F + self.scales.size, self.q.size))
 
 
 def log_spaced_scales(smallest: float, largest: float, count: int) -> Integers:
@@ -101,5 +102,5 @@ def _checked_plan(scale_bytes: bytes, q_bytes: bytes, order: int, flat_levels: i
         order=order,
         flat_levels=flat_levels,
         rungs=int(steepest) if whole else 0,
-        exponent_step=int(min(200, 2000 / steepest)),
+        exponent_step=2 * int(min(100, 1000 / steepest)),
     )

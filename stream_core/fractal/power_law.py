@@ -27,19 +27,19 @@ class PowerLaw:
 
 def slopes(x: Floats, y: Floats) -> Floats:
     """The least-squares slope of `y`, or of each of its columns."""
-    centred = x - x.mean()
+    centred = x - x.sum() / x.size
     return np.asarray(centred @ y / (centred @ centred))
 
 
 def fit_power_law(scales: Integers, fluctuation: Floats, flags: tuple[str, ...]) -> PowerLaw:
     """Scales without a positive value are left out. If those are over half, there is no exponent."""
     kept = fluctuation > 0
-    if np.unique(scales[kept]).size < max(2, np.unique(scales).size / 2):
+    if len(set(scales[kept].tolist())) < max(2, len(set(scales.tolist())) / 2):
         return no_power_law(scales, flags or ("too_short",))
     x, y = np.log(scales[kept]), np.log(fluctuation[kept])
-    slope = float(slopes(x, y))
-    fitted = y.mean() + slope * (np.log(scales) - x.mean())
-    unexplained, spread = float(np.mean((y - fitted[kept]) ** 2)), float(y.var())
+    slope, level = float(slopes(x, y)), y.sum() / y.size
+    fitted = level + slope * (np.log(scales) - x.sum() / x.size)
+    unexplained, spread = (float(rest @ rest) / y.size for rest in (y - fitted[kept], y - level))
     r2 = 1 - unexplained / spread if spread else 1.0
     poor = r2 < POOR_R2 and math.sqrt(unexplained) > POOR_SCATTER
     return PowerLaw(slope, merged(flags, ("poor_fit",) * poor), scales, fluctuation, np.exp(fitted), r2)
@@ -55,7 +55,7 @@ def checked_scales(scales: ArrayLike | None, least: int, usual: tuple[float, flo
     if scales is None:
         return log_spaced_scales(usual[0], max(usual[1], 2 * usual[0]), 16)
     sizes = real_series(scales, "scales").astype(np.float64)
-    if not np.all((sizes == np.rint(sizes)) & (sizes >= least) & (sizes < 2**53)) or np.unique(sizes).size < 2:
+    if not all(least <= size < 2**53 and size.is_integer() for size in sizes.tolist()) or len(set(sizes.tolist())) < 2:
         raise InputError(f"scales must be two or more whole numbers of samples, at least {least}, got {sizes[:20]}.")
     return sizes.astype(np.int64)
 

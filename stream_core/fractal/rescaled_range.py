@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from stream_core.arrays import Floats, Integers
 from stream_core.compiled import inlined, kernel
+from stream_core.fractal.detrending import fill_profile
 from stream_core.fractal.power_law import PowerLaw, checked_scales, fit_power_law, length_flags, no_power_law
 from stream_core.lanes import WIDTH, larger, largest, leading, load, multiply_add, ramp, smaller, smallest, splat, total
 from stream_core.screening import merged, screen
@@ -81,11 +82,10 @@ def _mean_ratios(
     samples: Floats, mean: float, unit: float, scales: Integers, workspace: Floats, ratios: Floats
 ) -> None:
     x, profile = workspace[0], workspace[1]
-    level = profile[0] = 0.0
     for i in range(samples.size):
         x[i] = (samples[i] - mean) * (1 / unit)
-        level += x[i]
-        profile[i + 1] = level
+    profile[0] = 0.0
+    fill_profile(x[: samples.size], True, profile[1:])
     for row in range(scales.size):
         summed, count = 0.0, 0
         for segment in range(samples.size // scales[row]):

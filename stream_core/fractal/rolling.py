@@ -11,12 +11,11 @@ from stream_core.errors import InputError
 from stream_core.fractal.batch import is_walk
 from stream_core.fractal.clipping import EXTREME_COLUMNS, add_extremes, clear_extremes, is_clipped, merge_extremes
 from stream_core.fractal.detrending import COUNT, FIRST, GRID_COLUMNS, OUTPUT, SCALE, segment_variances, workspace_size
-from stream_core.fractal.fitting import IS_CLIPPED, fit_spectrum
+from stream_core.fractal.fitting import fit_spectrum
 from stream_core.fractal.flatness import LONG_STRETCH, mark_flat
-from stream_core.fractal.moments import LADDER_SIZE, add_tally, tally_variances
+from stream_core.fractal.moments import LADDER_SIZE, PADDING, add_tally, clear_tally, sum_tallies, tally_variances
 from stream_core.fractal.plan import Integrate, check_integrate, check_limits, make_plan
 from stream_core.fractal.spectrum import Spectrum
-from stream_core.lanes import WIDTH
 
 MAX_WINDOW = 1 << 25
 MAX_HOPS_PER_WINDOW = 1 << 16
@@ -68,54 +67,54 @@ class RollingMFDFA:
         self._tallied = 0
         # One cell for each hop that the window touches, in a ring. A segment belongs to the cell in which it starts.
         cells = -(-window // hop)
-        self._cells = plan.new_tallies(cells)
+        self._cells = plan.new_tallies(cells).swapaxes(0, 1).copy()
         self._extremes = np.empty((cells, EXTREME_COLUMNS))
         self._tallies = plan.new_tallies()
         self._grids = np.empty((plan.scales.size, GRID_COLUMNS), np.int64)
         self._workspace = np.empty(max(workspace_size(window), LADDER_SIZE))
-        self._variances = np.empty(int((window // plan.scales).sum()) + WIDTH)
+        self._variances = np.empty(int((window // plan.scales).sum()) + PADDING)
 
     def push(self, chunk: ArrayLike) -> list[Spectrum]:
         """Take the next samples, shape (samples,), and return the result of each window that they complete."""
         samples = real_series(chunk, "chunk")
         results = []
-        taken = 0
-        while taken < samples.size:
-            count = min(samples.size - taken, self._due - self._seen)
-            if self._filled + count > self._buffer.size:
+        while samples.size:
+            if self._filled == self._buffer.size:
                 for array in (self._buffer, self._flat):
-                    array[: self._window] = array[self._filled - self._window : self._filled]
+                    array[: self._window] = array[-self._window :]
                 self._filled = self._window
-            self._buffer[self._filled : self._filled + count] = samples[taken : taken + count]
+            count = min(samples.size, self._buffer.size - self._filled)
+            self._buffer[self._filled : self._filled + count], samples = samples[:count], samples[count:]
             self._filled += count
             self._seen += count
-            taken += count
-            if self._seen == self._due:
-                results.append(self._next_result())
-                self._due += self._hop
+            while self._due <= self._seen and self._integrate == "auto":
+                results.append(self._decide())
+            if self._due <= self._seen:
+                results += self._update(bool(self._integrate), 1 + (self._seen - self._due) // self._hop)
         return results
 
-    def _next_result(self) -> Spectrum:
-        result = self._update(self._integrate is not False)
-        if self._integrate == "auto" and not math.isnan(result.hurst):
+    def _decide(self) -> Spectrum:
+        (result,) = self._update(True, 1)
+        if not math.isnan(result.hurst):
             self._integrate = not is_walk(result)
             if not self._integrate:
-                self._tallied = 0
-                return self._update(False)
+                self._tallied, self._due = 0, result.end
+                (result,) = self._update(False, 1)
         return result
 
-    def _update(self, integrate: bool) -> Spectrum:
-        plan = self._plan
-        table = plan.new_table()
-        window = slice(self._filled - self._window, self._filled)
-        flags = _advance(
-            self._buffer[window], self._flat[window], self._fresh_flat, self._seen, self._tallied, self._hop,
-            plan.scales, plan.q, plan.ascending, plan.order, integrate, plan.flat_levels, plan.rungs,
+    def _update(self, integrate: bool, count: int) -> list[Spectrum]:
+        """The next `count` windows, all of which are in the buffer."""
+        plan, due, hop = self._plan, self._due, self._hop
+        tables = plan.new_table(count)
+        _advance(
+            self._buffer, self._flat, self._fresh_flat, self._seen - self._filled, self._window, due, self._tallied,
+            hop, plan.scales, plan.q, plan.ascending, plan.order, integrate, plan.flat_levels, plan.rungs,
             plan.exponent_step, *self._limits, self._grids, self._workspace, self._variances, self._cells,
-            self._extremes, self._tallies, table,
+            self._extremes, self._tallies, tables,
         )  # fmt: skip
-        self._tallied = self._seen
-        return Spectrum(plan, table, flags, integrate, self._seen)
+        self._due += count * hop
+        self._tallied = self._due - hop
+        return [Spectrum(plan, tables[n], integrate, due + n * hop) for n in range(count)]
 
 
 @inlined
@@ -150,15 +149,15 @@ def _update_marks(x: Floats, known: int, levels: int, flat: Marks, fresh: Marks)
     return changed
 
 
-@kernel
-def _advance(
+@inlined
+def _advance_once(
     x: Floats, flat: Marks, fresh_flat: Marks, end: int, tallied: int, hop: int,
     scales: Integers, q: Floats, ascending: Integers, order: int,
     integrate: bool, flat_levels: int, rungs: int, exponent_step: int, floor: float, ceiling: float, grids: Integers,
     workspace: Floats, variances: Floats, cells: Floats, extremes: Floats, tallies: Floats, table: Floats,
-) -> int:  # fmt: skip
+) -> None:  # fmt: skip
     """Bring the cells from sample `tallied` up to `end`, where the window `x` ends, and fit the window."""
-    start, ring = end - x.size, cells.shape[0]
+    start, ring = end - x.size, cells.shape[1]
     oldest = start // hop
     if _update_marks(x, max(0, tallied - start), flat_levels, flat, fresh_flat):
         tallied = 0
@@ -166,7 +165,8 @@ def _advance(
     while position < end:
         cell = position // hop
         if position % hop == 0:
-            cells[cell % ring] = 0.0
+            for i in range(scales.size):
+                clear_tally(cells[i, cell % ring])
             clear_extremes(extremes[cell % ring])
         stop = min(end, (cell + 1) * hop)
         add_extremes(x[position - start : stop - start], extremes[cell % ring])
@@ -181,18 +181,32 @@ def _advance(
             age = (first + done * scale) // hop
             upto = min(grids[i, COUNT], -((first - (age + 1) * hop) // scale))
             tally_variances(variances[output + done : output + upto], q, rungs, exponent_step, workspace, tallies[i])
-            add_tally(cells[(oldest + age) % ring, i], tallies[i], q)
+            add_tally(cells[i, (oldest + age) % ring], tallies[i], q)
             done = upto
 
     # The cells are added afresh each time: subtracting the one that left would lose the small moments to the large.
-    tallies[:] = 0.0
     overall = workspace[:EXTREME_COLUMNS]
     clear_extremes(overall)
-    for age in range(ring):
-        cell = (oldest + age) % ring
-        low, low_count, high, high_count = extremes[cell]
-        merge_extremes(overall, low, low_count, high, high_count)
-        for i in range(scales.size):
-            add_tally(tallies[i], cells[cell, i], q)
-    flags = fit_spectrum(tallies, scales, q, ascending, x.size, table)
-    return flags | IS_CLIPPED * is_clipped(x, overall, floor, ceiling)
+    for cell in range(ring):
+        merge_extremes(overall, extremes[cell, 0], extremes[cell, 1], extremes[cell, 2], extremes[cell, 3])
+    for i in range(scales.size):
+        sum_tallies(tallies[i], cells[i], oldest % ring, q)
+    fit_spectrum(tallies, scales, q, ascending, x.size, is_clipped(x, overall, floor, ceiling), table)
+
+
+@kernel
+def _advance(
+    buffer: Floats, flat: Marks, fresh_flat: Marks, origin: int, window: int, end: int, tallied: int, hop: int,
+    scales: Integers, q: Floats, ascending: Integers, order: int,
+    integrate: bool, flat_levels: int, rungs: int, exponent_step: int, floor: float, ceiling: float, grids: Integers,
+    workspace: Floats, variances: Floats, cells: Floats, extremes: Floats, tallies: Floats, tables: Floats,
+) -> None:  # fmt: skip
+    """Fill a table for each window from the one that ends at `end`. The buffer starts with the sample `origin`."""
+    for number in range(len(tables)):
+        part = slice(end - origin - window, end - origin)
+        _advance_once(
+            buffer[part], flat[part], fresh_flat, end, tallied, hop, scales, q, ascending, order, integrate,
+            flat_levels, rungs, exponent_step, floor, ceiling, grids, workspace, variances, cells, extremes, tallies,
+            tables[number],
+        )  # fmt: skip
+        tallied, end = end, end + hop

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stream_core.arrays import Floats, Integers
-from stream_core.fractal.fitting import ALPHA, FLAG_NAMES, INTERCEPT, LOG_F, R2, H
+from stream_core.fractal.fitting import ALPHA, FLAG_NAMES, FLAGS, INTERCEPT, LOG_F, R2, H
 from stream_core.fractal.plan import Plan
 
 _FLAG_SETS = [
@@ -28,10 +28,10 @@ class Spectrum:
 
     __slots__ = ("_plan", "_table", "end", "flags", "integrated")
 
-    def __init__(self, plan: Plan, table: Floats, flag_bits: int, integrated: bool, end: int) -> None:
+    def __init__(self, plan: Plan, table: Floats, integrated: bool, end: int) -> None:
         self._plan = plan
         self._table = table
-        self.flags = _FLAG_SETS[flag_bits]
+        self.flags = _FLAG_SETS[int(table.item(FLAGS, 0))]
         self.integrated = integrated
         self.end = end
 
@@ -86,14 +86,14 @@ class Spectrum:
     @property
     def hurst(self) -> float:
         """h(2), whether or not 2 is among `q`."""
-        return float(self._table[H, -1])
+        return self._table.item(H, -1)
 
     @property
     def hurst_r2(self) -> float:
         """R² of the line whose slope is `hurst`."""
-        return float(self._table[R2, -1])
+        return self._table.item(R2, -1)
 
     @property
     def width(self) -> float:
         """Δα = max α − min α."""
-        return float(self._table[ALPHA, -1])
+        return self._table.item(ALPHA, -1)

@@ -17,11 +17,11 @@ from stream_core.screening import screen, standardised
 _POINTS = 10000
 _LAGS_FOLLOWED = 60
 # The fit ends this far, in e-folds, under the distance of unrelated points, where folding starts to slow the growth.
-_HEADROOM = 1.5
+_HEADROOM = 2.5
 # A short series has less room, and uses this share of it.
-_LEAST_SHARE = 0.7
+_LEAST_SHARE = 0.6
 # It starts this share of the way up to there, when the pairs have turned into the most unstable direction.
-_SETTLED = 0.3
+_SETTLED = 0.1
 _LEAST_RISE = 0.7
 _LEAST_R2 = 0.97
 # A product of this many squared distances stays within the range of a double.

@@ -1,5 +1,6 @@
 """Finding the segments that a cough, a swallow, a closed glottis or a leak has spoilt."""
 
+import statistics
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,17 +17,19 @@ _LONGEST_SWALLOW_S = 1.2
 
 def find_artefacts(segments: Sequence[Segment]) -> tuple[list[Artefact], NDArray[np.bool_]]:
     """The artefacts, and which segments are clear of them."""
-    size = np.array([np.linalg.norm(s.pressure) / (np.linalg.norm(s.flow) or 1e-12) for s in segments])
-    size /= np.median(size)
+    size = np.array([s.pressure_size / (s.flow_size or 1e-12) for s in segments])
+    size /= statistics.median(size.tolist())
     jolts = np.array([segment.jolt for segment in segments])
     signs = {
-        "cough": jolts > max(_LEAST_JOLT_L_S, _JOLT * float(np.median(jolts))),
+        "cough": jolts > max(_LEAST_JOLT_L_S, _JOLT * statistics.median(jolts.tolist())),
         "glottis closure": size > _CLOSED,
         "leak": size < _LEAKING,
     }
     clear, reach = np.ones(len(segments), bool), HOPS_PER_SEGMENT // 2
     artefacts = []
     for reason, found in signs.items():
+        if not found.any():
+            continue
         # A cough also upsets the ratio, and must not be counted twice.
         edges = np.flatnonzero(np.diff(np.concatenate(([False], found & clear, [False]))))
         for start, stop in edges.reshape(-1, 2).tolist():

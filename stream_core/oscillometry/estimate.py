@@ -8,7 +8,7 @@ import numpy as np
 from stream_core.arrays import Floats
 from stream_core.events import Impedance, present
 from stream_core.oscillometry.artefacts import find_artefacts
-from stream_core.oscillometry.harmonics import breathing_harmonics, steady_rate
+from stream_core.oscillometry.harmonics import Comb
 from stream_core.oscillometry.indices import indices
 from stream_core.oscillometry.segments import HOPS_PER_SEGMENT, Phasors, Segment
 from stream_core.oscillometry.settings import ImpedanceSettings
@@ -19,19 +19,19 @@ _FADED = 0.5
 _STEADY_S = 4.0
 _LONGEST_FOR_PHASES_S = 1.6
 _LOW_COHERENCE = 0.8
-_HARMONICS_REACH_HZ = 13.0
 _DOUBTFUL = 0.012
 
 
-def estimate(segments: Sequence[Segment], t: float, settings: ImpedanceSettings) -> Impedance | None:
+def estimate(segments: Sequence[Segment], t: float, settings: ImpedanceSettings, comb: Comb) -> Impedance | None:
     """None if too few segments hold an oscillation."""
     if not segments:
         return None
-    frequencies = Counter(segment.frequencies_hz for segment in segments).most_common(1)[0][0]
-    segments = [segment for segment in segments if segment.frequencies_hz == frequencies]
-    strength = np.array([np.linalg.norm(segment.pressure) for segment in segments])
-    playing = strength > _FADED * np.percentile(strength, 75)
-    segments = [segment for segment, keep in zip(segments, playing, strict=True) if keep]
+    if any(segment.frequencies_hz is not segments[0].frequencies_hz for segment in segments):
+        commonest = Counter(segment.frequencies_hz for segment in segments).most_common(1)[0][0]
+        segments = [segment for segment in segments if segment.frequencies_hz == commonest]
+    frequencies = segments[0].frequencies_hz
+    usual = sorted(segment.pressure_size for segment in segments)[3 * len(segments) // 4]
+    segments = [segment for segment in segments if segment.pressure_size > _FADED * usual]
     if len(segments) < _LEAST_SEGMENTS:
         return None
     artefacts, clear = find_artefacts(segments)
@@ -41,21 +41,18 @@ def estimate(segments: Sequence[Segment], t: float, settings: ImpedanceSettings)
     pressure, flow = np.array([s.pressure for s in segments])[clear], np.array([s.flow for s in segments])[clear]
     times, span_s = np.array([s.t for s in segments])[clear], segments[0].span_s
     breathing = np.array([segment.breathing for segment in segments])[clear]
-    cleaned, doubt = flow.copy(), 0.0
-    if rate_hz := steady_rate(times, breathing):
-        for i in np.flatnonzero(np.array(frequencies) < _HARMONICS_REACH_HZ):
-            harmonics, error = breathing_harmonics(times, rate_hz, frequencies[i], pressure[:, i], flow[:, i])
-            cleaned[:, i] -= harmonics
-            doubt = max(doubt, error)
+    cleaned, doubt = comb.clean(times, breathing, frequencies, pressure, flow)
     # Both are correlated with the pressure's steady part. Breathing is in neither that nor the excitation, so it
     # averages out; the taper hastens that for a harmonic of the breathing that lies close to a tone.
     taper = np.sin(np.pi * (times - times[0] + span_s) / (times[-1] - times[0] + 2 * span_s))
     reference = _steady_part(pressure, round(_STEADY_S / span_s * HOPS_PER_SEGMENT)).conj() * taper[:, None]
     correction = np.exp(2j * np.pi * np.array(frequencies) * settings.delay_s)
 
+    driving = pressure * reference
+
     def ratio(weights: Floats, flow: Phasors) -> Phasors:
         with np.errstate(all="ignore"):
-            measured = (weights @ (pressure * reference)) / (weights @ (flow * reference))
+            measured = (weights @ driving) / (weights @ (flow * reference))
         return np.asarray(measured * correction - settings.filter_kpa_s_l)
 
     z = ratio(np.ones(times.size), cleaned)
@@ -88,5 +85,5 @@ def _steady_part(phasors: Phasors, reach: int) -> Phasors:
     """The mean of each row's neighbours."""
     sums = np.concatenate((np.zeros((1, phasors.shape[1])), phasors.cumsum(axis=0)))
     rows = np.arange(len(phasors))
-    first, stop = (rows - reach).clip(0), (rows + reach + 1).clip(None, len(phasors))
+    first, stop = np.maximum(rows - reach, 0), np.minimum(rows + reach + 1, len(phasors))
     return np.asarray((sums[stop] - sums[first]) / (stop - first)[:, None])

@@ -1,5 +1,7 @@
 """Finding the tones of a forced oscillation in a few seconds of pressure."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from stream_core.arrays import Floats
@@ -12,33 +14,41 @@ _LEAST_KPA = 0.001
 _PROMINENCE = 10.0
 _VALLEY_HZ = (0.6, 1.3)
 _PADDING = 2
+_AVERAGED_TO_HZ = 500
 
 
-def find_tones(pressure: Floats, rate: float) -> tuple[float, ...]:
-    amplitudes, step = _spectrum(pressure, rate)
-    near, far = (round(hz / step) for hz in _VALLEY_HZ)
-    first, stop = round(_LOWEST_HZ / step), min(round(_HIGHEST_HZ / step), amplitudes.size - far - 1)
-    band, below, above = (amplitudes[first + shift : stop + shift] for shift in (0, -1, 1))
-    tones = []
-    for peak in first + np.flatnonzero((band > below) & (band >= above) & (band > _LEAST_KPA)):
-        valleys = amplitudes[peak - far : peak - near + 1].mean(), amplitudes[peak + near : peak + far + 1].mean()
-        if amplitudes[peak] > _PROMINENCE * max(valleys):
-            left, top, right = np.log(amplitudes[peak - 1 : peak + 2])
-            hz = float((peak + (left - right) / (2 * (left - 2 * top + right))) * step)
-            tones.append(round(2 * hz) / 2 if abs(2 * hz - round(2 * hz)) < 0.1 else round(hz, 2))
-    return tuple(tones)
+class PressureSpectrum:
+    def __init__(self, pressure: Floats, rate: float) -> None:
+        if (step := int(rate // _AVERAGED_TO_HZ)) > 1:
+            pressure, rate = (
+                pressure[: pressure.size // step * step].reshape(-1, step) @ np.full(step, 1 / step),
+                rate / step,
+            )
+        spectrum = np.fft.rfft((pressure - pressure.mean()) * _window(pressure.size), _PADDING * pressure.size)
+        self._amplitudes = np.abs(spectrum[: round(110 * LOOK_S * _PADDING)])
+        self._step = rate / (_PADDING * pressure.size)
+
+    def tones(self) -> tuple[float, ...]:
+        amplitudes, step = self._amplitudes, self._step
+        near, far = (round(hz / step) for hz in _VALLEY_HZ)
+        first, stop = round(_LOWEST_HZ / step), min(round(_HIGHEST_HZ / step), amplitudes.size - far - 1)
+        band, below, above = (amplitudes[first + shift : stop + shift] for shift in (0, -1, 1))
+        peaks = first + np.flatnonzero((band > below) & (band >= above) & (band > _LEAST_KPA))
+        means = np.convolve(amplitudes, np.full(far - near + 1, 1 / (far - near + 1)), "valid")
+        peaks = peaks[amplitudes[peaks] > _PROMINENCE * np.maximum(means[peaks - far], means[peaks + near])]
+        left, top, right = np.log([amplitudes[peaks + shift] for shift in (-1, 0, 1)])
+        found = ((peaks + (left - right) / (2 * (left - 2 * top + right))) * step).tolist()
+        return tuple(round(2 * hz) / 2 if abs(2 * hz - round(2 * hz)) < 0.1 else round(hz, 2) for hz in found)
+
+    def holds(self, frequencies_hz: tuple[float, ...]) -> bool:
+        """Whether most of these tones stand out from what lies between them."""
+        amplitudes, reach = self._amplitudes, round(_VALLEY_HZ[1] / self._step)
+        peaks = np.rint(np.array(frequencies_hz) / self._step).astype(int)
+        floors = np.sort(amplitudes.take(peaks[:, None] + np.arange(-reach, reach + 1), mode="clip"))[:, reach // 2]
+        return bool(np.mean(amplitudes[peaks] > np.maximum(_LEAST_KPA, _PROMINENCE * floors)) > 0.5)
 
 
-def are_playing(pressure: Floats, rate: float, frequencies_hz: tuple[float, ...]) -> bool:
-    """Whether most of these tones stand out from what lies between them."""
-    amplitudes, step = _spectrum(pressure, rate)
-    peaks = np.rint(np.array(frequencies_hz) / step).astype(int)
-    around = np.arange(-round(_VALLEY_HZ[1] / step), round(_VALLEY_HZ[1] / step) + 1)
-    floors = np.percentile(amplitudes[(peaks[:, None] + around).clip(0, amplitudes.size - 1)], 25, axis=1)
-    return bool(np.mean((amplitudes[peaks] > _LEAST_KPA) & (amplitudes[peaks] > _PROMINENCE * floors)) > 0.5)
-
-
-def _spectrum(pressure: Floats, rate: float) -> tuple[Floats, float]:
-    window = np.hanning(pressure.size)
-    spectrum = np.fft.rfft((pressure - pressure.mean()) * window, _PADDING * pressure.size)
-    return np.abs(spectrum[: round(110 * LOOK_S * _PADDING)]) * 2 / window.sum(), rate / (_PADDING * pressure.size)
+@lru_cache(maxsize=16)
+def _window(size: int) -> Floats:
+    """Scaled so that a tone shows with its amplitude."""
+    return np.hanning(size) * (2 / float(np.hanning(size).sum()))

@@ -9,9 +9,10 @@ from stream_core.arrays import Floats
 from stream_core.errors import InputError, choices
 from stream_core.events import Impedance
 from stream_core.oscillometry.estimate import estimate
+from stream_core.oscillometry.harmonics import Comb
 from stream_core.oscillometry.segments import LONGEST_SEGMENT_S, Demodulator, Segment
 from stream_core.oscillometry.settings import ImpedanceSettings
-from stream_core.oscillometry.tones import LOOK_S, are_playing, find_tones
+from stream_core.oscillometry.tones import LOOK_S, PressureSpectrum
 from stream_core.signals import Frame, Stream
 
 _LOWEST_RATE_HZ = 20.0
@@ -61,6 +62,7 @@ class ImpedanceTracker:
         self._step, self._look = round(_STEP_S * stream.rate), round(LOOK_S * stream.rate)
         self._demodulator: Demodulator | None = None
         self._segments: deque[Segment] = deque()
+        self._comb = Comb()
         self._held: list[Floats] = []
         self._first = self._end = self._due = self._next_segment = -1
 
@@ -86,8 +88,10 @@ class ImpedanceTracker:
     def _estimate(self, t: float) -> Impedance | None:
         """The long window is there to average out breathing. In a pause it would only hide a closing airway."""
         latest = [segment for segment in self._segments if segment.t >= t - _PAUSE_S]
-        is_pause = len(latest) > 1 and np.ptp([segment.breathing for segment in latest]) < _STILL_L_S
-        found = (is_pause and estimate(latest, t, self._settings)) or estimate(self._segments, t, self._settings)
+        flows = [segment.breathing for segment in latest]
+        is_pause = len(flows) > 1 and max(flows) - min(flows) < _STILL_L_S
+        found = estimate(latest, t, self._settings, self._comb) if is_pause else None
+        found = found or estimate(list(self._segments), t, self._settings, self._comb)
         # A peak that flow knows nothing of, and that nobody has announced, is no oscillation.
         return found if found and (self._stated or max(found.coherence) >= _CHANCE_COHERENCE) else None
 
@@ -101,12 +105,11 @@ class ImpedanceTracker:
         if self._demodulator is None or tones != self._demodulator.frequencies_hz:
             self._demodulator, self._next_segment = Demodulator(tones, rate), self._due - self._look
             self._segments.clear()
-        new = []
-        while self._next_segment + self._demodulator.length <= self._due:
-            pressure, flow = signals[:, self._next_segment - self._first :][:, : self._demodulator.length]
-            start_t = t - (self._due - self._next_segment) / rate
-            new.append(self._demodulator.segment(self._next_segment, start_t, pressure, flow))
-            self._next_segment += self._demodulator.hop
+        length, hop = self._demodulator.length, self._demodulator.hop
+        starts = np.arange(self._next_segment, self._due - length + 1, hop)
+        parts = [signals[:, start - self._first :][:, :length] for start in starts.tolist()]
+        new = self._demodulator.segments(starts, t - (self._due - starts) / rate, np.array(parts)) if parts else []
+        self._next_segment += hop * starts.size
         self._segments.extend(new)
         kept_s = max(self._settings.window_s, min(2 * self._demodulator.length / rate, 2 * LONGEST_SEGMENT_S))
         while self._segments and self._segments[0].t < t - kept_s:
@@ -114,9 +117,9 @@ class ImpedanceTracker:
         return tuple(new)
 
     def _tones(self, pressure: Floats) -> tuple[float, ...]:
-        rate = self.stream.rate
+        spectrum = PressureSpectrum(pressure, self.stream.rate)
         if self._stated:
-            return self._stated if are_playing(pressure, rate, self._stated) else ()
-        found, held = find_tones(pressure, rate), self._demodulator.frequencies_hz if self._demodulator else ()
+            return self._stated if spectrum.holds(self._stated) else ()
+        found, held = spectrum.tones(), self._demodulator.frequencies_hz if self._demodulator else ()
         # A cough may hide tones for a moment, and a ramp shows them one by one.
-        return held if held and len(found) <= len(held) and are_playing(pressure, rate, held) else found
+        return held if found == held or (len(found) <= len(held) and spectrum.holds(held)) else found

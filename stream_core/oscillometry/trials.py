@@ -8,6 +8,7 @@ from stream_core.arrays import Floats
 from stream_core.events import Action, Breath, Stage, Trial, Values, present
 from stream_core.fractal.boxcount import loop_dimension
 from stream_core.oscillometry.estimate import estimate
+from stream_core.oscillometry.harmonics import Comb
 from stream_core.oscillometry.indices import fit_models
 from stream_core.oscillometry.lung_test import SETTLING_S
 from stream_core.oscillometry.segments import Segment
@@ -68,7 +69,7 @@ class TrialRunner:
             return []
         end, load = min(trial.end, reached), self._settings.test_load_kpa_s_l
         segments = max(trial.segments.values(), key=len, default=[])
-        impedance = estimate(segments, end, self._settings)
+        impedance = estimate(segments, end, self._settings, Comb())
         artefacts = impedance.artefacts if impedance else ()
         clean = [p for p in trial.loops if not any(p.t - a.duration < a.t < p.t + p.duration for a in artefacts)]
         curves, values = _mean_loops(clean)

@@ -17,9 +17,9 @@ from stream_core.fractal.power_law import slopes
 
 MAX_SAMPLES = 1 << 20
 _BLOCKS = 16
-_SIMULATIONS = 120
+_SIMULATIONS = 240
 # By chance alone, the jackknife seldom comes out this much too high.
-_UNEVEN = 1.25
+_UNEVEN = 1.4
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +51,7 @@ def confidence_intervals(
 ) -> Confidence:
     """Intervals for the H and Δα that `mfdfa` gives on average for such a signal, at this length and these scales.
 
-    That Δα is above zero even for a monofractal: to tell the two apart, use `multifractality`. The standard error is
+    That Δα is above zero even for a monofractal: to tell the two apart, use `multifractality`. The scatter is
     that of simulated Gaussian noise with the same H, unless a jackknife over 16 blocks of the signal shows a clearly
     larger one. The jackknife alone would miss the scatter of scales as long as a block.
 
@@ -71,9 +71,9 @@ def confidence_intervals(
     if not math.isnan(own.width):
         plan, tail = make_plan(samples.size, scales, q, order, 3), (1 + level) / 2
         like = round(min(max(own.hurst, 0.1), 1.9), 1)
-        simulated = _gaussian_errors(samples.size, tuple(own.scales.tolist()), tuple(own.q.tolist()), order, like)
-        seen = _jackknife(samples, plan, own.integrated)
-        reach = ndtri(tail) * np.where(seen > _UNEVEN * simulated, seen, simulated)
+        errors = _gaussian_errors(samples.size, tuple(own.scales.tolist()), tuple(own.q.tolist()), order, like)
+        simulated, seen = np.quantile(errors, level, axis=0), ndtri(tail) * _jackknife(samples, plan, own.integrated)
+        reach = np.where(seen > _UNEVEN * simulated, seen, simulated)
     hurst, width = reach.tolist()
     return Confidence(
         Interval(own.hurst, own.hurst - hurst, own.hurst + hurst),
@@ -90,7 +90,7 @@ def _gaussian_errors(length: int, scales: tuple[int, ...], q: tuple[float, ...],
     for _ in range(_SIMULATIONS // 2):
         noise = np.fft.irfft(amplitudes * random.normal(size=2 * amplitudes.size).view(complex))
         found += [(each.hurst, each.width) for each in (mfdfa(half, scales, q, order) for half in noise.reshape(2, -1))]
-    return np.asarray(np.std(found, axis=0, ddof=1))
+    return np.asarray(np.abs(found - np.mean(found, axis=0)))
 
 
 def _jackknife(x: Floats, plan: Plan, integrate: bool) -> Floats:

@@ -166,7 +166,7 @@ def pressure_lines(size_pa):
     return encode
 
 
-@pytest.mark.parametrize("ending", ["limit", "lost", "interrupt", "killed"])
+@pytest.mark.parametrize("ending", ["limit", "lost", "frozen", "interrupt", "killed"])
 def test_the_oscillation_ramps_up_and_stops_for_good(tmp_path, rig, ending):
     with SoundCard(44100, 2) as card, SerialBoard(tmp_path / "tty", pressure_lines(200)) as board:
         heard = card.listen()
@@ -180,6 +180,9 @@ def test_the_oscillation_ramps_up_and_stops_for_good(tmp_path, rig, ending):
             if ending == "limit":
                 board.encode = pressure_lines(340)
                 assert run.says("Fault.*excitation.*over the limit of 0.3 kPa")
+            elif ending == "frozen":
+                exciter.suspend()
+                assert run.says("Fault.*excitation.*fallen silent")
             elif ending == "lost":
                 board.unplug()
                 assert run.says("Fault.*excitation.*pressure is lost")
@@ -193,7 +196,8 @@ def test_the_oscillation_ramps_up_and_stops_for_good(tmp_path, rig, ending):
     played = np.trim_zeros(right)
     assert not left.any()
     assert np.abs(played).max() == pytest.approx(0.25 * 32768, abs=2)
-    assert np.abs(played[:4410]).max() < 0.05 * 8192 > np.abs(played[-441:]).max()
+    assert np.abs(played[:4410]).max() < 0.05 * 8192
+    assert np.abs(played[-441:]).max() < 0.05 * 8192 or ending == "frozen"
     spectrum = np.abs(np.fft.rfft(played[50000 : 50000 + 44100]))
     assert np.flatnonzero(spectrum > spectrum.max() / 2).tolist() == list(range(4, 50, 2))
 

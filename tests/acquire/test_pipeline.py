@@ -137,6 +137,7 @@ def test_malformed_frames_are_counted_and_change_nothing(tmp_path):
         [b"fl1/frame/x/", b"{", b""],
         wire.encode(sc.Frame(stranger, 0, np.zeros((5, 1)))),
         wire.encode(sc.Frame(stream, 0, np.zeros((5, 2)))),
+        wire.encode(sc.Frame(stream, 10**6, np.zeros((300_000, 2)))),
     ]
     with Running("replay", RIG, *SERVED, "--speed", 3, "--duration", 99, "--events", events) as run:
         with zmq.Context() as context, context.socket(zmq.PUSH) as push:
@@ -144,9 +145,13 @@ def test_malformed_frames_are_counted_and_change_nothing(tmp_path):
             wait_for(lambda: read_events(events), "events")
             for parts in bad:
                 push.send_multipart(parts)
+            # So large that the bus hangs up on its sender.
+            push.send_multipart([b"fl1/frame/x/", b"{}", bytes(20 << 20)])
+            push.linger = 2000
         assert run.finish() == 0
-        assert run.says("4 malformed frames")
-    assert read_events(events) == offline(RIG)
+        assert run.says("Fault.*malformed frames are being dropped")
+        assert run.says("5 malformed frames")
+    assert [event for event in read_events(events) if event.get("code") != "malformed"] == offline(RIG)
 
 
 def test_the_documented_subscriber_works():

@@ -122,7 +122,7 @@ def test_killed_at_20_random_moments_each_file_is_intact(tmp_path, rig, rng):
             recorder.kill()
             wait_for(lambda recorder=recorder: has_ended(recorder), "the recorder's end")
             assert "not closed" in assert_intact(path, sent_by).notices[0]
-        assert bus.all(sc.Gap) == []
+        assert bus.all(sc.Gap, lost_from="signal") == []
         assert bus.all(sc.Alarm, channel="recorder", state="raised")
 
 

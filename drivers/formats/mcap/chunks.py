@@ -10,7 +10,7 @@ import zstandard
 MAGIC = b"\x89MCAP0\r\n"
 _RECORD = struct.Struct("<BQ")
 _CHUNK = struct.Struct("<BQQQQI8sQ")
-_MESSAGE = struct.Struct("<HIQQ")
+_MESSAGE = struct.Struct("<HIQ8x")
 _FOOTER = struct.Struct("<BQQQI8s")
 _CHUNK_INDEX = struct.Struct("<QQQ")
 _OP_MESSAGE, _OP_CHUNK_INDEX = 0x05, 0x08
@@ -48,7 +48,7 @@ def read_chunk(file: BinaryIO, offset: int) -> list[Message] | None:
         if zlib.crc32(records) != crc:
             return None
         bodies = (body for code, body in _records(records) if code == _OP_MESSAGE)
-        return [Message._make((*_MESSAGE.unpack_from(body)[:3], body[_MESSAGE.size :])) for body in bodies]
+        return [Message._make((*_MESSAGE.unpack_from(body), body[_MESSAGE.size :])) for body in bodies]
     except (struct.error, zstandard.ZstdError):
         return None
 

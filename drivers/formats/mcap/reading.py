@@ -18,6 +18,7 @@ from stream_core.events import Action, Alarm, Baseline, Event, Marker
 
 # A file up to this size is checked whole on opening; a larger one as it is read.
 _CHECKED_WHOLE_BYTES = 1 << 25
+_CHUNKS_KEPT = 16
 _EVENTS = msgspec.json.Decoder(Event)
 
 
@@ -126,6 +127,7 @@ class _Store:
     def __init__(self, path: Path, session: schema.Session, index: list[chunks.Entry]) -> None:
         self.damage: list[str] = []
         self._path = path
+        self._recent: dict[int, list[chunks.Message] | None] = {}
         self._session = session
         self._offsets = array("q", (entry.offset for entry in index))
         epoch_ns = round(session.started.timestamp() * 1e6) * 1000
@@ -141,12 +143,20 @@ class _Store:
         with _understood():
             yield from map(_EVENTS.decode, self._messages(schema.EVENTS, 0))
 
+    def _chunk(self, file: BinaryIO, offset: int) -> list[chunks.Message] | None:
+        """The streams are read side by side, and each needs every chunk."""
+        if offset not in self._recent:
+            if len(self._recent) >= _CHUNKS_KEPT:
+                del self._recent[next(iter(self._recent))]
+            self._recent[offset] = chunks.read_chunk(file, offset)
+        return self._recent[offset]
+
     def _messages(self, channel: int, from_s: float) -> Iterator[memoryview]:
         with self._path.open("rb") as file:
             for number, offset in enumerate(self._offsets):
                 if from_s and self._ends_s[number] < from_s:
                     continue
-                if (messages := chunks.read_chunk(file, offset)) is not None:
+                if (messages := self._chunk(file, offset)) is not None:
                     yield from (message.data for message in messages if message.channel == channel)
                 elif (notice := _damage_notice(self._ends_s[number - 1] if number else 0)) not in self.damage:
                     self.damage.append(notice)

@@ -2,7 +2,7 @@
 
 import os
 from collections import defaultdict
-from contextlib import suppress
+from contextlib import closing, suppress
 from itertools import count
 from pathlib import Path
 
@@ -10,6 +10,7 @@ import msgspec
 from mcap.writer import Writer
 
 from drivers.formats.mcap import schema
+from drivers.formats.mcap.index_spool import IndexSpool
 from drivers.recording import Block
 from stream_core.events import Event
 from stream_core.signals import Frame, joined
@@ -30,10 +31,13 @@ class RecordingWriter:
         self._ends: dict[int, int] = {}
         self._contents = schema.Contents()
         self._sequence = count()
+        self.spans: dict[str, tuple[int, int, float]] = {}
+        """Of each stream so far: the first index, the end, and the skew there."""
         self._flushes = 0
         self._t = 0.0
         self._file = open(path, "xb", opener=lambda name, flags: os.open(name, flags, 0o600))  # noqa: SIM115
         self._writer = Writer(self._file)
+        self._index = IndexSpool(self._writer, path.parent)
         self._writer.start(library=session.software)
         self._writer.add_metadata("fractalung", {"format_version": str(schema.VERSION), "software": session.software})
         any_object = self._writer.register_schema("fractalung.Object", "jsonschema", b'{"type": "object"}')
@@ -62,6 +66,8 @@ class RecordingWriter:
         frames, self._frames = self._frames, defaultdict(list)
         for position, held in frames.items():
             for frame in joined(held):
+                first = self.spans.get(frame.stream.name, (frame.index,))[0]
+                self.spans[frame.stream.name] = first, frame.end, frame.skew
                 self._t = max(self._t, frame.end_time)
                 self._contents.add_block(position, frame.stream.rate, Block(frame.index, frame.samples, frame.skew))
                 self._add(schema.FIRST_STREAM + position, frame.end_time, schema.encode_samples(frame))
@@ -77,7 +83,7 @@ class RecordingWriter:
 
     def finish(self) -> None:
         """Add the index and close. A file that got no sample is removed."""
-        with self._file:
+        with self._file, closing(self._index):
             self.flush()
             self._add(schema.SESSION, self._t, msgspec.json.encode(self._session))
             self._add(schema.CONTENTS, self._t, msgspec.json.encode(self._contents))
@@ -89,8 +95,9 @@ class RecordingWriter:
 
     def abandon(self) -> None:
         """Close a file that can take no more. It opens as an unfinished one."""
-        with suppress(OSError):
-            self._file.close()
+        for each in (self._file, self._index):
+            with suppress(OSError):
+                each.close()
 
     def _add(self, channel: int, t: float, data: bytes) -> None:
         time_ns = max(0, self._epoch_ns + round(min(t, 1e9) * 1e9))

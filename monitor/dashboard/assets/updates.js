@@ -1,10 +1,9 @@
-// Follows the server's event stream, and paints what has arrived once an animation frame.
+// Takes the server's events, and paints what has arrived once an animation frame.
 (() => {
   const SILENCE_MS = 1300;
-  const RETRY_MS = 700;
   // The least time between redraws. Plotly is costly, so at most one group of charts is drawn in a frame.
-  const PERIODS_MS = { spectrum: 330, loops: 330, trends: 1000, test: 500 };
-  let wanted, source, view, heardAt, retry;
+  const PERIODS_MS = { spectrum: 700, loops: 330, trends: 2000, test: 500 };
+  let wanted, link, view, heardAt, frame;
 
   class View {
     constructor(setup) {
@@ -77,36 +76,30 @@
     }
   }
 
-  function connect() {
-    source?.close();
-    clearTimeout(retry);
-    // Browsers allow six connections to a host, so hidden tabs give theirs up unless they can sound an alarm.
-    if (!wanted || (document.hidden && !Alarms.canSound())) return;
-    source = new EventSource(`/_updates?channel=${encodeURIComponent(wanted.channel)}`);
-    const listen = (name, handle) =>
-      source.addEventListener(name, (event) => {
-        handle(JSON.parse(event.data));
-        heardAt = performance.now();
-      });
-    listen("setup", (setup) => {
-      if (setup.session === wanted.session) view = new View(setup);
-      else {
-        source.close();
-        location.reload();
-      }
-    });
-    listen("waves", (waves) => view.waveforms.take(waves));
-    listen("results", (results) => view.take(results));
-    source.onerror = () => {
-      source.close();
-      Readouts.state("disconnected");
-      retry = setTimeout(connect, RETRY_MS);
-    };
+  function handle(name, data) {
+    heardAt = performance.now();
+    askToPaint();
+    if (name === "waves") view.waveforms.take(data);
+    else if (name === "results") view.take(data);
+    else if (data.session === wanted.session) view = new View(data);
+    else {
+      link.close();
+      location.reload();
+    }
   }
 
-  function paint(now) {
-    requestAnimationFrame(paint);
-    view?.paint(now);
+  function connect() {
+    link?.close();
+    // A hidden tab has nothing to do unless it can sound an alarm.
+    link = wanted && (!document.hidden || Alarms.canSound()) ? new Link(wanted.channel, handle, () => Readouts.state("disconnected")) : null;
+    heardAt = performance.now();
+  }
+
+  function askToPaint() {
+    frame ??= requestAnimationFrame((now) => {
+      frame = null;
+      view?.paint(now);
+    });
   }
 
   function watch(channel, session) {
@@ -114,14 +107,16 @@
     if (!document.querySelector("#channel .row")) return void setTimeout(watch, 20, channel, session);
     wanted = { channel, session };
     Details.attach(channel);
-    heardAt = performance.now();
     connect();
   }
 
   // A frozen server keeps its connection open, so only silence shows it.
-  setInterval(() => wanted && performance.now() - heardAt > SILENCE_MS && Readouts.state("disconnected"), 100);
+  // A hidden tab's timers run once a second at best.
+  setInterval(() => link && performance.now() - heardAt > SILENCE_MS * (document.hidden ? 4 : 1) && Readouts.state("disconnected"), 100);
   document.addEventListener("visibilitychange", connect);
-  addEventListener("resize", () => view?.invalidate());
-  requestAnimationFrame(paint);
+  addEventListener("resize", () => {
+    view?.invalidate();
+    askToPaint();
+  });
   window.fractalung = { watch };
 })();

@@ -1,5 +1,9 @@
 // Raw waveforms, as min/max envelopes on one canvas a channel.
 window.Waveforms = class {
+  static pixel = (red, green, blue) => new Uint32Array(Uint8Array.of(red, green, blue, 255).buffer)[0];
+  static GAP = this.pixel(74, 63, 20);
+  static MARKER = this.pixel(233, 239, 245);
+
   constructor(setup) {
     this.span = setup.wave_s;
     this.t = 0;
@@ -12,7 +16,7 @@ window.Waveforms = class {
       traces: stream.channels.map(() => {
         const row = rows.shift();
         const canvas = row.querySelector("canvas");
-        return { canvas, range: row.querySelector(".range"), colour: getComputedStyle(canvas).color, lows: [], highs: [] };
+        return { canvas, range: row.querySelector(".range"), colour: Waveforms.pixel(...getComputedStyle(canvas).color.match(/\d+/g)), lows: [], highs: [] };
       }),
     }));
   }
@@ -50,7 +54,8 @@ window.Waveforms = class {
   fit(trace) {
     trace.canvas.width = Math.round(trace.canvas.clientWidth * devicePixelRatio);
     trace.canvas.height = Math.round(trace.canvas.clientHeight * devicePixelRatio);
-    trace.sized = trace.canvas.width > 0;
+    trace.sized = trace.canvas.width > 0 && trace.canvas.height > 0;
+    if (trace.sized) trace.image = new ImageData(trace.canvas.width, trace.canvas.height);
   }
 
   // The range only moves when the signal leaves it or shrinks to a third of it, so that the trace holds still.
@@ -78,37 +83,48 @@ window.Waveforms = class {
 
   paint(stream, trace) {
     const { width, height } = trace.canvas;
-    const pen = trace.canvas.getContext("2d");
+    if (!width || !height) return;
+    // Written pixel by pixel: a drawing call for each bar would cost several times as much.
+    const pixels = new Uint32Array(trace.image.data.buffer).fill(0);
+    const fill = (colour, column, from, to) => {
+      if (column < 0 || column >= width) return;
+      for (let at = Math.max(from, 0) * width + column, end = Math.min(to, height) * width; at < end; at += width) pixels[at] = colour;
+    };
     const thickness = Math.max(1, Math.round(height > 60 ? 2 * devicePixelRatio : 1.5 * devicePixelRatio));
     const x = (t) => ((t - this.t + this.span) / this.span) * width;
     const y = (value) => ((trace.high - value) / (trace.high - trace.low)) * (height - thickness);
-    pen.clearRect(0, 0, width, height);
-    pen.fillStyle = "#4a3f14";
-    for (const gap of this.gaps) {
-      const [left, right] = [Math.max(0, x(gap.t)), x(gap.t + gap.duration)];
-      if (gap.stream === stream.name && right > 0) pen.fillRect(left, 0, Math.max(2, right - left), height);
+    for (const gap of this.gaps.filter((gap) => gap.stream === stream.name)) {
+      const [from, to] = [Math.floor(x(gap.t)), Math.ceil(x(gap.t + gap.duration)) + 1];
+      for (let column = Math.max(from, 0); column < Math.min(to, width); column++) fill(Waveforms.GAP, column, 0, height);
     }
-    pen.fillStyle = "#e9eff5";
-    for (const marker of this.markers) pen.fillRect(Math.round(x(marker.t)), 0, 1, height);
-    pen.fillStyle = trace.colour;
+    for (const marker of this.markers) fill(Waveforms.MARKER, Math.round(x(marker.t)), 0, height);
+    const [left, step] = [x(stream.first * stream.columnSeconds + stream.skew), (stream.columnSeconds / this.span) * width];
     let [pixel, top, bottom] = [null, 0, 0];
-    const finishBar = () => pixel !== null && pen.fillRect(pixel, Math.round(top), 1, Math.round(bottom - top) + thickness);
-    let before = null;
+    const finishBar = () => pixel !== null && fill(trace.colour, pixel, Math.round(top), Math.round(bottom) + thickness);
+    let [fromX, fromTop, fromBottom] = [null, 0, 0];
     for (let i = 0; i < trace.lows.length; i++) {
       if (trace.lows[i] === null) {
-        before = null;
+        fromX = null;
         continue;
       }
-      const here = { x: Math.floor(x((stream.first + i) * stream.columnSeconds + stream.skew)), top: y(trace.highs[i]), bottom: y(trace.lows[i]) };
-      const from = before ?? { ...here, x: here.x - 1 };
-      if (here.x === pixel) [top, bottom] = [Math.min(top, here.top), Math.max(bottom, here.bottom)];
-      for (let at = Math.max(from.x + 1, 0); at <= here.x; at++) {
-        finishBar();
-        const edge = (key, position) => from[key] + ((here[key] - from[key]) * (position - from.x)) / (here.x - from.x);
-        [pixel, top, bottom] = [at, Math.min(edge("top", at), edge("bottom", at - 1)), Math.max(edge("bottom", at), edge("top", at - 1))];
+      const hereX = Math.floor(left + i * step), hereTop = y(trace.highs[i]), hereBottom = y(trace.lows[i]);
+      if (fromX === null) [fromX, fromTop, fromBottom] = [hereX - 1, hereTop, hereBottom];
+      if (hereX === pixel) {
+        top = Math.min(top, hereTop);
+        bottom = Math.max(bottom, hereBottom);
       }
-      before = here;
+      const topSlope = (hereTop - fromTop) / (hereX - fromX), bottomSlope = (hereBottom - fromBottom) / (hereX - fromX);
+      for (let at = Math.max(fromX + 1, 0); at <= hereX; at++) {
+        finishBar();
+        pixel = at;
+        top = Math.min(fromTop + topSlope * (at - fromX), fromBottom + bottomSlope * (at - fromX - 1));
+        bottom = Math.max(fromBottom + bottomSlope * (at - fromX), fromTop + topSlope * (at - fromX - 1));
+      }
+      fromX = hereX;
+      fromTop = hereTop;
+      fromBottom = hereBottom;
     }
     finishBar();
+    trace.canvas.getContext("2d").putImageData(trace.image, 0, 0);
   }
 };

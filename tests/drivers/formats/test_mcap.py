@@ -3,7 +3,10 @@ import os
 import re
 import runpy
 import sys
+import tracemalloc
+from datetime import UTC, datetime
 
+import numpy as np
 import pytest
 from mcap.reader import make_reader
 from mcap.writer import Writer
@@ -11,6 +14,8 @@ from mcap.writer import Writer
 import stream_core as sc
 from drivers import open_recording
 from drivers.formats.mcap import reading
+from drivers.formats.mcap.schema import Session
+from drivers.formats.mcap.writing import RecordingWriter
 from drivers.simulator.patient import simulate
 from tests.support.engine import only, run_recording
 from tests.support.needs import ROOT
@@ -115,3 +120,21 @@ def test_a_newer_version_and_a_foreign_file_are_named(tmp_path):
         writer.finish()
     with pytest.raises(sc.InputError, match="not a Fractalung recording"):
         open_recording(tmp_path / "robot.mcap")
+
+
+def test_the_writer_does_not_grow_with_the_recording(tmp_path):
+    stream = sc.Stream("s", 10, (sc.Channel("x"),))
+    writer = RecordingWriter(
+        tmp_path / "long.mcap",
+        Session(software="", started=datetime.now(UTC), streams=(stream,), settings=sc.Settings()),
+    )
+    tracemalloc.start()
+    for index in range(2000):
+        writer.add_frame(sc.Frame(stream, index, np.zeros((1, 1), np.int16)))
+        writer.flush()
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    writer.finish()
+    assert held < 200_000
+    with (tmp_path / "long.mcap").open("rb") as file:
+        assert len(make_reader(file).get_summary().chunk_indexes) == 2001

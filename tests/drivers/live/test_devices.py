@@ -120,7 +120,7 @@ def test_a_card_without_8_khz_is_resampled_and_mapped(card):
 
 def test_overflows_and_a_full_queue_are_gaps(card):
     device = parse_rig(SOUND + "rate = 48000").sources[0].open()
-    for n in range(253):
+    for n in range(159):
         card.deliver(overflow=n == 100)
     assert [(chunk.lost, chunk.uncertain) for chunk in device.read() if chunk.lost] == [(3 * 960, False), (1, True)]
 

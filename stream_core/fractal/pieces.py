@@ -1,0 +1,80 @@
+"""Linear detrending of long segments from short pieces, each of which is fitted once for all scales.
+
+About any line, a piece's squared residual is its own plus the squared distance between the two lines. All those terms
+are positive, so unlike sums of squares they lose no digits.
+"""
+
+from stream_core.arrays import Floats
+from stream_core.compiled import inlined, kernel
+from stream_core.lanes import WIDTH, Lanes, leading, load, multiply_add, ramp, splat, total
+
+_PIECE = 4 * WIDTH
+# The sum of t² over a piece, with t centred.
+_SPREAD = _PIECE * (_PIECE**2 - 1) / 12
+
+
+def pieces_size(samples: int) -> int:
+    return 3 * (samples // _PIECE + WIDTH)
+
+
+@kernel
+def fit_pieces(profile: Floats, length: int, pieces: Floats) -> None:
+    """Fill the thirds of `pieces` with each whole piece's mean, slope and squared residual."""
+    third = pieces.size // 3
+    t0 = ramp((1 - _PIECE) / 2)
+    t1, t2, t3 = t0 + splat(WIDTH), t0 + splat(2 * WIDTH), t0 + splat(3 * WIDTH)
+    for piece in range(length // _PIECE):
+        at = piece * _PIECE
+        a, b, c, d = load(profile, at), load(profile, at + 8), load(profile, at + 16), load(profile, at + 24)
+        mean = total((a + b) + (c + d)) / _PIECE
+        slope = total(multiply_add(a, t0, b * t1) + multiply_add(c, t2, d * t3)) * (1 / _SPREAD)
+        level, rise = splat(mean), splat(slope)
+        a, b = a - multiply_add(rise, t0, level), b - multiply_add(rise, t1, level)
+        c, d = c - multiply_add(rise, t2, level), d - multiply_add(rise, t3, level)
+        pieces[piece], pieces[third + piece] = mean, slope
+        pieces[2 * third + piece] = total(multiply_add(a, a, b * b) + multiply_add(c, c, d * d))
+
+
+@inlined
+def _edge_sums(profile: Floats, start: int, stop: int, centre: float, sums: Lanes, moments: Lanes) -> Lanes:
+    for i in range(start, stop, WIDTH):
+        y = leading(load(profile, i), stop - i)
+        sums, moments = sums + y, multiply_add(y, ramp(i - centre), moments)
+    return sums, moments
+
+
+@inlined
+def _edge_squares(profile: Floats, start: int, stop: int, centre: float, line: Lanes, squares: Lanes) -> Lanes:
+    for i in range(start, stop, WIDTH):
+        residual = leading(load(profile, i) - multiply_add(line[1], ramp(i - centre), line[0]), stop - i)
+        squares = multiply_add(residual, residual, squares)
+    return squares
+
+
+@kernel
+def detrend_by_pieces(profile: Floats, pieces: Floats, first: int, scale: int, variances: Floats) -> None:
+    """Fill `variances` for adjoining segments of at least two pieces, from `first` on."""
+    third, size, spread, zero = pieces.size // 3, splat(_PIECE), splat(_SPREAD), splat(0.0)
+    per_moment = 12 / (scale * (float(scale) ** 2 - 1))
+    for segment in range(variances.size):
+        start = first + segment * scale
+        stop, centre = start + scale, start + (scale - 1) / 2
+        low, high = (start + _PIECE - 1) // _PIECE, stop // _PIECE
+        # A piece's middle, in pieces from the segment's.
+        origin = ((_PIECE - 1) / 2 - centre) / _PIECE
+        sums, moments = _edge_sums(profile, start, low * _PIECE, centre, zero, zero)
+        sums, moments = _edge_sums(profile, high * _PIECE, stop, centre, sums, moments)
+        for i in range(low, high, WIDTH):
+            mass, slopes = leading(load(pieces, i), high - i) * size, leading(load(pieces, third + i), high - i)
+            sums, moments = sums + mass, moments + multiply_add(mass, ramp(i + origin) * size, slopes * spread)
+        line = (splat(total(sums) / scale), splat(total(moments) * per_moment))
+
+        squares = _edge_squares(profile, start, low * _PIECE, centre, line, zero)
+        squares = _edge_squares(profile, high * _PIECE, stop, centre, line, squares)
+        for i in range(low, high, WIDTH):
+            apart = load(pieces, i) - multiply_add(line[1], ramp(i + origin) * size, line[0])
+            askew, own = load(pieces, third + i) - line[1], load(pieces, 2 * third + i)
+            squares = squares + leading(
+                multiply_add(apart * size, apart, multiply_add(askew * spread, askew, own)), high - i
+            )
+        variances[segment] = total(squares) / scale
