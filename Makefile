@@ -11,7 +11,7 @@ demo: $(VENV)/installed $(VENV)/kernels-fresh
 test: lint $(VENV)/kernels-fresh
 	bash .ci/system-packages
 	$(BIN)/python -c "from stream_core.engine.warm_up import warm_up; warm_up()"
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 3 $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 4 --dist worksteal $(ARGS)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -10,9 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from drivers.formats.folders import signal_files
-from drivers.formats.opening import naming, open_recording
+from drivers.formats.opening import open_recording
 from drivers.formats.text.cells import find_decimal_mark, to_number
-from drivers.formats.text.records import read_records
+from drivers.formats.text.records import read_records, word_key
+from drivers.naming import naming
 from drivers.recording import Recording
 from stream_core.errors import InputError, choices
 from stream_core.sounds.features import sound_features
@@ -39,24 +40,24 @@ class Clip:
 
 def find_clips(source: Path, joins: Sequence[str], notices: list[str]) -> list[Clip]:
     """`joins` are texts like "tonal=Wheeze,Stridor". If there are any, other labels are left out."""
-    clips = _in_folders(source) if source.is_dir() else _in_table(source)
+    clips = _in_folders(source) if source.is_dir() else _in_table(source, notices)
     if unnamed := [clip for clip in clips if not clip.patient]:
         notices.append(
             "Where no column or subfolder names the patient, it is the file's name up to the first _, such as "
             f"{_patient_in(unnamed[0].path)!r}. If one patient goes by several names, the scores are too good."
         )
-    spellings = {clip.label.casefold(): clip.label for clip in reversed(clips)}
+    spellings = {word_key(clip.label): clip.label for clip in reversed(clips)}
     classes = {} if joins else dict(spellings)
     for join in joins:
         name, _, labels = (part.strip() for part in join.partition("="))
         for label in (labels or name).split(","):
-            if not name or label.strip().casefold() not in spellings:
+            if not name or word_key(label) not in spellings:
                 raise InputError(f"--class {join}: there is no label {label!r}. {choices(label, spellings.values())}")
-            classes[label.strip().casefold()] = name
+            classes[word_key(label)] = name
     clips = [
-        replace(clip, label=classes[clip.label.casefold()], patient=clip.patient.casefold() or _patient_in(clip.path))
+        replace(clip, label=classes[word_key(clip.label)], patient=word_key(clip.patient) or _patient_in(clip.path))
         for clip in clips
-        if clip.label.casefold() in classes
+        if word_key(clip.label) in classes
     ]
     if len(clips) > MAX_EXAMPLES:
         raise InputError(f"There are {len(clips)} examples, over the {MAX_EXAMPLES} allowed. Choose some with --class.")
@@ -77,8 +78,8 @@ def _in_folders(folder: Path) -> list[Clip]:
     return clips
 
 
-def _in_table(path: Path) -> list[Clip]:
-    records, clips = read_records(path, _COLUMNS, ("file", "label")), []
+def _in_table(path: Path, notices: list[str]) -> list[Clip]:
+    records, clips = read_records(path, _COLUMNS, ("file", "label"), notices), []
     with naming(path):
         cells = (row[key] for row in records.rows.values() for key in _SECONDS if key in row)
         decimal = find_decimal_mark(cells, records.separator)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import msgspec
 
 from stream_core.errors import InputError, choices
-from stream_core.signals import KINDS, Channel, Kind
+from stream_core.signals import KINDS, Channel, Kind, Stream
 from stream_core.units import FACTORS, STANDARD, standard_unit
 
 _LOWEST_SOUND_RATE_HZ = 1000
@@ -88,3 +88,16 @@ def find_channel(override: Override, names: Sequence[str]) -> int | None:
     if override.name.isdecimal() and 1 <= int(override.name[:9]) <= len(names):
         return int(override.name) - 1
     return None
+
+
+def chosen_columns(streams: Sequence[Stream], only: Sequence[str]) -> dict[str, list[int]]:
+    """By stream: the channels that `only` names, itself or by kind or stream. All, if it names none."""
+    known = [word for stream in streams for c in stream.channels for word in (c.name, c.kind, stream.name)]
+    for word in only:
+        if word not in known:
+            raise InputError(f"--only: there is no channel, kind or stream {word!r}. {choices(word, known)}")
+    columns = {
+        stream.name: [i for i, c in enumerate(stream.channels) if not only or {stream.name, c.kind, c.name} & set(only)]
+        for stream in streams
+    }
+    return {name: kept for name, kept in columns.items() if kept}

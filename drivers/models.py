@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from drivers.naming import naming
 from stream_core.errors import InputError
 
 if TYPE_CHECKING:
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 VERSION = 1
 MAX_BYTES = 1 << 27
 _FORMAT = "fractalung sound model"
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError, AttributeError, RuntimeError)
 
 
 def model_bytes(model: "SoundModel") -> bytes:
@@ -39,22 +41,21 @@ def load_model(path: str | PathLike[str]) -> "SoundModel":
     from skops import io
 
     remedy = "Name a file that `fractalung train` has written."
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
-                raise InputError(f"It unpacks to over {MAX_BYTES >> 20} MiB. {remedy}")
-        content = io.load(path)
-        if not isinstance(content, dict) or content.get("format") != _FORMAT:
-            raise InputError(f"This is no sound model. {remedy}")
-        if content["format_version"] > VERSION:
-            raise InputError(f"It is of format version {content['format_version']}. Upgrade Fractalung to open it.")
-        return _rebuilt(content)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}. Check the path and its permissions.") from None
-    except (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError, AttributeError, RuntimeError):
-        raise InputError(f"{path}: This is no sound model, or it is damaged. {remedy}") from None
+    with naming(path):
+        try:
+            with zipfile.ZipFile(path) as archive:
+                if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
+                    raise InputError(f"It unpacks to over {MAX_BYTES >> 20} MiB. {remedy}")
+            content = io.load(path)
+            if not isinstance(content, dict) or content.get("format") != _FORMAT:
+                raise InputError(f"This is no sound model. {remedy}")
+            if content["format_version"] > VERSION:
+                raise InputError(f"It is of format version {content['format_version']}. Upgrade Fractalung to open it.")
+            return _rebuilt(content)
+        except InputError:
+            raise
+        except _DAMAGE:
+            raise InputError(f"This is no sound model, or it is damaged. {remedy}") from None
 
 
 def _rebuilt(content: dict[str, Any]) -> "SoundModel":

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from drivers.formats.folders import signal_files
-from drivers.formats.text.records import read_records
+from drivers.formats.text.records import read_records, word_key
 from stream_core.errors import InputError
 
 MAX_GROUPS = 20
@@ -25,21 +25,21 @@ class Member:
     subject: str
 
 
-def find_members(source: Path, out: Path) -> list[Member]:
+def find_members(source: Path, out: Path, notices: list[str]) -> list[Member]:
     """In a folder, each subfolder is a group."""
     if source.is_dir():
         places = [(path, path.relative_to(source)) for path in signal_files(source, without=out)]
         own_name = source.resolve().name
         members = [Member(path, at.as_posix(), at.parts[0] if at.parts[1:] else own_name, "") for path, at in places]
     else:
-        records = read_records(source, _COLUMNS, ("file", "group"))
-        spellings = {row["group"].casefold(): row["group"] for row in reversed(records.rows.values())}
+        records = read_records(source, _COLUMNS, ("file", "group"), notices)
+        spellings = {word_key(row["group"]): row["group"] for row in reversed(records.rows.values())}
         members, lines = [], dict[Path, int]()
         for line, row in records.rows.items():
             path = records.path_of(row["file"])
             if (first := lines.setdefault(path.absolute(), line)) != line:
                 raise InputError(f"{source}: lines {first} and {line} name the same file. Remove one.")
-            members.append(Member(path, row["file"], spellings[row["group"].casefold()], row.get("subject", "")))
+            members.append(Member(path, row["file"], spellings[word_key(row["group"])], row.get("subject", "")))
     if (groups := len({member.group for member in members})) > MAX_GROUPS:
         raise InputError(
             f"{source} has {groups} groups, over the {MAX_GROUPS} allowed. List files and groups in a table."

@@ -17,7 +17,7 @@ from acquire.cohort.members import Member
 from acquire.cohort.pools import Answers
 from acquire.cohort.task import Reading, Result, Task
 from drivers.export.tables import as_text
-from drivers.formats.opening import naming
+from drivers.naming import naming
 from stream_core.groups.comparison import Contrast, Observation
 
 

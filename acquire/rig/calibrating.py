@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 import tomlkit
 
-from acquire.rig.file import Rig, naming, parse_rig, read_text
+from acquire.rig.file import Rig, parse_rig, read_text
 from drivers.live.acquisition import Acquisition
 from drivers.live.device import ChannelTable, DeviceError
 from drivers.live.registry import Source
 from drivers.live.timeline import Place
+from drivers.naming import naming
 from stream_core.arrays import Floats
 from stream_core.errors import InputError, choices
 from stream_core.sensors.calibration import Zero, find_strokes, find_zero, flow_gain

@@ -2,8 +2,7 @@
 
 import tomllib
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
@@ -13,6 +12,7 @@ from acquire.hooks.tables import HOOKS, Hook
 from drivers.excitation.table import ExcitationTable
 from drivers.formats.text.lines import decode_head
 from drivers.live.registry import DRIVERS, Source
+from drivers.naming import naming
 from stream_core.alarms.settings import AlarmSettings
 from stream_core.errors import InputError, choices
 from stream_core.settings import Settings
@@ -53,17 +53,6 @@ class _Top(msgspec.Struct):
     excitation: Any = None
 
 
-@contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Put the file's name on any complaint about it."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Check the path; `fractalung init` writes a rig file.") from None
-
-
 def read_text(path: Path) -> str:
     with path.open("rb") as file:
         content = file.read(MAX_BYTES + 1)
@@ -73,7 +62,7 @@ def read_text(path: Path) -> str:
 
 
 def load_rig(path: Path, needs_sources: bool = True) -> Rig:
-    with naming(path):
+    with naming(path, "Check the path; `fractalung init` writes a rig file."):
         return parse_rig(read_text(path), needs_sources)
 
 

@@ -4,21 +4,16 @@ import math
 import secrets
 import threading
 import time
-from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
-from pathlib import Path
-from typing import Protocol
 
 from msgspec.structs import replace
 
 from acquire import event_log
 from acquire.bus import HEARTBEAT_S, Addresses, Bus, Connection
 from acquire.child import GRACE_S
-from acquire.hooks.tables import Hooks
 from acquire.interruptions import interruptions
 from acquire.messages import (
     METHODS,
@@ -33,26 +28,24 @@ from acquire.messages import (
     Oscillation,
     Progress,
     Ready,
-    Recap,
     Start,
     Stored,
 )
 from acquire.process import Child
 from acquire.roles import engine, hooks, methods, recorder
 from acquire.session.faults import Faults
-from acquire.session.feed import Feed, Stage, require_alive
+from acquire.session.feed import Stage, require_alive
 from acquire.session.mishaps import Mishaps
-from acquire.session.recorder_control import RecorderControl, RecordingPlan
+from acquire.session.plan import Observer, Session
+from acquire.session.recaps import Recaps
+from acquire.session.recorder_control import RecorderControl
 from acquire.session.worker import SILENCE_S, Patience, Worker
 from acquire.wire import Message
-from stream_core.engine.analysis import MethodPlans
 from stream_core.events import Action, Alarm, ExcitationChanged, Gap, Marker, SourceStarted, Trial
-from stream_core.settings import Learnt, Settings
-from stream_core.signals import Stream
+from stream_core.settings import Learnt
 
 _SLOW_START_S = 4.0
 _DRAIN_S = 10.0
-_MOST_TEST_EVENTS = 1000
 _TURN_S = 0.1
 _HELD_UP_S = 0.5
 # An engine may have to compile before its first sign of life.
@@ -63,36 +56,6 @@ _FOLLOWED = (
     Ready, Start, Alive, Progress, Done, Lessons, Health, Failure, Oscillation, Command,
     SourceStarted, ExcitationChanged, Action, Alarm, HookState, Afresh, Trial, Stored, Gap,
 )  # fmt: skip
-
-
-class Observer(Protocol):
-    """Told how a session goes."""
-
-    def bus_opened(self, addresses: Addresses) -> None: ...
-    def compiling(self) -> None: ...
-    def take(self, message: Message) -> None: ...
-
-
-class Viewer(Protocol):
-    """A further consumer, which `acquire` cannot import."""
-
-    name: str
-
-    def start(self, addresses: Addresses) -> Child: ...
-
-
-@dataclass(frozen=True, slots=True)
-class Session:
-    feed: Feed
-    streams: tuple[Stream, ...]
-    settings: Settings
-    viewer: Viewer | None = None
-    events: Path | None = None
-    bus_port: int | None = None
-    recording: RecordingPlan | None = None
-    hooks: Hooks | None = None
-    methods: MethodPlans = field(default_factory=dict)
-    model: Path | None = None
 
 
 def run_session(session: Session, observer: Observer) -> str | None:
@@ -118,9 +81,7 @@ class _Supervisor:
         self._log: event_log.EventLog | None = None
         self._learnt = Learnt({}, dict(session.settings.baselines))
         self._audio_resumes_at = 0.0
-        self._test_events: deque[Trial | Action] = deque(maxlen=_MOST_TEST_EVENTS)
-        # Those that the hooks may not have had yet.
-        self._unhooked: deque[tuple[float, Alarm]] = deque(maxlen=_MOST_TEST_EVENTS)
+        self._recaps = Recaps(session.viewer.name if session.viewer else None)
         self._recorder = RecorderControl(
             session.recording, addresses, bus, self._faults, lambda: self._learnt, session.feed
         )
@@ -208,24 +169,19 @@ class _Supervisor:
 
     def _take(self, message: Message, now: float) -> None:
         t = self._feed.time(now)
-        if isinstance(message, Trial | Action):
-            self._test_events.append(message)
+        self._bus.send(*self._recaps.take(message, now))
         if isinstance(message, Ready):
-            self._recap(message.name)
             if message.name == engine.NAME:
                 self._faults.engine_restarted(t)
             self._ready.add(message.name)
         elif isinstance(message, Alive) and message.name in self._workers:
             self._workers[message.name].heard(now)
-            while message.name == hooks.NAME and self._unhooked and self._unhooked[0][0] < now - SILENCE_S:
-                self._unhooked.popleft()
         elif isinstance(message, Progress):
             self._mishaps.count_malformed(message.malformed, t, now)
         elif isinstance(message, Lessons):
             self._learnt = message.learnt
         elif isinstance(message, Alarm):
             self._faults.saw(message)
-            self._unhooked.append((now, message))
         elif isinstance(message, Action) and message.action in ("seek", "recording_started") and self._afresh_due:
             self._afresh_due = False
             self._faults.engine_restarted(t)
@@ -241,13 +197,6 @@ class _Supervisor:
             self._recorder.take(message, now, self._started)
         self._feed.take(message, now)
         self._observer.take(message)
-
-    def _recap(self, name: str) -> None:
-        """Tell a process that has been restarted what it has missed."""
-        viewer = self._session.viewer
-        missed = {hooks.NAME: [alarm for _, alarm in self._unhooked]}.get(name, ())
-        for event in self._test_events if viewer and name == viewer.name else missed:
-            self._bus.send(Recap(event, name))
 
     def _obey(self, command: Command, t: float, now: float) -> None:
         if command.verb == "mark":

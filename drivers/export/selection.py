@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 import msgspec
 import numpy as np
 
+from drivers.kinds import chosen_columns
 from drivers.recording import Recording, Track
 from stream_core.arrays import Samples
-from stream_core.errors import InputError, choices
+from stream_core.errors import InputError
 from stream_core.events import Marker
 from stream_core.signals import Stream
 
@@ -70,14 +71,6 @@ def select(
         raise InputError(
             f"--start and --end leave nothing. The signal runs from {recording.start:g} to {recording.end:g} s."
         )
-    known = [word for stream in recording.streams for c in stream.channels for word in (c.name, c.kind, stream.name)]
-    for word in only:
-        if word not in known:
-            raise InputError(f"--only: there is no channel, kind or stream {word!r}. {choices(word, known)}")
-    columns = {
-        stream.name: [i for i, c in enumerate(stream.channels) if not only or {stream.name, c.kind, c.name} & set(only)]
-        for stream in recording.streams
-    }
     if anonymous:
         recording = replace(recording, subject="", notes="", started=None)
-    return Selection(recording, first, last, {name: kept for name, kept in columns.items() if kept}, anonymous)
+    return Selection(recording, first, last, chosen_columns(recording.streams, only), anonymous)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from os import PathLike
@@ -22,6 +21,7 @@ from drivers.formats.text.opensignals import is_opensignals, open_opensignals
 from drivers.formats.text.spreadsheet import is_spreadsheet, open_spreadsheet
 from drivers.formats.text.table import is_text, open_text
 from drivers.kinds import Hints, Override, find_channel
+from drivers.naming import naming
 from drivers.recording import Block, Recording, Track
 from stream_core.errors import InputError, choices
 from stream_core.signals import MAX_RATE_HZ, MIN_RATE_HZ, Channel, check_streams
@@ -63,17 +63,6 @@ def open_recording(
         with naming(Path(paths[0])):
             check_streams(recording.streams)
     return replace(recording, tracks=tuple(tracks), notices=(*recording.notices, *unknown))
-
-
-@contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Put the file's name on any complaint about it."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}. Check the path and its permissions.") from None
 
 
 def _open_file(path: Path, hints: Hints) -> Recording:

@@ -10,12 +10,12 @@ import numpy as np
 from scipy import signal
 
 from drivers import multisine
+from drivers.kinds import chosen_columns
 from drivers.recording import Block, Recording, Track
 from drivers.simulator.breathing import TrueBreath, motion_by_second, true_breaths
 from drivers.simulator.scenarios import Bronchodilator, Scenario, find_scenario
 from drivers.simulator.sounds import CHEST_SITES, LungSounds
 from stream_core.arrays import Floats
-from stream_core.errors import InputError, choices
 from stream_core.signals import Channel, Kind, Stream
 
 RIG_RATE = 8000
@@ -76,14 +76,9 @@ def simulate(
 ) -> Recording:
     """`only` names channels, kinds or streams to keep. The samples of a channel do not depend on it."""
     scenario = find_scenario(patient) if isinstance(patient, str) else patient
-    known = [word for stream in (RIG, FOT) for c in stream.channels for word in (stream.name, c.kind, c.name)]
-    for word in only:
-        if word not in known:
-            raise InputError(f"The simulator has no channel {word!r}. {choices(word, known)}")
-    tracks = []
+    tracks, columns = [], chosen_columns((RIG, FOT), only)
     for stream, generate in ((RIG, _rig_values), (FOT, _fot_values)):
-        kept = [i for i, c in enumerate(stream.channels) if not only or {stream.name, c.kind, c.name} & set(only)]
-        if kept:
+        if kept := columns.get(stream.name):
             length = None if seconds is None else seconds * round(stream.rate)
             read = partial(
                 _digitised, stream, partial(generate, scenario, seed, drug or Bronchodilator()), seed, kept, length

@@ -9,7 +9,7 @@ import typer
 from typer import Argument, Option
 
 from monitor.cli import options
-from monitor.cli.output import print_table, printable, progress_bar, say
+from monitor.cli.output import print_table, printable, progress_bar, say, say_notices
 
 if TYPE_CHECKING:
     from acquire.cohort.members import Member
@@ -38,7 +38,9 @@ def cohort(
     from stream_core.groups.comparison import compare_groups
 
     recipe = options.checked_recipe(assignments, measures, channel, rate, model)
-    members = find_members(source, out)
+    notices: list[str] = []
+    members = find_members(source, out, notices)
+    say_notices(notices)
     local = partial(pools.run_locally, processes=jobs or pools.usable_cores())
     pool = partial(pools.run_on_cluster, scheduler=scheduler) if scheduler else local
     with progress_bar("Analysing", len(members)) as reached:

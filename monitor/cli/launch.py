@@ -19,8 +19,9 @@ from acquire.messages import Progress, Ready
 from acquire.process import Child
 from acquire.roles import recorder
 from acquire.session.feed import ChildFailed, Feed
+from acquire.session.plan import Session
 from acquire.session.recorder_control import RecordingPlan
-from acquire.session.running import Session, run_session
+from acquire.session.running import run_session
 from acquire.wire import Message
 from drivers.formats.mcap import schema
 from monitor.cli.output import printable, progress_bar, say

@@ -52,7 +52,8 @@ def check(
     from acquire.hooks.delivery import send_test_alarm
     from acquire.hooks.tables import Hooks
     from acquire.rig.checking import check_source
-    from acquire.rig.file import load_rig, naming
+    from acquire.rig.file import load_rig
+    from drivers.naming import naming
     from stream_core.engine.engine import Engine
 
     if not 3 <= duration <= 60:

@@ -8,9 +8,10 @@ from pathlib import Path
 from acquire.assignments import assigned
 from acquire.hooks.tables import Hooks
 from acquire.playback import Files, Playback, Simulation
-from acquire.rig.file import Rig, load_rig, naming
+from acquire.rig.file import Rig, load_rig
 from acquire.session.live_feed import LiveFeed
 from acquire.session.replay_feed import ReplayFeed
+from drivers.naming import naming
 from drivers.recording import Recording
 from monitor.cli import options
 from monitor.cli.launch import USUAL_FOLDER, launch

@@ -1,18 +1,17 @@
 """What the dashboard remembers of a session, so that a page can be opened at any time."""
 
 import math
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Annotated, Any, Generic, TypeVar
-
-import msgspec
+from dataclasses import replace
+from typing import Any
 
 from acquire.messages import Afresh, Batch, Progress, Recap, Start, Status, Transport
 from acquire.wire import Message
 from drivers.formats.mcap.schema import Session
 from monitor.dashboard.job import NAME, Subject
 from monitor.dashboard.lung_test_state import LungTestState
+from monitor.dashboard.viewer import Log, Viewer
 from monitor.report.methods import latest_block
 from monitor.report.page import About, render_report
 from stream_core.chronicle import Chronicle
@@ -32,38 +31,6 @@ _WAVE_COLUMNS = 900
 _SILENCE_S = 1.2
 _BREATH_STALE_S = 20.0
 _MEASURE_STALE_S = 12.0
-
-_Item = TypeVar("_Item")
-_Count = Annotated[int, msgspec.Meta(ge=0, le=2**52)]
-
-
-class _Log(Generic[_Item]):
-    """The newest items of a series. Readers keep their own count of what they have had."""
-
-    def __init__(self, length: int) -> None:
-        self.items: deque[_Item] = deque(maxlen=length)
-        self.count = 0
-
-    def add(self, item: _Item) -> None:
-        self.items.append(item)
-        self.count += 1
-
-    def after(self, count: int) -> list[_Item]:
-        return [self.items[-back] for back in range(min(self.count - count, len(self.items)), 0, -1)]
-
-
-@dataclass(slots=True)
-class Viewer:
-    """What one page has been sent."""
-
-    channel: str
-    columns: dict[str, _Count] = field(default_factory=dict)
-    counts: dict[str, _Count] = field(default_factory=dict)
-    test_changes: int = -1
-    take: str = ""
-
-    def forget(self, take: str) -> None:
-        self.columns, self.counts, self.test_changes, self.take = {}, {}, -1, take
 
 
 class Board:
@@ -92,13 +59,13 @@ class Board:
         self._skews = dict.fromkeys(self._streams, 0.0)
         names = [channel.name for channel in subject.channels]
         self._metrics: dict[str, Metric] = {}
-        self._trends = {name: _Log[tuple[Any, ...]](round(TREND_S / _TREND_STEP_S)) for name in names}
-        self._spectra = {name: _Log[SpectrumPicture](1) for name in names}
-        self._breaths = _Log[Breath](2 * TREND_S)
-        self._loops = _Log[LoopPicture](LOOPS_SHOWN)
-        self._gaps = _Log[Gap](200)
-        self._markers = _Log[Marker](200)
-        self._alarms = _Log[Alarm](_ALARMS_KEPT)
+        self._trends = {name: Log[tuple[Any, ...]](round(TREND_S / _TREND_STEP_S)) for name in names}
+        self._spectra = {name: Log[SpectrumPicture](1) for name in names}
+        self._breaths = Log[Breath](2 * TREND_S)
+        self._loops = Log[LoopPicture](LOOPS_SHOWN)
+        self._gaps = Log[Gap](200)
+        self._markers = Log[Marker](200)
+        self._alarms = Log[Alarm](_ALARMS_KEPT)
         self._watches: dict[str, Watch] = {}
         self._t = self._analysed_t = 0.0
         self._ended = False
@@ -127,8 +94,8 @@ class Board:
     def _take(self, message: Message, now: float) -> None:
         event = message.event if isinstance(message, Recap) and message.to == NAME else message
         if isinstance(event, Event):
-            self._test_state.take(event)
             self._chronicle.take(event)
+            self._test_state.take(event)
         if isinstance(message, Metric) and message.channel in self._trends:
             self._metrics[message.channel] = message
             trend = self._trends[message.channel]
@@ -182,7 +149,7 @@ class Board:
 
     def results(self, viewer: Viewer, now: float) -> dict[str, Any]:
         """The current numbers, and the history that a page has not had."""
-        logs: dict[str, _Log[Any]] = {
+        logs: dict[str, Log[Any]] = {
             "trend": self._trends[viewer.channel], "spectra": self._spectra[viewer.channel],
             "breaths": self._breaths, "loops": self._loops, "gaps": self._gaps, "markers": self._markers,
             "alarms": self._alarms,
@@ -192,8 +159,8 @@ class Board:
         breath = self._breaths.items[-1] if self._breaths.items else None
         channels = [self._channel(s, c.name) for s in self.subject.streams for c in s.channels]
         unseen = any(each["silent"] for each in channels if each["name"] == self.subject.analysis.breath_channel)
-        test = self._test_state.describe(self._analysed_t, viewer.test_changes != self._test_state.changes)
-        viewer.test_changes = self._test_state.changes
+        test = self._test_state.describe(self._analysed_t, viewer.test_changes != self._test.changes)
+        viewer.test_changes = self._test.changes
         return news | {
             "test": test,
             "state": self._state(now),

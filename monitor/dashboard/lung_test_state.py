@@ -11,8 +11,9 @@ _RESULT_DUE_S = 3.0
 
 
 class LungTestState:
+    """What goes on now. The test itself is given its events by the chronicle."""
+
     def __init__(self, test: LungTest, trial_s: float) -> None:
-        self.changes = 0
         self._test, self._trial_s = test, trial_s
         self._impedance: Impedance | None = None
         self._stage = "before"
@@ -26,9 +27,8 @@ class LungTestState:
             self._breaths += running is not None and event.t >= running.t + SETTLING_S
         elif isinstance(event, Action) and event.action == "bronchodilator":
             self._stage = "after"
-        elif self._test.take(event):
-            self.changes += 1
-            self._breaths *= self._test.running is running
+        elif isinstance(event, Action) and event.action == "start_trial":
+            self._breaths = 0
 
     def describe(self, t: float, with_outcome: bool) -> dict[str, Any]:
         trial = None

@@ -9,7 +9,8 @@ import flask
 import msgspec
 
 from monitor.dashboard.access import answer
-from monitor.dashboard.board import LOOPS_SHOWN, TREND_S, Board, Viewer
+from monitor.dashboard.board import LOOPS_SHOWN, TREND_S, Board
+from monitor.dashboard.viewer import Viewer
 from monitor.wording import FLAG_WORDS, INDEX_LABELS
 
 WAVE_PERIOD_S = 0.04

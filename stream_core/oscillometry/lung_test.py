@@ -54,15 +54,15 @@ class LungTest:
         self.running: Action | None = None
         self._subject = subject
         self._max_cv = max_cv_percent
+        self.changes = 0
         self._trials: dict[str, Trial] = {}
         self._verdicts: dict[str, Verdict] = {}
 
-    def take(self, event: Event) -> bool:
-        """Return whether the event belongs to the test."""
+    def take(self, event: Event) -> None:
         if isinstance(event, Trial):
             self._trials[key_of(event)], self.running = event, None
         elif not isinstance(event, Action):
-            return False
+            return
         elif event.action in ("accept_trial", "reject_trial"):
             self._verdicts[event.target] = "accepted" if event.action == "accept_trial" else "rejected"
         elif event.action == "subject":
@@ -70,8 +70,8 @@ class LungTest:
         elif event.action in ("start_trial", "cancel_trial", "recording_started", "seek"):
             self.running = event if event.action == "start_trial" else None
         else:
-            return False
-        return True
+            return
+        self.changes += 1
 
     def outcome(self) -> Outcome:
         ordered = sorted(self._trials.items(), key=lambda item: item[1].t)

@@ -21,7 +21,7 @@ _NARROWEST_HUMP_HZ = 60.0
 _GLIDE_BINS, _DROPOUT_FRAMES = 2, 4
 _LEVEL_DB = 3.0
 _LEAST_MEAN_DB = 8.0
-_CORE_SHARE = 0.35
+_CORE_SHARE = 0.3
 # Tones this far under a frame's strongest bin are the ripple of an empty band.
 _FAINTEST = 1e-4
 _BOTH_PHASES = 0.2

@@ -17,7 +17,7 @@ from stream_core.fractal.power_law import slopes
 
 MAX_SAMPLES = 1 << 20
 _BLOCKS = 16
-_SIMULATIONS = 240
+_SIMULATIONS, _SIMULATED_SAMPLES = (240, 1000), 1 << 24
 # By chance alone, the jackknife seldom comes out this much too high.
 _UNEVEN = 1.4
 
@@ -85,12 +85,21 @@ def confidence_intervals(
 @lru_cache(maxsize=256)
 def _gaussian_errors(length: int, scales: tuple[int, ...], q: tuple[float, ...], order: int, hurst: float) -> Floats:
     random = np.random.default_rng(1)
-    amplitudes = np.arange(length + 1.0).clip(1) ** (0.5 - hurst)
+    amplitudes = _amplitudes(length, hurst)
     found = []
-    for _ in range(_SIMULATIONS // 2):
+    for _ in range(int(np.clip(_SIMULATED_SAMPLES // length, *_SIMULATIONS)) // 2):
         noise = np.fft.irfft(amplitudes * random.normal(size=2 * amplitudes.size).view(complex))
         found += [(each.hurst, each.width) for each in (mfdfa(half, scales, q, order) for half in noise.reshape(2, -1))]
     return np.asarray(np.abs(found - np.mean(found, axis=0)))
+
+
+def _amplitudes(length: int, hurst: float) -> Floats:
+    """The spectrum of twice `length` samples of fractional Gaussian noise. From H = 1 on, a plain power law."""
+    k = np.arange(length + 1.0)
+    if hurst >= 1:
+        return np.asarray(k.clip(1) ** (0.5 - hurst))
+    covariance = np.diff(np.abs(np.arange(-1.0, length + 2)) ** (2 * hurst), 2)
+    return np.asarray(np.sqrt(np.fft.hfft(covariance)[: k.size].clip(0)))
 
 
 def _jackknife(x: Floats, plan: Plan, integrate: bool) -> Floats:

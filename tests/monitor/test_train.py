@@ -68,10 +68,10 @@ def test_a_table_of_labels_as_a_spreadsheet_saves_it(rng, tmp_path):
     soundfile.write("sub/ä.wav", sound(rng, True, 2), 8000)
     lines = [
         "Study 7;;;;",
-        "File;Patient ID;Start (s);End (s);Label",
-        "sub\\ä.wav;P1;0,5;1,25;Wheeze",
+        "File;Patient ID;Start (s);End (s);Label;Notes",
+        'sub\\ä.wav;P1;0,5;1,25;Wheeze;"two\r\nlines"',
         ";;;;",
-        "sub/ä.wav;p1;;;wheeze ",
+        "sub/ä.wav;p1;;;wheeze. ",
     ]
     (tmp_path / "labels.csv").write_text("\r\n".join(lines), "utf-16")
     examples = read_examples(find_clips(tmp_path / "labels.csv", [], []), [], None, [], lambda _: None)

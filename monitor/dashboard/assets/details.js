@@ -5,7 +5,7 @@ window.Details = (() => {
   let channel, shown, busy;
 
   async function refresh() {
-    if (busy || !find("#monitor.detailing:not(.testing)") || document.hidden) return;
+    if (busy || !find("#monitor.detailing") || document.hidden) return;
     busy = true;
     const address = `/_details?channel=${encodeURIComponent(channel)}`;
     const markup = await fetch(address, { signal: AbortSignal.timeout(10000) }).then((answer) => (answer.ok ? answer.text() : shown)).catch(() => shown);
@@ -16,9 +16,8 @@ window.Details = (() => {
   function attach(name) {
     channel = name;
     find("#show-details").onclick = () => {
-      const wasTesting = find("#monitor.testing");
-      if (wasTesting) find("#view").click();
-      const on = find("#monitor").classList.toggle("detailing", Boolean(wasTesting) || !find("#monitor.detailing"));
+      if (find("#monitor.testing")) find("#view").click();
+      const on = find("#monitor").classList.toggle("detailing");
       find("#show-details").ariaPressed = String(on);
       dispatchEvent(new Event("resize"));
     };

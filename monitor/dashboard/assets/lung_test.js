@@ -9,6 +9,7 @@ window.LungTest = (() => {
     setup = given;
     if (!first || !find("#test")) return;
     find("#view").onclick = () => {
+      if (find("#monitor.detailing")) find("#show-details").click();
       Readouts.write("#view", find("#monitor").classList.toggle("testing") ? "Monitor" : "Lung test");
       dispatchEvent(new Event("resize"));
     };

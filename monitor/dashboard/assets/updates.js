@@ -99,6 +99,8 @@
     frame ??= requestAnimationFrame((now) => {
       frame = null;
       view?.paint(now);
+      // With no server, nothing else would ask for the charts that are still to be drawn.
+      if (view?.outdated.size && performance.now() - heardAt > SILENCE_MS / 2) setTimeout(askToPaint, 100);
     });
   }
 

@@ -1,0 +1,45 @@
+"""What a session consists of, and who is told how it goes."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Protocol
+
+from acquire.bus import Addresses
+from acquire.hooks.tables import Hooks
+from acquire.process import Child
+from acquire.session.feed import Feed
+from acquire.session.recorder_control import RecordingPlan
+from acquire.wire import Message
+from stream_core.engine.analysis import MethodPlans
+from stream_core.settings import Settings
+from stream_core.signals import Stream
+
+
+class Observer(Protocol):
+    """Told how a session goes."""
+
+    def bus_opened(self, addresses: Addresses) -> None: ...
+    def compiling(self) -> None: ...
+    def take(self, message: Message) -> None: ...
+
+
+class Viewer(Protocol):
+    """A further consumer, which `acquire` cannot import."""
+
+    name: str
+
+    def start(self, addresses: Addresses) -> Child: ...
+
+
+@dataclass(frozen=True, slots=True)
+class Session:
+    feed: Feed
+    streams: tuple[Stream, ...]
+    settings: Settings
+    viewer: Viewer | None = None
+    events: Path | None = None
+    bus_port: int | None = None
+    recording: RecordingPlan | None = None
+    hooks: Hooks | None = None
+    methods: MethodPlans = field(default_factory=dict)
+    model: Path | None = None
