@@ -6,6 +6,7 @@ import msgspec
 
 from drivers.formats.opening import open_recording
 from drivers.recording import Recording
+from drivers.simulator.patient import simulate
 from drivers.simulator.scenarios import Bronchodilator
 
 
@@ -24,8 +25,6 @@ class Simulation(msgspec.Struct, frozen=True, tag="simulation"):
     seed: int
 
     def open(self, drug: Bronchodilator | None = None) -> Recording:
-        from drivers.simulator.patient import simulate  # scipy.signal takes a second to load
-
         return simulate(self.scenario, self.seed, drug=drug)
 
 

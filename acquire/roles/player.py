@@ -39,6 +39,8 @@ class Job(msgspec.Struct, frozen=True):
 def run(job: Job, stop: threading.Event) -> None:
     material, drug = job.playback.material, Bronchodilator()
     recording = material.open(drug) if isinstance(material, Simulation) else material.open()
+    # The first read loads what it needs, while the other processes do the same.
+    next(recording.batches(_BATCH_PERIOD_S), None)
     with Connection(job.bus, (Start, Ready, Done, Gone, Command)).join(stop) as bus:
         _Player(job, recording, drug, bus, stop).run()
 

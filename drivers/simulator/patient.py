@@ -7,14 +7,12 @@ from itertools import takewhile
 
 import msgspec
 import numpy as np
-from scipy import signal
 
 from drivers import multisine
 from drivers.kinds import chosen_columns
 from drivers.recording import Block, Recording, Track
 from drivers.simulator.breathing import TrueBreath, motion_by_second, true_breaths
-from drivers.simulator.scenarios import Bronchodilator, Scenario, find_scenario
-from drivers.simulator.sounds import CHEST_SITES, LungSounds
+from drivers.simulator.scenarios import CHEST_SITES, Bronchodilator, Scenario, find_scenario
 from stream_core.arrays import Floats
 from stream_core.signals import Channel, Kind, Stream
 
@@ -108,6 +106,11 @@ def _digitised(
 
 
 def _rig_values(scenario: Scenario, seed: int, drug: Bronchodilator) -> Iterator[Floats]:
+    # scipy.signal takes a second to load, and is not needed to describe the recording.
+    from scipy import signal
+
+    from drivers.simulator.sounds import LungSounds
+
     sounds = LungSounds(scenario, seed, RIG_RATE)
     keep = np.exp(-1 / (_AIR_SENSOR_LAG_S * RIG_RATE))
     state = np.array([keep])

@@ -7,6 +7,8 @@ import msgspec
 
 from stream_core.errors import InputError, choices
 
+CHEST_SITES = 6
+
 
 class Scenario(msgspec.Struct, frozen=True):
     rate_per_min: float

@@ -4,10 +4,9 @@ import numpy as np
 from scipy import signal
 
 from drivers.simulator.breathing import Motion
-from drivers.simulator.scenarios import Scenario
+from drivers.simulator.scenarios import CHEST_SITES, Scenario
 from stream_core.arrays import Floats
 
-CHEST_SITES = 6
 _CHEST_BAND_HZ = (20, 450)
 _TRACHEA_BAND_HZ = (30, 1400)
 # Each site's level, the trachea last: of the breath sound, in expiration against inspiration, and of each added sound.

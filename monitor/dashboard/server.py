@@ -31,7 +31,6 @@ def build_app(
         title="Fractalung",
         update_title="",
         assets_folder=str(Path(__file__).with_name("assets")),
-        external_scripts=["/plotly.min.js"],
         add_log_handler=False,
     )
     app.layout = build_layout(board.subject, session)

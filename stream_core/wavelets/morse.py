@@ -15,6 +15,8 @@ MAX_CELLS = 1 << 28
 _PER_OCTAVE = 12
 # In standard deviations of the wavelet's envelope.
 _REACH = 6
+# The FFT takes this many in one vector.
+_ROWS_AT_ONCE = 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,11 +83,15 @@ def scalogram(
     log_hz = np.log(fft.rfftfreq(length, 1 / rate)[1:])
     # Beyond this many times its peak frequency, the wavelet is under 1e-8.
     band = math.log(2 + 40 * gamma / beta) / gamma + 1 / math.sqrt(beta * gamma)
-    for row, centre in enumerate(np.log(hz)):
-        ratio = (log_hz[: np.searchsorted(log_hz, centre + band)] - centre).astype(np.float32)
-        filtered = np.zeros(length, np.complex64)
-        exponent = beta * ratio + beta / gamma * (1 - np.exp(gamma * ratio))
-        filtered[1 : ratio.size + 1] = spectrum[: ratio.size] * np.exp(exponent.clip(-40))
-        modulus = np.abs(fft.ifft(filtered, overwrite_x=True)[margin : margin + columns * step])
-        magnitude[row] = modulus if step == 1 else np.sqrt((modulus.reshape(-1, step) ** 2).mean(axis=1))
+    for first in range(0, hz.size, _ROWS_AT_ONCE):
+        centres = np.log(hz[first : first + _ROWS_AT_ONCE])
+        filtered = np.zeros((centres.size, length), np.complex64)
+        for row, centre in zip(filtered, centres, strict=True):
+            ratio = (log_hz[: np.searchsorted(log_hz, centre + band)] - centre).astype(np.float32)
+            exponent = beta * ratio + beta / gamma * (1 - np.exp(gamma * ratio))
+            row[1 : ratio.size + 1] = spectrum[: ratio.size] * np.exp(exponent.clip(-40))
+        modulus = np.abs(fft.ifft(filtered, overwrite_x=True)[:, margin : margin + columns * step])
+        if step > 1:
+            modulus = np.sqrt((modulus.reshape(centres.size, -1, step) ** 2).mean(axis=2))
+        magnitude[first : first + _ROWS_AT_ONCE] = modulus
     return Scalogram(hz, times, magnitude, flags)

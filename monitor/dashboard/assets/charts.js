@@ -4,6 +4,14 @@ window.Charts = class {
   // The least span of each trend, so that a steady value does not look like a storm.
   static LEAST_SPANS = { hurst: 0.2, width: 0.4, pv_dimension: 0.06, ppp_dimension: 0.06, rate_per_min: 6, tidal_volume_l: 0.2 };
 
+  // Plotly takes a second to load, so the waveforms and numbers do not wait for it.
+  static isReady() {
+    if (!window.Plotly && !document.querySelector("#plotly")) {
+      document.head.append(Controls.make("script", { id: "plotly", src: "/plotly.min.js", onerror: (event) => event.target.remove() }));
+    }
+    return Boolean(window.Plotly);
+  }
+
   constructor() {
     this.ranges = {};
   }

@@ -1,9 +1,10 @@
 // Takes the server's events, and paints what has arrived once an animation frame.
 (() => {
   const SILENCE_MS = 1300;
+  const BUSY_MS = 400;
   // The least time between redraws. Plotly is costly, so at most one group of charts is drawn in a frame.
   const PERIODS_MS = { spectrum: 700, loops: 330, trends: 2000, test: 500 };
-  let wanted, link, view, heardAt, frame;
+  let wanted, link, view, heardAt, checkedAt, frame;
 
   class View {
     constructor(setup) {
@@ -50,7 +51,7 @@
       this.waveforms.draw(this.resized);
       this.resized = false;
       const due = [...this.outdated].find((group) => now - (this.drawnAt[group] ?? -Infinity) >= PERIODS_MS[group]);
-      if (!due || !this.results) return;
+      if (!due || !this.results || !Charts.isReady()) return;
       this.outdated.delete(due);
       this.drawnAt[due] = now;
       if (due === "test") return LungTest.draw(this.charts);
@@ -112,9 +113,14 @@
     connect();
   }
 
-  // A frozen server keeps its connection open, so only silence shows it.
-  // A hidden tab's timers run once a second at best.
-  setInterval(() => link && performance.now() - heardAt > SILENCE_MS * (document.hidden ? 4 : 1) && Readouts.state("disconnected"), 100);
+  // A frozen server keeps its connection open, so only silence shows it. While the page itself was busy or its timers
+  // were slowed, news may have been waiting.
+  setInterval(() => {
+    const [now, before] = [performance.now(), checkedAt];
+    checkedAt = now;
+    const patience = SILENCE_MS + (now - before > BUSY_MS ? now - before + BUSY_MS : 0);
+    if (link && now - heardAt > patience) Readouts.state("disconnected");
+  }, 100);
   document.addEventListener("visibilitychange", connect);
   addEventListener("resize", () => {
     view?.invalidate();
