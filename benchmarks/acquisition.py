@@ -23,7 +23,7 @@ SECONDS = 60
 
 
 def parsing(what: str, parser: Parser, encode: Callable[[int, int, int], bytes]) -> Figure:
-    """Two channels at 1 kHz, in the 20 ms pieces that the driver reads."""
+    """Two channels at 1 kHz, in pieces of 20 ms."""
     counts = np.random.default_rng(1).integers(0, 4096, (1000 * SECONDS, 2)).tolist()
     messages = [encode(n % 65536, *row) for n, row in enumerate(counts)]
     pieces = [b"".join(messages[n : n + 20]) for n in range(0, len(messages), 20)]

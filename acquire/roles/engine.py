@@ -21,7 +21,7 @@ from stream_core.settings import Learnt, Settings
 from stream_core.signals import Frame, Stream
 
 NAME = "engine"
-_PICTURE_PERIOD_S = 0.4
+_PICTURE_PERIOD_S = 0.5
 _REPORT_PERIOD_S = 0.15
 _JUST_AFTER_S = 1e-7
 _MOST_FRAMES_HELD = 4096

@@ -115,6 +115,7 @@ class RecorderControl:
             self._bus.send(Action(t, "recording_stopped"))
         elif isinstance(message, Action) and message.action == "recording_stopped" and self._stop_asked:
             # Having come round on the bus, it has reached the recorder too.
+            self.account_for_the_end(t)
             self._let_go()
         elif isinstance(message, Ready) and message.name == recorder.NAME:
             self.file_name = message.detail
@@ -148,7 +149,7 @@ class RecorderControl:
         self._faults.update(self._feed.time(now), recorder.NAME, "recorder", problem)
 
     def account_for_the_end(self, t: float) -> None:
-        """The samples have stopped. Report those that no recorder was there for."""
+        """No more samples are wanted. Report those that no recorder was there for."""
         if any(worker.fault for worker in self.workers):
             self._coverage.interrupt()
         for gap in self._coverage.finish(t):

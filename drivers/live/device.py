@@ -42,7 +42,7 @@ class Device(Protocol):
     resampled_from: float | None
 
     def read(self) -> list[Chunk]:
-        """What has come in. It waits for about `POLL_S`, and raises DeviceError if the device has gone."""
+        """What has come in. It waits for 20 to 50 ms, and raises DeviceError if the device has gone."""
 
     def why_silent(self) -> str:
         """The likely cause and remedy, when no samples come."""

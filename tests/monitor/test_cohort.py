@@ -10,6 +10,7 @@ from drivers.export.files import export_signals
 from drivers.export.selection import select
 from drivers.simulator.patient import simulate
 from tests.support.command import Running, fractalung, has_ended, wait_for
+from tests.support.needs import ROOT
 from tests.support.series import fractional_noise
 
 
@@ -80,3 +81,11 @@ def test_a_table_of_loops_on_a_real_dask_scheduler_with_two_workers(tmp_path):
     assert [float(row["value"]) for row in rows] == pytest.approx([0.25] * 3 + [0.7] * 3, rel=0.05)
     report = (tmp_path / "out" / "report.html").read_text("utf-8")
     assert all(text in report for text in ("C = A·Fd^B", "PPP loops of fot_flow", "6 simulated recordings"))
+
+
+def test_a_journal_of_format_1_opens_even_with_its_last_line_cut(tmp_path):
+    line = (ROOT / "tests" / "fixtures" / "cohort_progress_v1.jsonl").read_bytes()
+    (tmp_path / "progress.jsonl").write_bytes(line + line[:40])
+    journal = Journal(tmp_path)
+    journal.add("later", journal.results["0f"])
+    assert [result.readings[0].value for result in Journal(tmp_path).results.values()] == [0.5, 0.5]

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from numba import njit
 
+from stream_core import lanes
 from stream_core.engine.warm_up import warm_up
 from stream_core.fractal import batch, boxcount, detrending, moments, rolling
 
@@ -51,3 +52,14 @@ def test_inner_loops_use_packed_instructions(kernel, arguments, instruction):
     fresh = njit(kernel.py_func, error_model="numpy", _nrt=False)
     fresh(*arguments)
     assert re.search(instruction, fresh.inspect_asm(fresh.signatures[0]))
+
+
+def test_the_vector_logarithm_is_right_to_the_last_digits(rng):
+    @njit
+    def logarithms(x):
+        for i in range(0, x.size, lanes.WIDTH):
+            lanes.store(x, i, lanes.logarithm(lanes.load(x, i)))
+        return x
+
+    x = np.concatenate((10 ** rng.uniform(-300, 300, 4000), rng.uniform(0.5, 2, 4000), 1 + rng.normal(0, 1e-9, 8)))
+    np.testing.assert_allclose(logarithms(x.copy()), np.log(x), rtol=1e-15)

@@ -10,7 +10,7 @@ import serial
 from msgspec import Meta
 from serial.tools import list_ports
 
-from drivers.live.device import POLL_S, Chunk, DeviceError, Found, Name, SourceTable
+from drivers.live.device import Chunk, DeviceError, Found, Name, SourceTable
 from drivers.live.serial import packets
 from drivers.live.serial.lines import LineParser
 from drivers.live.serial.runs import Parser
@@ -20,6 +20,8 @@ from stream_core.signals import Channel
 _BITS_PER_BYTE = 10
 # Three digits and a separator: the least that a useful reading takes as text.
 _CHARACTERS_PER_FIELD = 4
+# Each read wakes every process, so their number sets much of the load.
+_READ_PERIOD_S = 0.03
 _READ_BYTES = 1 << 16
 
 
@@ -90,7 +92,7 @@ class SerialDevice:
             raise DeviceError(f"{self.description} cannot be opened: {_advice(error)}") from None
 
     def read(self) -> list[Chunk]:
-        time.sleep(POLL_S)
+        time.sleep(_READ_PERIOD_S)
         data = b""
         try:
             while len(data) < _READ_BYTES and (more := self._port.read(_READ_BYTES)):

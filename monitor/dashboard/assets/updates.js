@@ -3,7 +3,7 @@
   const SILENCE_MS = 1300;
   const BUSY_MS = 400;
   // The least time between redraws. Plotly is costly, so at most one group of charts is drawn in a frame.
-  const PERIODS_MS = { spectrum: 700, loops: 330, trends: 2000, test: 500 };
+  const PERIODS_MS = { spectrum: 1000, loops: 330, trends: 3000, test: 500 };
   let wanted, link, view, heardAt, checkedAt, frame;
 
   class View {
