@@ -10,6 +10,7 @@ demo: $(VENV)/installed $(VENV)/kernels-fresh
 
 test: lint $(VENV)/kernels-fresh
 	bash .ci/system-packages
+	$(BIN)/python -m compileall -q acquire drivers monitor stream_core
 	$(BIN)/python -c "from stream_core.engine.warm_up import warm_up; warm_up()"
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 4 --dist worksteal $(ARGS)
 

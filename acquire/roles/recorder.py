@@ -64,8 +64,8 @@ class _Recorder:
         while not is_over:
             self._bus.heartbeat(NAME)
             stopping = stop.is_set()
-            messages = self._bus.gather(FLUSH_S / 4, is_paced or stopping)
-            # What has already come is written even after the order to stop.
+            messages = self._bus.gather(0, True) if stopping else self._bus.gather(FLUSH_S / 4, is_paced)
+            # What has already come is written even after the order to stop, but no more is waited for.
             is_over = stopping and not messages
             for message in messages:
                 self._take(message)

@@ -83,7 +83,7 @@ class RecorderControl:
         self._plan, self._addresses, self._bus = plan, addresses, bus
         self._faults, self._learnt, self._feed = faults, learnt, feed
         self._started_at: datetime | None = None
-        self._afresh = self._stop_asked = False
+        self._afresh = self._record_asked = self._stop_asked = False
         self._leaving: list[Child] = []
         self._failure: str | None = None
         self._resume_at = math.inf
@@ -100,14 +100,12 @@ class RecorderControl:
     def children(self) -> list[Child]:
         return [*self._leaving, *(worker.child for worker in self.workers if worker.child)]
 
-    def take(self, message: Message, now: float, started: bool) -> None:
+    def take(self, message: Message, now: float) -> None:
         t = self._feed.time(now)
         if isinstance(message, Start):
             self._started_at = message.at
-        elif isinstance(message, Command) and message.verb == "record" and self._plan and started and not self.workers:
-            self._afresh = True
-            self._coverage.begin(t)
-            self._begin(self._plan, now)
+        elif isinstance(message, Command) and message.verb == "record" and not self.workers:
+            self._record_asked = True
         elif not self.workers:
             return
         elif isinstance(message, Command) and message.verb == "stop_recording":
@@ -136,6 +134,11 @@ class RecorderControl:
 
     def tend(self, now: float, started: bool) -> None:
         self._leaving = [child for child in self._leaving if child.exit_status is None]
+        # The page may be there before the engine is, so the wish is kept until the session starts.
+        if self._plan and self._record_asked and started:
+            self._afresh, self._record_asked = True, False
+            self._coverage.begin(self._feed.time(now))
+            self._begin(self._plan, now)
         if self._plan and now > self._resume_at and self._plan.has_room():
             self._begin(self._plan, now)
         for worker in self.workers:

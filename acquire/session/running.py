@@ -194,7 +194,7 @@ class _Supervisor:
         elif isinstance(message, Command):
             self._obey(message, t, now)
         if not self._stopping:
-            self._recorder.take(message, now, self._started)
+            self._recorder.take(message, now)
         self._feed.take(message, now)
         self._observer.take(message)
 

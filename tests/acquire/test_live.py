@@ -80,7 +80,7 @@ def test_both_sources_arrive_bit_exact_and_come_back_when_pulled(tmp_path, rig, 
 def test_killed_and_frozen_processes_are_reported_and_replaced(tmp_path, rig):
     settings = "[analysis.all]\nwindow_s = 1\nhop_s = 0.2\n"
     with (
-        SerialBoard(tmp_path / "tty", ramp_lines),
+        SerialBoard(tmp_path / "tty", ramp_lines) as board,
         Running("run", rig(settings), "--no-browser", "--port", 0) as run,
         Listener(run.bus[0]) as bus,
     ):
@@ -93,7 +93,11 @@ def test_killed_and_frozen_processes_are_reported_and_replaced(tmp_path, rig):
                 bus.first(sc.Alarm, since, channel=name, state="cleared", priority="high")
                 assert has_ended(victim)
                 bus.first(sc.Metric, time.monotonic())
-        assert len(gaps(bus.frames("serial"))) == 2
+        # On a busy machine the board itself may overrun.
+        restarts = [started.t for started in bus.all(SourceStarted)]
+        others = [after for _, after in gaps(bus.frames("serial")) if after.index / 1000 + after.skew not in restarts]
+        assert len(gaps(bus.frames("serial"))) - len(others) == 2
+        assert all(any(abs(after.stamp - at) < 2 for at in board.spilt) for after in others)
         assert "".join(run.said).count(run.url) == 3
 
 

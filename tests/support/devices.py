@@ -31,6 +31,8 @@ class SerialBoard:
         if os.name != "posix":
             pytest.skip("needs a pseudo-terminal")
         self.link, self.encode, self._rate = link, encode, rate
+        self.spilt = []
+        """When the line was full and bytes were lost, as happens to a real board that nobody reads in time."""
         self._thread = None
 
     def plug(self):
@@ -48,8 +50,11 @@ class SerialBoard:
         sent = 0
         while not self._stop.wait(0.005):
             due = int((time.monotonic() - self.started) * self._rate)
+            data, written = self.encode(sent, due), 0
             with suppress(BlockingIOError):
-                os.write(near, self.encode(sent, due))
+                written = os.write(near, data)
+            if written < len(data):
+                self.spilt.append(time.monotonic())
             sent = due
         os.close(near)
         os.close(far)
