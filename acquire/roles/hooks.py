@@ -54,7 +54,6 @@ class _Lane:
 
 def run(job: Job, stop: threading.Event) -> None:
     lanes = [_Lane(Courier(hook, job.hooks, stop)) for hook in job.hooks.tables]
-    session = job.session
     ending: tuple[Progress, float] | None = None
     with Connection(job.bus, (Alarm, Progress, Recap)).join(stop) as bus:
         bus.send(Ready(NAME))
@@ -63,7 +62,7 @@ def run(job: Job, stop: threading.Event) -> None:
             message = bus.receive(0.05)
             message = message.event if isinstance(message, Recap) and message.to == NAME else message
             if isinstance(message, Alarm):
-                delivery, body = payload(message, session, job.hooks.replayed)
+                delivery, body = payload(message, job.session, job.hooks.replayed)
                 for lane in (lane for lane in lanes if lane.courier.hook.wants(message)):
                     if isinstance(lane.courier.hook, BusHook):
                         bus.send_to_hook_topic(lane.courier.hook.name, body)

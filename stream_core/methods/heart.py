@@ -10,7 +10,6 @@ from stream_core.heart.peaks import r_peaks
 from stream_core.methods.drawing import line
 from stream_core.methods.method import Method, Outcome, Window
 from stream_core.plots import Plot
-from stream_core.screening import merged
 
 _FEWEST, _FEWEST_FOR_SCALING = 8, 64
 _POINTS = 800
@@ -48,7 +47,7 @@ def _beats(window: Window) -> Outcome:
             Plot("Poincaré plot", [pairs], "RR (s)", "next RR (s)"),
         ]
 
-    return Outcome(values, merged(flags), draw)
+    return Outcome(values, flags, draw)
 
 
 METHODS = (

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stream_core.arrays import Floats
-from stream_core.engine.analysis import MethodPlan, MethodPlans
+from stream_core.engine.analysis import MethodPlan, MethodPlans, ScalingPlan
 from stream_core.engine.breath_channels import choose_channels
 from stream_core.engine.history import History, Tap, taps_of
 from stream_core.engine.scaling_plan import plan_scaling
@@ -81,16 +81,15 @@ class MethodRunner:
     def push(self, frames: Iterable[Frame]) -> list[tuple[float, Measure]]:
         """Each event comes after the signal time at which it became known. Frames that fit no stream are left out."""
         ended: list[tuple[_Job, int, int, float]] = []
-        for frame in frames:
+        for frame in (frame for frame in frames if len(frame.samples)):
             history = self._histories.get(frame.stream.name)
             if history is None or history.stream != frame.stream or frame.index < (history.end or 0):
                 continue
-            if len(frame.samples) and frame.index != history.end:
+            if frame.index != history.end:
                 for job in (job for job in self._jobs if job.tap.history is history):
                     ended += self._last_windows(job, frame.index / frame.stream.rate + frame.skew)
                     job.run_start, job.due = frame.index, frame.index + job.plan.window
-            if len(frame.samples):
-                history.append(frame)
+            history.append(frame)
         windows = ended + [window for job in self._jobs for window in self._due_windows(job, job.wait, math.inf)]
         measures = [(known, self._measure(job, start, stop)) for job, start, stop, known in windows]
         for history, kept_s in self._kept_s.items():
@@ -152,14 +151,14 @@ class MethodRunner:
             return Outcome({}, ("gap",))
         options = ScalingSettings(**self._settings.chosen_for(channel))
         plan, flow = plan_scaling(channel, tap.stream.rate, self._settings), flow_under(tap, start, stop, self._flow)
-        window = window_of(tap, start, samples, job.plan.stride, flow, plan, self._integrate(tap, samples), options)
+        integrate = self._integrate(channel.name, plan, samples)
+        window = window_of(tap, start, samples, job.plan.stride, flow, plan, integrate, options)
         found = job.method.compute(window)
         flags = merged(found.flags, ("clipped",) * channel.at_limits(raw))
         return Outcome({**found.values, **counts}, flags, found.draw, found.label)
 
-    def _integrate(self, tap: Tap, samples: Floats) -> bool:
+    def _integrate(self, name: str, plan: ScalingPlan, samples: Floats) -> bool:
         """Noise or walk is decided once, and by the same rule as for the channel's own MF-DFA."""
-        name, plan = tap.channel.name, plan_scaling(tap.channel, tap.stream.rate, self._settings)
         if plan.mode != "auto":
             return plan.mode == "noise"
         if name not in self._integrates:
