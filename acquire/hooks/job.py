@@ -6,7 +6,7 @@ from acquire.bus.connection import Addresses
 from acquire.hooks.tables import Hooks
 
 NAME = "hooks"
-MODULE = "acquire.workers.hooks"
+MODULE = "acquire.hooks.process"
 
 
 class Job(msgspec.Struct, frozen=True):

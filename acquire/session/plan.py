@@ -4,15 +4,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
+from acquire.analysis.compiling import CompilingNews
 from acquire.bus.connection import Addresses
 from acquire.bus.messages import VisitChange
 from acquire.bus.wire import Message
 from acquire.hooks.tables import Hooks
 from acquire.outlet.layout import OutletPlan
 from acquire.processes.process import Child
-from acquire.session.compiling import CompilingNews
+from acquire.recording.control import RecordingPlan
 from acquire.session.feed import Feed
-from acquire.session.recorder_control import RecordingPlan
 from acquire.visits.sorting import VisitSorter
 from stream_core.engine.state import EngineState
 from stream_core.processing.plan import MethodPlans

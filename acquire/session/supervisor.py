@@ -11,6 +11,9 @@ from functools import partial
 
 from msgspec.structs import replace
 
+from acquire.analysis import process as analysis
+from acquire.analysis.compiling import CompilingWatch
+from acquire.analysis.engine_link import EngineLink
 from acquire.bus.connection import HEARTBEAT_S, Addresses, Bus, Connection
 from acquire.bus.messages import (
     ENGINE,
@@ -43,16 +46,15 @@ from acquire.processes.child import GRACE_S
 from acquire.processes.interruptions import interruptions
 from acquire.processes.memory import trim_heap
 from acquire.processes.process import Child
+from acquire.processes.worker import SILENCE_S, Timeouts, Worker
+from acquire.recording import job as recorder_job
+from acquire.recording.control import RecorderControl
+from acquire.session import event_log
 from acquire.session.backlog import Backlog
-from acquire.session.compiling import CompilingWatch
-from acquire.session.engine_link import EngineLink
 from acquire.session.feed import FeedContext, require_alive
 from acquire.session.plan import Observer, SessionPlan
-from acquire.session.recorder_control import RecorderControl
 from acquire.session.technical_alarms import TechnicalAlarms, TransientAlarms
-from acquire.session.visit_control import VisitControl
-from acquire.session.worker import SILENCE_S, Timeouts, Worker
-from acquire.workers import analysis, event_log, recorder_job
+from acquire.visits.control import VisitControl
 from stream_core.errors import InputError
 from stream_core.events import Action, Alarm, ExcitationChanged, Gap, Marker, SourceStarted
 from stream_core.lung_tests.registry import TRIAL_EVENTS

@@ -12,6 +12,7 @@ from urllib.parse import urlsplit
 import typer
 from msgspec.structs import replace
 
+from acquire.analysis.compiling import CompilingNews
 from acquire.bus.connection import Addresses
 from acquire.bus.messages import ENGINE, METHODS, FileOpened, Progress, Ready, VisitChange
 from acquire.bus.wire import Message
@@ -19,13 +20,12 @@ from acquire.hooks.tables import Hooks
 from acquire.log_file import hide_in_log
 from acquire.outlet.layout import OutletPlan
 from acquire.processes.process import Child
-from acquire.session.compiling import CompilingNews
+from acquire.recording import job as recorder_job
+from acquire.recording.control import RecordingPlan
 from acquire.session.feed import ChildFailed, Feed
 from acquire.session.plan import SessionPlan
-from acquire.session.recorder_control import RecordingPlan
 from acquire.session.supervisor import run_session
 from acquire.visits.sorting import VisitSorter
-from acquire.workers import recorder_job
 from drivers.formats.mcap import schema
 from drivers.visit import Visit
 from monitor.cli.desktop import has_desktop

@@ -20,7 +20,7 @@ def demo(
     hooks: options.FireHooks = False,
 ) -> None:
     """Monitor a simulated patient."""
-    from acquire.workers.playback import Playback, Simulation
+    from acquire.replay.playback import Playback, Simulation
     from monitor.cli.sessions import play
 
     play(Playback(Simulation(scenario, seed), options.parse_speed(speed), False, flags.duration), flags, rig, hooks)
@@ -38,7 +38,7 @@ def replay(
     hooks: options.FireHooks = False,
 ) -> None:
     """Play a file through the whole pipeline. Several files play together."""
-    from acquire.workers.playback import Files, Playback
+    from acquire.replay.playback import Files, Playback
     from monitor.cli.sessions import play
 
     material = Files(tuple(map(os.fsencode, files)), tuple(channel or ()), rate)

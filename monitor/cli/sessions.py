@@ -7,11 +7,11 @@ from pathlib import Path
 
 from acquire.batch.assignments import assigned
 from acquire.hooks.tables import Hooks
+from acquire.live.feed import LiveFeed
 from acquire.outlet.layout import plan_outlet
+from acquire.replay.feed import ReplayFeed
+from acquire.replay.playback import Files, Playback, Simulation
 from acquire.rig.file import Rig, load_live_rig, load_rig
-from acquire.session.live_feed import LiveFeed
-from acquire.session.replay_feed import ReplayFeed
-from acquire.workers.playback import Files, Playback, Simulation
 from drivers.naming import naming
 from drivers.recording import Recording
 from monitor.cli import options

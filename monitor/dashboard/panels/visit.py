@@ -11,7 +11,7 @@ from dash import html
 from werkzeug import Response
 
 from acquire.bus.messages import Command
-from acquire.session.visit_control import check_resumable
+from acquire.visits.control import check_resumable
 from acquire.visits.file_names import safe_text
 from acquire.visits.stored import Entry, by_visit, describe_visit, recordings_in
 from monitor.dashboard.access import answer

@@ -13,6 +13,7 @@ import pytest
 
 from acquire.bus.connection import Bus, Connection
 from acquire.bus.messages import HookState, Ready, Undelivered
+from acquire.hooks import process as hooks
 from acquire.hooks.bodies import Delivery
 from acquire.hooks.delivery import HookFailed, HookSender, send_test_alarm
 from acquire.hooks.tables import CommandHook, Hooks, WebHook
@@ -20,7 +21,6 @@ from acquire.hooks.webhook import retry_after_s
 from acquire.processes.process import Child
 from acquire.session.backlog import Backlog
 from acquire.session.technical_alarms import TechnicalAlarms
-from acquire.workers import hooks
 from stream_core.events import Alarm
 from tests.support.command import has_ended, read_events, wait_for
 from tests.support.webhook import Webhook

@@ -6,9 +6,9 @@ import time
 import numpy as np
 
 import stream_core as sc
+from acquire.analysis.engine_link import EngineLink
 from acquire.batch.analyze import analyse
 from acquire.bus.messages import Command, EngineCommand, StateUpdate
-from acquire.session.engine_link import EngineLink
 from drivers import open_recording
 from stream_core.engine.state import EngineState
 from stream_core.events import Action

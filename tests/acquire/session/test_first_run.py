@@ -8,9 +8,9 @@ import numpy as np
 from playwright.sync_api import expect
 
 import stream_core as sc
+from acquire.analysis.inbox import HeldMessages
 from acquire.batch.analyze import analyse
 from acquire.bus.messages import Batch, Command, EngineCommand
-from acquire.workers.inbox import HeldMessages
 from drivers import open_recording
 from stream_core.events import Action, Marker
 from tests.support.browser import chromium

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from acquire.analysis.engine_link import EngineLink
 from acquire.bus.connection import Addresses, Connection
 from acquire.bus.messages import (
     Alive,
@@ -25,14 +26,13 @@ from acquire.bus.messages import (
 )
 from acquire.bus.wire import Message
 from acquire.processes.process import Child
-from acquire.session.coverage import Coverage
-from acquire.session.engine_link import EngineLink
+from acquire.processes.worker import SILENCE_S, Timeouts, Worker
+from acquire.recording import job as recorder_job
+from acquire.recording.coverage import Coverage
 from acquire.session.feed import Feed, require_alive
 from acquire.session.technical_alarms import TechnicalAlarms
-from acquire.session.visit_control import VisitControl
-from acquire.session.worker import SILENCE_S, Timeouts, Worker
+from acquire.visits.control import VisitControl
 from acquire.visits.file_names import FileNames
-from acquire.workers import recorder_job
 from drivers.formats.mcap.schema import RecordingHeader
 from stream_core.errors import InputError
 from stream_core.events import Action

@@ -6,13 +6,13 @@ from functools import partial
 
 from acquire.bus.messages import Batch, Failure, Health, Progress, SourceStatus, Status
 from acquire.bus.wire import Message
+from acquire.excitation.control import ExcitationControl
+from acquire.live import device
 from acquire.processes.child import GRACE_S
 from acquire.processes.process import Child
+from acquire.processes.worker import SILENCE_S, Timeouts, Worker
 from acquire.rig.file import Rig
-from acquire.session.excitation import ExcitationControl
 from acquire.session.feed import FeedContext
-from acquire.session.worker import SILENCE_S, Timeouts, Worker
-from acquire.workers import device
 from drivers.live.acquisition import rate_complaint
 from drivers.live.registry import Source
 from drivers.live.timeline import Place

@@ -26,8 +26,8 @@ from acquire.bus.messages import (
     Transport,
 )
 from acquire.processes.memory import keep_freed_memory
-from acquire.workers.playback import Playback, Simulation
-from acquire.workers.seeking import LEAD_IN_S, arrival
+from acquire.replay.playback import Playback, Simulation
+from acquire.replay.seeking import LEAD_IN_S, arrival
 from drivers.pacing import Pacer
 from drivers.recording import Recording, longest_span
 from drivers.simulator.blows import BlowRequests

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import stream_core as sc
-from acquire.workers.seeking import arrival
+from acquire.replay.seeking import arrival
 from drivers.recording import Block, Recording, Track
 
 RUNS = [(0, 100), (200, 205), (300, 400), (500, 510)]

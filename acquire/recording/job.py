@@ -11,7 +11,7 @@ from stream_core.engine.state import EngineState
 from stream_core.settings.analysis import LearntSettings
 
 NAME = "recorder"
-MODULE = "acquire.workers.recorder"
+MODULE = "acquire.recording.recorder"
 
 
 class Job(msgspec.Struct, frozen=True):

@@ -5,13 +5,13 @@ import time
 
 from acquire.bus.messages import Alive, Command, Failure, Oscillation
 from acquire.bus.wire import Message
+from acquire.excitation import exciter, zeroer
+from acquire.excitation.zeroing import Zeroing
 from acquire.processes.logs import log
 from acquire.processes.process import Child
+from acquire.processes.worker import SILENCE_S
 from acquire.rig.file import Rig
 from acquire.session.feed import FeedContext
-from acquire.session.worker import SILENCE_S
-from acquire.session.zeroing import Zeroing
-from acquire.workers import exciter, zeroer
 from drivers.excitation.table import ExcitationTable
 from stream_core.events import Action, ExcitationChanged
 from stream_core.lung_tests.oscillometry.guided import SETTLING_S

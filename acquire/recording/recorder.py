@@ -27,9 +27,9 @@ from acquire.bus.messages import (
 )
 from acquire.bus.wire import Message
 from acquire.processes.memory import keep_freed_memory
+from acquire.recording.file import RecordingFile, shown_name
+from acquire.recording.job import NAME, Job
 from acquire.visits.file_names import unused
-from acquire.workers.recorder_job import NAME, Job
-from acquire.workers.recording_file import RecordingFile, shown_name
 from drivers.formats.mcap.schema import RecordingHeader
 from stream_core.engine.state import EngineState
 from stream_core.events import Action, Event, Marker

@@ -5,9 +5,9 @@ import time
 
 from acquire.bus.connection import Bus, Connection
 from acquire.bus.messages import Failure
+from acquire.live import device
 from acquire.processes.process import Child
-from acquire.session.worker import Timeouts, Worker
-from acquire.workers import device
+from acquire.processes.worker import Timeouts, Worker
 from drivers.live.device import ChannelTable
 from drivers.live.serial.source import SerialSource
 from drivers.live.timeline import Place

@@ -16,6 +16,8 @@ from typing import cast
 import msgspec
 from msgspec.structs import replace
 
+from acquire.analysis.carried_trial import CarriedTrial
+from acquire.analysis.inbox import Inbox
 from acquire.bus.connection import Addresses
 from acquire.bus.messages import (
     ENGINE,
@@ -33,8 +35,6 @@ from acquire.bus.messages import (
 from acquire.bus.wire import Message
 from acquire.processes.memory import few_collections, keep_freed_memory, release_garbage
 from acquire.visits.sorting import is_since
-from acquire.workers.carried_trial import CarriedTrial
-from acquire.workers.inbox import Inbox
 from stream_core.engine.engine import Engine
 from stream_core.engine.state import EngineState
 from stream_core.engine.warm_up import warm_up

@@ -3,8 +3,8 @@
 import time
 
 from acquire.bus.connection import Addresses
+from acquire.excitation import zeroer
 from acquire.processes.process import Child
-from acquire.workers import zeroer
 from drivers.excitation.table import ExcitationTable
 
 # The watchdog may have the output reserved for a moment.

@@ -7,7 +7,7 @@ import msgspec
 
 from acquire.bus.connection import HEARTBEAT_S, Addresses, Connection
 from acquire.bus.messages import Failure, Oscillation
-from acquire.workers.output_watchdog import WatchedNiOutput
+from acquire.excitation.output_watchdog import WatchedNiOutput
 from drivers.excitation.ni_output import NotZeroed
 from drivers.excitation.outputs import Output, open_output
 from drivers.excitation.table import ExcitationTable

@@ -3,9 +3,9 @@
 from acquire.bus.messages import ENGINE, Compiling, Progress, Status
 from acquire.bus.wire import Message
 from acquire.processes.process import Child
+from acquire.replay import player
+from acquire.replay.playback import Playback
 from acquire.session.feed import FeedContext, require_alive
-from acquire.workers import player
-from acquire.workers.playback import Playback
 
 
 class ReplayFeed:

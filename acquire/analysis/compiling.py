@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Literal
 
+from acquire.analysis.inbox import NEWS_LASTS_S, time_to_catch_up
 from acquire.bus.messages import ENGINE, Compiling, CompilingState
-from acquire.workers.inbox import NEWS_LASTS_S, time_to_catch_up
 
 # "dropping": it can hold no more samples. "abandoned": the run has ended before it caught up.
 CompilingNews = CompilingState | Literal["dropping", "abandoned"]

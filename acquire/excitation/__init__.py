@@ -1,0 +1,1 @@
+"""Playing the forced oscillation, and making sure that its output returns to 0 V."""

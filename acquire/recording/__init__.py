@@ -1,0 +1,1 @@
+"""Recording a session: the recorder process, and its control by the supervisor."""

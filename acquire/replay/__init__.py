@@ -1,0 +1,1 @@
+"""Playing files or the simulator in place of devices."""
