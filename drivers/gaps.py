@@ -18,12 +18,15 @@ def _is_whole(track: Track) -> bool:
     if abs((track.end_s - track.start_s) * rate - (track.samples or 0)) < 1e-3:
         return True
     # A clock that drifts changes the times, but not the indices.
-    first, last = next(track.read(0.0), None), deque(track.read(max(0.0, track.end_s - 1 - 2 / rate)), maxlen=1)
+    first = next(track.read(0.0), None)
+    last = deque(track.read(max(0.0, track.end_s - 1 - 2 / rate)), maxlen=1)
     return bool(first and last and last[0].first + len(last[0].samples) - first.first == track.samples)
 
 
 def _gaps(track: Track) -> Iterator[Gap]:
-    stream, end, end_s = track.stream, None, 0.0
+    stream = track.stream
+    end = None
+    end_s = 0.0
     for first, samples, skew in (block for block in track.read(0.0) if len(block.samples)):
         if end is not None and first > end:
             yield Gap(end_s, stream.name, (first - end) / stream.rate, first - end)

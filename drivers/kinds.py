@@ -52,7 +52,8 @@ class Override(msgspec.Struct, frozen=True):
     def parse(cls, text: str) -> "Override":
         name, equals, meaning = text.rpartition("=")
         word, _, unit = (part.strip() for part in meaning.partition(":"))
-        turned, unit = unit.startswith(("-", "−")), unit.lstrip("-− ")
+        turned = unit.startswith(("-", "−"))
+        unit = unit.lstrip("-− ")
         if not equals or not name.strip():
             raise InputError(f"--channel takes NAME=KIND or NAME=KIND:UNIT, such as Flow=flow:L/min; got {text!r}.")
         kind = next((kind for kind in KINDS if kind == word.lower()), None)

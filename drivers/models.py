@@ -70,7 +70,8 @@ def load_model(path: str | PathLike[str]) -> "SoundModel":
 def _rebuilt(content: dict[str, Any]) -> "SoundModel":
     from stream_core.sounds.classifier import SoundModel, fit_variant
 
-    table, labels = np.asarray(content["table"], float), np.asarray(content["labels"], np.int64)
+    table = np.asarray(content["table"], float)
+    labels = np.asarray(content["labels"], np.int64)
     model = SoundModel(
         tuple(map(str, content["classes"])), float(content["window_s"]), content["variant"], tuple(content["features"]),
         table, labels, np.asarray(content["calibration"], float), fit_variant(content["variant"], table, labels),

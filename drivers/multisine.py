@@ -48,7 +48,8 @@ def one_period(frequencies_hz: Sequence[float], rate: int) -> Floats:
         trial = wave(phases, 1 << (32 * int(bins[-1])).bit_length())
         peak = float(np.abs(trial).max())
         if peak < lowest:
-            best, lowest = phases, peak
+            best = phases
+            lowest = peak
         phases = np.angle(np.fft.rfft(trial.clip(-0.85 * peak, 0.85 * peak))[bins])
     period = wave(best, rate * STEPS_PER_HZ // base)
     return period / float(np.abs(period).max())

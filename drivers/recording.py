@@ -176,7 +176,8 @@ def around_holes(blocks: Iterator[Block], holes: Sequence[tuple[int, int]]) -> I
     """The blocks without the samples in these rising ranges of indices."""
     upcoming = 0
     for first, samples, skew in blocks:
-        position, end = first, first + len(samples)
+        position = first
+        end = first + len(samples)
         while position < end:
             while upcoming < len(holes) and holes[upcoming][1] <= position:
                 upcoming += 1

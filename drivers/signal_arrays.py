@@ -144,7 +144,8 @@ def read(
 
 
 def _signal(track: Track, column: int) -> Signal:
-    stream, channel = track.stream, track.stream.channels[column]
+    stream = track.stream
+    channel = track.stream.channels[column]
     runs: list[tuple[int, NDArray[Any]]] = []
     clock: list[tuple[int, float]] = []
     gaps: list[Gap] = []

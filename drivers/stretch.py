@@ -81,24 +81,29 @@ def _moved(track: Track, first: float, last: float, origin: int, zero: float, fr
 
 
 def _track(track: Track, first: float, last: float, origin: int, zero: float) -> Track:
-    read, rate = partial(_moved, track, first, last, origin, zero), track.stream.rate
+    read = partial(_moved, track, first, last, origin, zero)
+    rate = track.stream.rate
     if track.samples is None or (track.start_s == 0 and track.end_s == track.samples / rate):
         # With no gap and no drift, the samples can be counted without reading them.
         count = max(0, track.stream.samples_before(min(last, track.end_s)) - origin)
         start_s = round(origin / rate - zero, _SKEW_DIGITS) or 0.0
         return Track(track.stream, count, start_s + count / rate if count else 0.0, read, start_s)
-    count, start_s, end_s = 0, 0.0, 0.0
+    count = 0
+    start_s = 0.0
+    end_s = 0.0
     for index, samples, skew in read(0.0):
         if not count:
             start_s = index / rate + skew
-        count, end_s = count + len(samples), (index + len(samples)) / rate + skew
+        count = count + len(samples)
+        end_s = (index + len(samples)) / rate + skew
     return Track(track.stream, count, end_s, read, start_s)
 
 
 def _markers(recording: Recording, zero: float, last: float) -> Iterator[Marker]:
     for marker in recording.markers:
         if marker.duration and marker.t < last and marker.t + marker.duration > zero:
-            begins, ends = max(marker.t, zero), min(marker.t + marker.duration, last)
+            begins = max(marker.t, zero)
+            ends = min(marker.t + marker.duration, last)
             yield Marker(begins - zero, marker.text, ends - begins)
         elif zero <= marker.t < last:
             yield msgspec.structs.replace(marker, t=marker.t - zero)

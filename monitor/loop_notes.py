@@ -5,7 +5,8 @@ from stream_core.results.summary import Tally
 
 def loop_notes(breaths: Tally) -> list[str]:
     """Why loop figures, or R and C, are missing or rest on only some of the breaths."""
-    notes, flags = [], breaths.flags
+    notes = []
+    flags = breaths.flags
     with_flow = breaths.spread("mechanics_r2").count
     # Odd breaths, such as a cough or a swallow, deserve no note.
     many = 0.1 * breaths.count

@@ -11,7 +11,8 @@ HEADINGS = ("Series", "Variation", "DFA (95% interval)", "Shuffled", "Δα", "Sh
 
 def status(values: Mapping[str, Any], flags: Sequence[str]) -> str:
     """How many breaths were analysed, or how many more are needed."""
-    needed, counted = round(values["breaths_needed"]), round(values["breaths"])
+    needed = round(values["breaths_needed"])
+    counted = round(values["breaths"])
     if needed:
         return f"{needed} more {'breath is' if needed == 1 else 'breaths are'} needed ({counted} so far)."
     parts = [f"{counted} breaths"]

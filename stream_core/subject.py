@@ -54,7 +54,8 @@ def checked_subject(subject: Subject | None) -> Subject:
         if (value := getattr(subject, name)) is not None and not low <= value <= high:
             word, unit = _WORDS[name]
             raise InputError(f"The {word} must be {low:g} to {high:g} {unit}, not {value:g}.")
-    code, operator = _checked_text("code", subject.code), _checked_text("operator", subject.operator)
+    code = _checked_text("code", subject.code)
+    operator = _checked_text("operator", subject.operator)
     return msgspec.structs.replace(subject, code=code, operator=operator)
 
 

@@ -44,7 +44,8 @@ class CarriedTrial:
 
     def _follow(self, event: Event) -> None:
         if isinstance(event, Action) and event.action in ("start_trial", "cancel_trial"):
-            self._running, self._engine = event if event.action == "start_trial" else None, None
+            self._running = event if event.action == "start_trial" else None
+            self._engine = None
         elif self._running and any(
             isinstance(event, test.trial_event) and is_start_of(test, self._running) for test in GUIDED_TESTS
         ):

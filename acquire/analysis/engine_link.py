@@ -44,8 +44,10 @@ class EngineLink:
         send: Callable[[Message], None],
         tell: Callable[[str, str, str, float, float], None],
     ) -> None:
-        self.learnt, self.state = learnt, state
-        self._send, self._tell = send, tell
+        self.learnt = learnt
+        self.state = state
+        self._send = send
+        self._tell = tell
         self._waiting: list[_Waiting] = []
         self._confirmed = 0
         self._resend_at = 0.0
@@ -74,7 +76,8 @@ class EngineLink:
         if isinstance(message, Command) and message.verb in get_args(AnalysisAction):
             self._queue(message, t, now)
         elif isinstance(message, StateUpdate):
-            self.state, self.learnt = message.state, message.learnt or self.learnt
+            self.state = message.state
+            self.learnt = message.learnt or self.learnt
             self._unannounced = list(message.events)
             del self._waiting[: max(0, message.commands_done - self._confirmed)]
             self._confirmed = message.commands_done
@@ -98,7 +101,9 @@ class EngineLink:
 
     def prepare_successor(self, t: float, now: float) -> None:
         """The engine has died. Announce what it had decided but not yet said, and cancel the trial that it held."""
-        unannounced, self._unannounced, self._confirmed = self._unannounced, [], 0
+        unannounced = self._unannounced
+        self._unannounced = []
+        self._confirmed = 0
         for event in unannounced:
             self._send(event)
             self._follow(event, t, now)

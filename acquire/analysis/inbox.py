@@ -39,7 +39,8 @@ class HeldMessages:
 
     def __init__(self, most_bytes: int = MOST_HELD_BYTES) -> None:
         self.has_dropped = False
-        self._most_bytes, self._bytes = most_bytes, 0
+        self._most_bytes = most_bytes
+        self._bytes = 0
         self._queue: deque[tuple[float, Message]] = deque()
         self._commands: set[int] = set()
 
@@ -88,7 +89,10 @@ class Inbox:
 
     def __init__(self, addresses: Addresses, kinds: Iterable[type[Message]], name: str, stop: threading.Event) -> None:
         self.held = HeldMessages()
-        self._addresses, self._kinds, self._name, self._stop = addresses, (*kinds, Compiling), name, stop
+        self._addresses = addresses
+        self._kinds = (*kinds, Compiling)
+        self._name = name
+        self._stop = stop
         self._closing = ExitStack()
         self._state: CompilingState = "done"
         self._is_open = self._is_kept = False
@@ -162,7 +166,8 @@ class Inbox:
         if self._is_kept:
             yield
             return
-        self._is_kept, compiled = True, threading.Event()
+        self._is_kept = True
+        compiled = threading.Event()
         keeper = threading.Thread(target=self._keep, args=(compiled,), name="inbox", daemon=True)
         keeper.start()
         try:
@@ -205,7 +210,8 @@ class Inbox:
             return
         if self._state == "done":
             self._held_from = self._held_until = time.monotonic()
-            self._latest_t, self.held.has_dropped = None, False
+            self._latest_t = None
+            self.held.has_dropped = False
         self._state = state
         self._tell()
 

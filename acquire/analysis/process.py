@@ -103,7 +103,9 @@ class _Analyst(ABC):
     """Holds each source's frames until its batch is complete, and then analyses them together."""
 
     def __init__(self, job: Job, inbox: Inbox) -> None:
-        self._job, self._inbox, self._bus = job, inbox, inbox.bus
+        self._job = job
+        self._inbox = inbox
+        self._bus = inbox.bus
         self._sources = {stream.source for stream in job.streams}
         self._held: dict[str, list[Frame]] = defaultdict(list)
         self._pictures_due = 0.0
@@ -161,7 +163,8 @@ class _MethodsAnalyst(_Analyst):
     def _start(self, learnt: LearntSettings) -> None:
         from stream_core.methods.planning import methods_with  # only this process needs them
 
-        job, methods = self._job, methods_with(self._model)
+        job = self._job
+        methods = methods_with(self._model)
         self._runner = MethodRunner(job.streams, job.settings.holding(learnt), job.methods, methods, self._is_late)
 
     def _restart(self, order: RestartAnalysis) -> None:
@@ -323,7 +326,9 @@ class _EngineAnalyst(_Analyst):
         self._publish(events)
 
     def _begin_visit(self, change: VisitChange) -> None:
-        self._visit, self._visit_began_s, self._learnt = change.number, self._acted_at, LearntSettings()
+        self._visit = change.number
+        self._visit_began_s = self._acted_at
+        self._learnt = LearntSettings()
         self._trial = CarriedTrial(self._job.settings.impedance.trial_s)
         self._start_engine(change.first_state)
 

@@ -22,7 +22,8 @@ _VALUES_KEPT = 1_000_000
 # The longest trial that can be set, and a minute around it.
 _LONGEST_TRIAL_FILE_S = 180.0
 # Slow signals go in longer batches than a replay's. Each step of the analysis then stays in the processor's caches.
-_SLOW_BATCH_S, _SLOW_BATCH_VALUES = 600.0, 1 << 15
+_SLOW_BATCH_S = 600.0
+_SLOW_BATCH_VALUES = 1 << 15
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,7 +40,8 @@ def study(
     reached: Callable[[float], None] = lambda _: None,
     heard: Callable[[Event], None] = lambda _: None,
 ) -> Findings:
-    engine, summary = Engine(recording.streams, settings, model), Summary(_VALUES_KEPT)
+    engine = Engine(recording.streams, settings, model)
+    summary = Summary(_VALUES_KEPT)
     visit = recording.visit
     procedure = visit.procedure(settings) if visit else Procedure(GUIDED_TESTS, settings, recording.subject)
     for event in chain(recording.markers, analyse(recording, engine, reached)):
@@ -63,7 +65,8 @@ def analyse(recording: Recording, engine: Engine, reached: Callable[[float], Non
     if whole_file:
         engine.take_as_trial(recording.start, recording.end)
     for t, frames in recording.batches(_batch_s(recording)):
-        due, actions = [each for each in actions if each.t < t], [each for each in actions if each.t >= t]
+        due = [each for each in actions if each.t < t]
+        actions = [each for each in actions if each.t >= t]
         yield from engine.push(frames, passing=due)
         reached(t - recording.start)
     for event in [*engine.push([], passing=actions), *engine.finish()]:

@@ -38,7 +38,9 @@ def join(parts: Sequence[Part], settings: Settings) -> tuple[Procedure, list[flo
     for number, part in enumerate(parts):
         visit = part.recording.visit
         visits.setdefault((visit.id, visit.began) if visit else number, []).append(number)
-    procedure, starts, clock = Procedure(GUIDED_TESTS, settings, _person(parts)), [0.0] * len(parts), 0
+    procedure = Procedure(GUIDED_TESTS, settings, _person(parts))
+    starts = [0.0] * len(parts)
+    clock = 0
     given = Medication() if any(part.is_after for part in parts) else None
     for numbers in visits.values():
         state = _of_one_visit([parts[number] for number in numbers])

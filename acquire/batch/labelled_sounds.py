@@ -75,7 +75,8 @@ def _in_folders(folder: Path) -> list[Clip]:
 
 
 def _in_table(path: Path, notices: list[str]) -> list[Clip]:
-    records, clips = read_records(path, COLUMNS, ("file", "label"), notices), []
+    records = read_records(path, COLUMNS, ("file", "label"), notices)
+    clips = []
     keys = [key for key in TIME_KEYS if key in next(iter(records.rows.values()))]
     given = {TIME_KEYS[key][0] for key in keys}
     if "start" not in given and (given or records.unused):
@@ -119,7 +120,9 @@ def read_examples(
     by_file: dict[Path, list[Clip]] = defaultdict(list)
     for clip in clips:
         by_file[clip.path].append(clip)
-    examples, problems, done = [], Counter[str](), 0
+    examples = []
+    problems = Counter[str]()
+    done = 0
     for path, its_clips in by_file.items():
         recording = None
         for clip in its_clips:

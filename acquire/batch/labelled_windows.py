@@ -41,7 +41,8 @@ def live_windows(
             f"{short} of {len(lengths)} files are shorter than the {window_s:g} s window, and are taken whole. Their "
             "length may give their class away, so that live results are worse than these scores."
         )
-    counts, windows = Counter(clip.label for clip in clips), list[Clip]()
+    counts = Counter(clip.label for clip in clips)
+    windows = list[Clip]()
     for path, its_clips in by_file.items():
         start, end = spans.get(path, (0, 0))
         # What cannot be read goes on unchanged, and its fault is named when it is read.
@@ -64,9 +65,11 @@ def _windows(
     clips: Sequence[Clip], start: float, end: float, window_s: float, counts: Mapping[str, int]
 ) -> Iterator[Clip]:
     """As live, what is left after the last whole window is not classified, unless the file has no whole window."""
-    window_s, reaching = min(window_s, end - start), defaultdict(list)
+    window_s = min(window_s, end - start)
+    reaching = defaultdict(list)
     for clip in clips:
-        first, last = max(clip.start, start) - start, min(clip.end, end) - start
+        first = max(clip.start, start) - start
+        last = min(clip.end, end) - start
         for n in range(int(first / window_s), min(math.ceil(last / window_s), int((end - start) / window_s + 1e-6))):
             if min(last, (n + 1) * window_s) - max(first, n * window_s) >= min(_LEAST_OVERLAP_S, (last - first) / 2):
                 reaching[n, clip.channel].append(clip)

@@ -22,7 +22,8 @@ _LINGER_MS = 500
 _MOST_GATHERED = 200
 HEARTBEAT_S = 0.25
 # As plain numbers, since combining the flags would cost more than sending.
-_AT_ONCE, _MORE_AT_ONCE = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE)
+_AT_ONCE = int(zmq.NOBLOCK)
+_MORE_AT_ONCE = int(zmq.NOBLOCK | zmq.SNDMORE)
 
 
 class Addresses(msgspec.Struct, frozen=True):
@@ -63,7 +64,8 @@ class Bus:
 
     def __init__(self, port: int | None = None) -> None:
         self._context = zmq.Context()
-        inlet, outlet = _socket(self._context, zmq.PULL), _socket(self._context, zmq.PUB)
+        inlet = _socket(self._context, zmq.PULL)
+        outlet = _socket(self._context, zmq.PUB)
         try:
             outlet.bind(f"tcp://127.0.0.1:{port or '*'}")
             inlet.bind("tcp://127.0.0.1:*")
@@ -97,7 +99,8 @@ class Connection:
         self._timeout_ms = -1
         self._has_backlog = False
         self._context = zmq.Context()
-        self._push, self._subscriber = _socket(self._context, zmq.PUSH), _socket(self._context, zmq.SUB)
+        self._push = _socket(self._context, zmq.PUSH)
+        self._subscriber = _socket(self._context, zmq.SUB)
         inlet, outlet = addresses.shortcuts or (addresses.inlet, addresses.outlet)
         self._push.connect(inlet)
         self._subscriber.connect(outlet)

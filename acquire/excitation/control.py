@@ -30,7 +30,10 @@ class ExcitationControl:
         self.peak_to_peak_kpa: float | None = None
         (stream,) = (s for s in rig.streams if any(c.name == table.pressure for c in s.channels))
         self._job = exciter.Job(stage.addresses, table, stream, origin)
-        self._table, self._trial_s, self._stage, self._origin = table, trial_s, stage, origin
+        self._table = table
+        self._trial_s = trial_s
+        self._stage = stage
+        self._origin = origin
         self._child: Child | None = None
         self._until = self._started_t = -math.inf
         # When the exciter counts as hung, unless it is heard from.
@@ -61,12 +64,14 @@ class ExcitationControl:
         elif _cancels_trial(message):
             self._until = -math.inf
         elif isinstance(message, Failure) and message.name == exciter.NAME:
-            self._reason, self._until = message.message, -math.inf
+            self._reason = message.message
+            self._until = -math.inf
             self._ask_to_stop(now)
         elif isinstance(message, Failure) and message.name == zeroer.NAME and self._zeroing:
             self._zeroing.failure = message.message
         elif isinstance(message, ExcitationChanged) and message.state == "stopped" and message.t > self._started_t:
-            self.peak_to_peak_kpa, self._has_stopped = None, True
+            self.peak_to_peak_kpa = None
+            self._has_stopped = True
             if message.reason and not self._may_hold_voltage:
                 self._show(f"Stopped: {message.reason}", now)
 
@@ -104,8 +109,11 @@ class ExcitationControl:
 
     def _start_if_wanted(self, now: float) -> None:
         if now < self._until and self._child is None and self._zeroing is None:
-            self._child, self._deadline = Child(exciter.__name__, self._job), now + _OPENING_S
-            self._reason, self._is_stopping, self._has_stopped = "", False, False
+            self._child = Child(exciter.__name__, self._job)
+            self._deadline = now + _OPENING_S
+            self._reason = ""
+            self._is_stopping = False
+            self._has_stopped = False
             self._started_t = now - self._origin
             self._show(None, now)
 
@@ -116,12 +124,15 @@ class ExcitationControl:
     def _ask_to_stop(self, now: float) -> None:
         if self._child is not None and not self._is_stopping:
             self._child.ask_to_stop()
-            self._is_stopping, self._deadline = True, now + _STOPPING_S
+            self._is_stopping = True
+            self._deadline = now + _STOPPING_S
 
     def _note_exit(self, now: float) -> None:
         assert self._child is not None
         self._child.end()
-        failed, self._child, self.peak_to_peak_kpa = bool(self._child.exit_status), None, None
+        failed = bool(self._child.exit_status)
+        self._child = None
+        self.peak_to_peak_kpa = None
         # A trial that was started while the last oscillation faded still gets its own.
         if failed or not self._is_stopping:
             self._until = -math.inf
@@ -129,20 +140,23 @@ class ExcitationControl:
             return
         self._reason = self._reason or "its process has ended"
         if self._table.holds_voltage:
-            self._zeroing, self._may_hold_voltage = Zeroing(self._table, self._stage.addresses, now), True
+            self._zeroing = Zeroing(self._table, self._stage.addresses, now)
+            self._may_hold_voltage = True
             self._follow_zeroing(now)
         else:
             self._announce_stop(now)
 
     def _follow_zeroing(self, now: float) -> None:
         assert self._zeroing is not None
-        zeroing, output = self._zeroing, self._table.ni_channel
+        zeroing = self._zeroing
+        output = self._table.ni_channel
         if not self._may_hold_voltage:
             # At the start one try is enough. If the device is missing, the exciter says so when it is needed.
             if zeroing.child is None:
                 self._zeroing = None
         elif zeroing.is_done:
-            self._zeroing, self._may_hold_voltage = None, False
+            self._zeroing = None
+            self._may_hold_voltage = False
             self._announce_stop(now)
         elif zeroing.failure is None:
             self._show(f"{output} may hold a voltage, and is being set to 0 V: {self._reason}", now)

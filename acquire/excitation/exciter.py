@@ -32,8 +32,10 @@ class Job(msgspec.Struct, frozen=True):
 
 class _PressureMonitor:
     def __init__(self, job: Job, bus: Connection) -> None:
-        self._job, self._bus = job, bus
-        table, channels = job.table, job.stream.channels
+        self._job = job
+        self._bus = bus
+        table = job.table
+        channels = job.stream.channels
         column = [channel.name for channel in channels].index(table.pressure)
         limits = table.pressure_limit_kpa, table.transient_limit_kpa
         self.guard = PressureGuard(channels[column], column, job.stream.rate, table.frequencies_hz, *limits)
@@ -61,7 +63,8 @@ def run(job: Job, stop: threading.Event) -> None:
     """It says "stopped", and exits with status 0, only if the output is silent."""
     frequencies = job.table.frequencies_hz
     with Connection(job.bus, ()).follow(job.stream).join(stop) as bus:
-        monitor, reason = _PressureMonitor(job, bus), None
+        monitor = _PressureMonitor(job, bus)
+        reason = None
         while not (stop.is_set() or reason or monitor.has_reading):
             bus.heartbeat(NAME)
             reason = monitor.check()

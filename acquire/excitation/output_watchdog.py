@@ -18,7 +18,9 @@ from drivers.excitation.ni_output import NiOutput, zero_output
 from drivers.excitation.table import ExcitationTable
 from drivers.live.device import DeviceError
 
-_PLAYING, _STARTING_OR_CLOSING, _ZEROED = b"p", b"s", b"z"
+_PLAYING = b"p"
+_STARTING_OR_CLOSING = b"s"
+_ZEROED = b"z"
 # How long the player may be silent after each sign.
 _PATIENCE_S = {_PLAYING: 1.0, _STARTING_OR_CLOSING: 3.0}
 _ZEROING_S = 5.0

@@ -27,10 +27,12 @@ class Zeroing:
     def poll(self, now: float) -> None:
         if self.child is None:
             if not self.is_done and now >= self._due:
-                self.child, self._due = Child(zeroer.__name__, self._job), now + _HUNG_S
+                self.child = Child(zeroer.__name__, self._job)
+                self._due = now + _HUNG_S
         elif (status := self.child.exit_status) is not None or now > self._due:
             self.end()
-            self.is_done, self._due = status == 0, now + _RETRY_S
+            self.is_done = status == 0
+            self._due = now + _RETRY_S
             if not self.is_done:
                 self.failure = self.failure or f"NI-DAQmx {'did not answer' if status is None else 'failed'}."
 

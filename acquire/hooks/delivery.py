@@ -32,7 +32,8 @@ class HookSender:
 
     def __init__(self, hook: Hook, hooks: Hooks, stop: threading.Event) -> None:
         self.hook = hook
-        self._hooks, self._stop = hooks, stop
+        self._hooks = hooks
+        self._stop = stop
         self._running: subprocess.Popen[bytes] | None = None
         self._quiet_until = 0.0
 
@@ -80,7 +81,8 @@ class HookSender:
 
     def _post(self, hook: WebHook, delivery: Delivery, on_delay: Callable[[str], None]) -> None:
         """Send to a webhook, with retries. Error messages leave out the URL, which may itself be a secret."""
-        problem, backoff_s = "The run ended first.", 0.0
+        problem = "The run ended first."
+        backoff_s = 0.0
         for _ in range(hook.retries + 1):
             # Retry-After applies to the whole server, so it also holds for the next alarm.
             if (asked_s := self._quiet_until - time.monotonic()) > hook.timeout_s:

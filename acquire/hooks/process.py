@@ -34,7 +34,8 @@ class _Dispatcher:
     """Queues each alarm for its hooks, and keeps the supervisor told of which hooks are still to get it."""
 
     def __init__(self, job: Job, bus: Connection, stop: threading.Event) -> None:
-        self._job, self._bus = job, bus
+        self._job = job
+        self._bus = bus
         self._senders = [HookSender(hook, job.hooks, stop) for hook in job.hooks.tables]
         self._queues = {hook.name: queue.Queue[Delivery](_WAITING_PER_HOOK) for hook in job.hooks.tables}
         self._reports: queue.SimpleQueue[_Report] = queue.SimpleQueue()

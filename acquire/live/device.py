@@ -34,8 +34,11 @@ def run(job: Job, stop: threading.Event) -> None:
 
 
 def _publish(acquisition: Acquisition, job: Job, bus: Connection, stop: threading.Event) -> None:
-    source, device, timeline = job.source, acquisition.device, acquisition.timeline
-    number, report_due = 0, 0.0
+    source = job.source
+    device = acquisition.device
+    timeline = acquisition.timeline
+    number = 0
+    report_due = 0.0
     while not stop.is_set():
         if not (frames := acquisition.read()):
             continue

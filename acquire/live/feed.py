@@ -19,7 +19,8 @@ from drivers.live.timeline import Place
 from stream_core.errors import InputError
 
 _OPENING_S = 12.0
-_CAUGHT_UP_S, _LAGGING_S = 0.5, 2.0
+_CAUGHT_UP_S = 0.5
+_LAGGING_S = 2.0
 
 
 class LiveFeed:
@@ -36,7 +37,8 @@ class LiveFeed:
         self._stopped_t = 0.0
         self._rig = rig
         self._duration = duration
-        self._excite, self._trial_s = excite, trial_s
+        self._excite = excite
+        self._trial_s = trial_s
         self._health = {source.name: Health(source.name, Place(), None) for source in rig.sources}
         self._origin: float | None = None
         self._first_data_at: float | None = None
@@ -95,7 +97,8 @@ class LiveFeed:
     def poll(self, now: float) -> None:
         if self._stopping:
             return
-        t, faults = self.time(now), self._stage.faults
+        t = self.time(now)
+        faults = self._stage.faults
         for source, worker in zip(self._rig.sources, self._workers, strict=False):
             worker.poll(now)
             faults.update(t, source.name, "lost", worker.fault)

@@ -32,7 +32,8 @@ class Job(msgspec.Struct, frozen=True):
 
 
 def run(job: Job, stop: threading.Event) -> None:
-    plan, origin = job.plan, job.origin
+    plan = job.plan
+    origin = job.origin
     with Connection(job.bus, (*get_args(Result), Alarm, Start, Progress)).join(stop) as bus:
         # Ready first, so that the session's start does not wait for the network.
         bus.send(Ready(NAME))
@@ -40,7 +41,8 @@ def run(job: Job, stop: threading.Event) -> None:
         alarms = _offer(_describe(plan, "alarms", "Markers", ["alarm"], "string")) if plan.table.alarms else None
         while not stop.is_set():
             bus.heartbeat(NAME)
-            messages, to_lsl = bus.gather(_TURN_S, False), -monotonic_less_lsl()
+            messages = bus.gather(_TURN_S, False)
+            to_lsl = -monotonic_less_lsl()
             for message in messages:
                 if isinstance(message, Start):
                     origin = time.monotonic() - (datetime.now().astimezone() - message.at).total_seconds()
@@ -54,7 +56,8 @@ def run(job: Job, stop: threading.Event) -> None:
 
 
 def _describe(plan: OutletPlan, topic: str, content: str, labels: list[str], value_type: str) -> Any:
-    pylsl, name = load_pylsl(), f"{plan.table.name} {topic}"
+    pylsl = load_pylsl()
+    name = f"{plan.table.name} {topic}"
     # The same id in every session lets a receiver reconnect by itself.
     source_id = f"{name} on {platform.node()}"
     info = pylsl.StreamInfo(name, content, len(labels), pylsl.IRREGULAR_RATE, value_type, source_id)

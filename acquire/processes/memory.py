@@ -7,8 +7,10 @@ from contextlib import contextmanager
 
 # More than the events of a batch, which are freed without the collector's help.
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
-_LARGEST_IN_HEAP, _MOST_KEPT_FREE = 8 << 20, 32 << 20
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_THRESHOLD = -3
+_LARGEST_IN_HEAP = 8 << 20
+_MOST_KEPT_FREE = 32 << 20
 
 
 @contextmanager

@@ -39,13 +39,16 @@ class Worker:
 
     def heard(self, now: float) -> None:
         if self.child is not None and not self._gave_reason:
-            self._heard_at, self.fault, self.ever_worked = now, None, True
+            self._heard_at = now
+            self.fault = None
+            self.ever_worked = True
             if now - self._started_at > _PROVEN_S:
                 self._delay_s = _FIRST_DELAY_S
 
     def failed(self, reason: str) -> None:
         """The process has said why it cannot go on, and waits to be let go."""
-        self.fault, self._gave_reason = reason, True
+        self.fault = reason
+        self._gave_reason = True
         if self.child is not None:
             self.child.ask_to_stop()
 
@@ -62,7 +65,10 @@ class Worker:
         self._start_child(now)
 
     def _start_child(self, now: float) -> None:
-        self.child, self._started_at, self._heard_at, self._gave_reason = self._start(), now, None, False
+        self.child = self._start()
+        self._started_at = now
+        self._heard_at = None
+        self._gave_reason = False
 
     def poll(self, now: float) -> None:
         if self.child is None:
@@ -78,5 +84,6 @@ class Worker:
             self.fault = "Its process has ended." if ended else "It has fallen silent."
         if ended or overdue > _KILL_AFTER_S:
             self.child.end(0)
-            self.child, self._retry_at = None, now + self._delay_s
+            self.child = None
+            self._retry_at = now + self._delay_s
             self._delay_s = min(2 * self._delay_s, self.timeouts.longest_delay_s)

@@ -97,8 +97,13 @@ class RecorderControl:
         self.file_name: str | None = None
         self.file_visit = 0
         self.workers: list[Worker] = []
-        self._plan, self._addresses, self._bus = plan, addresses, bus
-        self._alarms, self._engine, self._feed, self._visits = faults, engine, feed, visits
+        self._plan = plan
+        self._addresses = addresses
+        self._bus = bus
+        self._alarms = faults
+        self._engine = engine
+        self._feed = feed
+        self._visits = visits
         self._started_at: datetime | None = None
         self._afresh = self._record_asked = self._stop_asked = self._is_ready = False
         self._awaits_trial = False
@@ -164,7 +169,8 @@ class RecorderControl:
             self.workers[0].heard(now)
 
     def _opened(self, name: str, visit: int) -> None:
-        self.file_name, self.file_visit = name, visit
+        self.file_name = name
+        self.file_visit = visit
         self._coverage.opened(name)
 
     def _tell_tests(self) -> None:
@@ -187,7 +193,8 @@ class RecorderControl:
         self._leaving = [child for child in self._leaving if child.exit_status is None]
         # The page may be there before the engine is, so the wish is kept until the session starts.
         if self._record_asked and started:
-            self._afresh, self._record_asked = True, False
+            self._afresh = True
+            self._record_asked = False
             self._coverage.begin(self._feed.time(now))
             self._begin(self._plan, now)
         if self._awaits_trial and self._visits.procedure.running is None:
@@ -212,10 +219,13 @@ class RecorderControl:
             self._bus.send(gap)
 
     def _begin(self, plan: RecordingPlan, now: float) -> None:
-        self._failure, self._resume_at = None, math.inf
+        self._failure = None
+        self._resume_at = math.inf
 
         def start() -> Child:
-            session, joins, self._is_ready = plan.session, None, False
+            session = plan.session
+            joins = None
+            self._is_ready = False
             if self._started_at is not None:
                 session = replace(session, started=self._started_at)
                 # The successor of a recorder that died must not disturb the monitoring.
@@ -233,5 +243,7 @@ class RecorderControl:
         self._leaving = self.children()
         for child in self._leaving:
             child.ask_to_stop()
-        self.workers, self.file_name, self._stop_asked = [], None, False
+        self.workers = []
+        self.file_name = None
+        self._stop_asked = False
         self._bus.send(Gone(recorder_job.NAME))

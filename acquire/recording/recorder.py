@@ -65,7 +65,10 @@ class _Recorder:
     """The file of the visit before takes no more samples, but stays open until the engine has finished with it."""
 
     def __init__(self, job: Job, bus: Connection) -> None:
-        self._job, self._bus, self._sorter, self._session = job, bus, job.sorter, job.session
+        self._job = job
+        self._bus = bus
+        self._sorter = job.sorter
+        self._session = job.session
         self._files: dict[int, RecordingFile] = {}
         self._named_at: dict[int, datetime] = {}
         self._opens_no_more = False
@@ -80,7 +83,9 @@ class _Recorder:
     def record(self, stop: threading.Event) -> None:
         if self._job.joins:
             self._open_under_way(*self._job.joins).add_standing_alarms()
-        flush_due, is_paced, is_over = 0.0, False, False
+        flush_due = 0.0
+        is_paced = False
+        is_over = False
         while not is_over:
             self._bus.heartbeat(NAME)
             stopping = stop.is_set()
@@ -107,7 +112,8 @@ class _Recorder:
             file.writer.abandon()
 
     def _take(self, message: Message) -> None:
-        sorter, analysed = self._sorter, self._sorter.analysed
+        sorter = self._sorter
+        analysed = self._sorter.analysed
         if isinstance(message, RecordingStart):
             self._awaits_engine = False
         if change := sorter.take(message):
@@ -172,7 +178,8 @@ class _Recorder:
             self._bus.send(FileOpened(file.name, number))
 
     def _prepare(self, change: VisitChange) -> None:
-        self._visit, self._named_at[change.number] = change, datetime.now()
+        self._visit = change
+        self._named_at[change.number] = datetime.now()
         wanted = self._job.names.wanted(change.number, change.visit.subject.code, self._named_at[change.number])
         self._path: Path = unused(wanted)
 

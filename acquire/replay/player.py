@@ -54,7 +54,9 @@ class Job(msgspec.Struct, frozen=True):
 
 def run(job: Job, stop: threading.Event) -> None:
     keep_freed_memory()
-    material, drug, blows = job.playback.material, Bronchodilator(), BlowRequests()
+    material = job.playback.material
+    drug = Bronchodilator()
+    blows = BlowRequests()
     recording = material.open(drug, blows) if isinstance(material, Simulation) else material.open()
     # The first read loads what it needs, while the other processes do the same.
     next(recording.batches(_BATCH_PERIOD_S), None)
@@ -72,7 +74,10 @@ class _Player:
         bus: Connection,
         stop: threading.Event,
     ) -> None:
-        self._job, self._recording, self._bus, self._stop = job, recording, bus, stop
+        self._job = job
+        self._recording = recording
+        self._bus = bus
+        self._stop = stop
         self._stored = sorted((*recording.markers, *recording.happenings), key=lambda event: event.t)
         self._until = recording.start + (job.playback.duration or math.inf)
         # How far each consumer has got. Staying close to the slowest keeps every queue from overflowing.
@@ -81,7 +86,8 @@ class _Player:
         self._transport = Transport(False, job.playback.speed)
         self._goal: float | None = None
         self._pacer: Pacer | None = None
-        self._drug, self._blows = drug, blows
+        self._drug = drug
+        self._blows = blows
         self._started = False
         self._visit = 0
         self._behind: dict[str, Compiling] = {}
@@ -100,7 +106,8 @@ class _Player:
             self._listen_until(lambda: self._goal is not None and self._backlog == 0)
             if self._goal is None or self._stop.is_set():
                 return
-            goal, self._goal = arrival(self._recording, self._goal), None
+            goal = arrival(self._recording, self._goal)
+            self._goal = None
             since = max(0.0, goal - LEAD_IN_S)
             # Played from its first sample, a recording needs the alarms that stood then. Anywhere else it starts clean.
             state = self._recording.state if since <= self._recording.start else None
@@ -125,13 +132,16 @@ class _Player:
 
     def _play(self, since: float, goal: float) -> None:
         """Play until the end, a seek or a stop. Signal before the time `goal` is sent at full speed."""
-        recording, playback = self._recording, self._job.playback
+        recording = self._recording
+        playback = self._job.playback
         longest = min(longest_span(recording.streams), _EVENTS_PER_BATCH / self._job.events_per_second)
 
         def span_s() -> float:
             return min(longest, goal - t if t < goal else (self._transport.speed or math.inf) * _BATCH_PERIOD_S)
 
-        t, self._pacer, has_arrived = since, None, max(since, recording.start) >= goal
+        t = since
+        self._pacer = None
+        has_arrived = max(since, recording.start) >= goal
         passed = bisect_left(self._stored, since, key=lambda event: event.t) if since else 0
         for t, frames in recording.batches(span_s, loop=playback.loop, since=since, until=self._until):
             self._listen_until(self._has_room)
@@ -192,7 +202,8 @@ class _Player:
             self._drug.from_s = math.inf
         elif command.verb == "start_trial" and command.text.startswith("spirometry:"):
             self._blows.times_s.append(self._sent.t + 2)
-        paused, speed = self._transport.paused, self._transport.speed
+        paused = self._transport.paused
+        speed = self._transport.speed
         if command.verb in ("pause", "resume"):
             paused = command.verb == "pause"
         elif command.verb == "speed":
@@ -201,5 +212,6 @@ class _Player:
             self._goal = command.number
         else:
             return
-        self._transport, self._pacer = Transport(paused, speed), None
+        self._transport = Transport(paused, speed)
+        self._pacer = None
         self._bus.send(self._transport)

@@ -31,7 +31,8 @@ class _Stopped(Exception):
 
 
 def run(job: Job, stop: threading.Event) -> None:
-    folder, progress = Path(os.fsdecode(job.folder)), Progress()
+    folder = Path(os.fsdecode(job.folder))
+    progress = Progress()
     # Without its database, which goes when the review ends, there is nobody to tell.
     with suppress(_Stopped, sqlite3.Error), closing(MarkWriter(folder / MARKS_FILE, job.end)) as marks:
         try:
@@ -55,7 +56,8 @@ def _index(
     settings = assigned(without_baselines(recording.settings), recipe.sets, recipe.measures)
     engine = Engine(recording.streams, settings, model)
     progress.analysis = engine.describe()
-    trends, committed = Trends(recording, progress.analysis, folder), 0.0
+    trends = Trends(recording, progress.analysis, folder)
+    committed = 0.0
 
     def reached(seconds: float) -> None:
         nonlocal committed

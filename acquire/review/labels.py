@@ -59,7 +59,8 @@ class Labels:
         return notices
 
     def add(self, label: Label) -> None:
-        name, patient = " ".join(label.label.split()), " ".join(label.patient.split())
+        name = " ".join(label.label.split())
+        patient = " ".join(label.patient.split())
         if not name:
             raise InputError("Type a label first, such as wheeze.")
         for text in (name, patient):
@@ -68,7 +69,8 @@ class Labels:
                     f"A label or patient is plain text of up to {_LONGEST_TEXT} characters. It cannot start with "
                     "=, +, - or @, which a spreadsheet would take for a formula."
                 )
-        start, end = max(0.0, round(label.start - self.delay, 6)), round(label.end - self.delay, 6)
+        start = max(0.0, round(label.start - self.delay, 6))
+        end = round(label.end - self.delay, 6)
         if not start < end:
             raise InputError("Select a stretch of the signal to label first.")
         with _LOCK:

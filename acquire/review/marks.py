@@ -62,7 +62,8 @@ class MarkWriter:
     """An alarm that is never cleared lasts until `end`."""
 
     def __init__(self, path: Path, end: float) -> None:
-        self._database, self._end = sqlite3.connect(path), end
+        self._database = sqlite3.connect(path)
+        self._end = end
         self._database.execute("pragma synchronous = off")
 
     def take(self, event: Event) -> None:

@@ -30,8 +30,11 @@ class Pyramid:
     """Cell 0 starts at `span[0]`. One thread writes, while other threads and processes may read."""
 
     def __init__(self, path: Path, span: tuple[float, float], cell_s: float, width: int, dtype: str = "u4") -> None:
-        self.origin, self.cell_s, self.width = span[0], cell_s, width
-        self._path, self._dtype = path, np.dtype(dtype)
+        self.origin = span[0]
+        self.cell_s = cell_s
+        self.width = width
+        self._path = path
+        self._dtype = np.dtype(dtype)
         cells = max(1.0, (span[1] - span[0]) / cell_s / _TOP_CELLS)
         self._levels = 1 + math.ceil(math.log(cells, _FACTOR))
         self._waiting: list[tuple[NDArray[np.int64], Codes]] = []
@@ -47,7 +50,8 @@ class Pyramid:
         cells, rows = (np.concatenate(parts) for parts in zip(*self._waiting, strict=True))
         self._waiting = []
         order = np.argsort(cells, kind="stable")
-        cells, rows = cells[order], rows[order]
+        cells = cells[order]
+        rows = rows[order]
         for level in range(self._levels):
             cells, rows = _merged(cells, rows)
             path = self._file(level)
@@ -102,7 +106,8 @@ class Pyramid:
 def _merged(cells: NDArray[np.int64], rows: Codes) -> tuple[NDArray[np.int64], Codes]:
     """One row for each of the sorted cells. `np.maximum.reduceat` takes ten times as long on wide rows."""
     starts = np.flatnonzero(np.diff(cells, prepend=-1))
-    lasts, merged = np.append(starts[1:], len(cells)) - 1, rows[starts]
+    lasts = np.append(starts[1:], len(cells)) - 1
+    merged = rows[starts]
     for offset in range(1, int((lasts - starts).max()) + 1):
         np.maximum(merged, rows[np.minimum(starts + offset, lasts)], out=merged)
     return cells[starts], merged

@@ -44,7 +44,9 @@ class Review:
     """`folder` is made for its working files. Nothing is read or analysed until it is asked to begin."""
 
     def __init__(self, files: Sequence[_File], recipe: Recipe, folder: Path, label_table: Path | None = None) -> None:
-        self.paths, self.recipe, self._folder = [path for path, _ in files], recipe, folder
+        self.paths = [path for path, _ in files]
+        self.recipe = recipe
+        self._folder = folder
         whole = open_recording(*self.paths, channels=recipe.channels, rate=recipe.rate) if files[1:] else files[0][1]
         if not whole.duration > 0:
             raise InputError(f"{self.paths[0]} holds no signal. Name the file that holds the signals as well.")
@@ -65,7 +67,8 @@ class Review:
         self.labels = Labels(self.origins[lead.name].path, label_table, self.origins[lead.name].delay)
         self.trends: Trends | None = None
         self._problem = ""
-        self._lock, self._stop = threading.Lock(), threading.Event()
+        self._lock = threading.Lock()
+        self._stop = threading.Event()
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._indexer: Child | None = None
 
@@ -96,7 +99,8 @@ class Review:
         if found.analysis is not None and self.trends is None:
             self.trends = Trends(self.recording, found.analysis, self._folder)
         if has_ended and found.done < 1:
-            found.done, found.problem = 1.0, "The analysis has ended early, so trends and events are incomplete."
+            found.done = 1.0
+            found.problem = "The analysis has ended early, so trends and events are incomplete."
         found.problem = self._problem or found.problem
         return found
 

@@ -21,14 +21,18 @@ class SeekableTrack:
     """Where the file cannot seek quickly, the frames given to `keep` are copied to `path` and read from there."""
 
     def __init__(self, recording: Recording, track: Track, path: Path, lock: threading.Lock) -> None:
-        self._original, self._path, self._lock = track, path, lock
+        self._original = track
+        self._path = path
+        self._lock = lock
         self.track = replace(track, read=self._read)
         is_interleaved = len(recording.tracks) > 1 or recording.stored_events is not None
         middle = next(self._from_file((track.start_s + track.end_s) / 2), None)
         seeks = middle is not None and middle.first / track.stream.rate + middle.skew > track.start_s + 1e-6
         self.is_copied = not seeks or (is_interleaved and track.stream.rate < _SLOW_HZ)
         self.is_complete = False
-        self._starts_s, self._offsets, self._size = array("d"), array("q"), 0
+        self._starts_s = array("d")
+        self._offsets = array("q")
+        self._size = 0
 
     def keep(self, frame: Frame) -> None:
         if not self.is_copied:

@@ -85,7 +85,9 @@ class Measured:
         return self.findings.summary.channel(self.selection.channel).mode
 
     def values(self) -> Iterator[Value]:
-        analysis, summary, name = self.findings.analysis, self.findings.summary, self.selection.channel
+        analysis = self.findings.analysis
+        summary = self.findings.summary
+        name = self.selection.channel
         rate = self.track.stream.rate
         for quantity in analysis.quantities.values():
             if quantity.source == "window" and quantity.name in summary.scaling[name, "rolling"].digest().values:
@@ -100,8 +102,10 @@ class Measured:
                     yield Value(method.title, analysis.quantities[key], tally, method.window / rate)
 
     def plots(self) -> dict[str, Plot]:
-        summary, name = self.findings.summary, self.selection.channel
-        found, plots = summary.channel(name), {}
+        summary = self.findings.summary
+        name = self.selection.channel
+        found = summary.channel(name)
+        plots = {}
         if fit := mean_log_log(self._windows(), self.plan, self.track.stream.rate, found.mode != "walk"):
             plots["fit"] = fit
         if found.h:
@@ -126,7 +130,8 @@ class Measured:
         """H and Δα of all the samples at once, if they are few enough and have no gap."""
         from stream_core.uncertainty.intervals import confidence_intervals
 
-        count, plan = self.track.samples or 0, self.plan
+        count = self.track.samples or 0
+        plan = self.plan
         if self.mode is None or not 4 * plan.scales[-1] <= count <= _MOST_SIMULATED_SAMPLES:
             return {}
         parts = self._cleaned_runs(0, self.stretch.end + 1)
@@ -154,7 +159,8 @@ def measure(review: Review, selection: Selection, reached: Callable[[float], Non
     """`reached` is told the share that is done."""
     name = review.signals.source(selection.channel).channel.name
     stretch = review.recording.stretch(selection.start, selection.end)
-    track, settings = _track_of(stretch, name), dict(selection.settings)
+    track = _track_of(stretch, name)
+    settings = dict(selection.settings)
     if selection.whole:
         if (count := track.samples or 1) > MAX_WINDOW:
             longest = MAX_WINDOW / track.stream.rate
@@ -165,10 +171,8 @@ def measure(review: Review, selection: Selection, reached: Callable[[float], Non
         sets=(*review.recipe.sets, *(f"{name}.{key}={value}" for key, value in settings.items())),
         measures=(*review.recipe.measures, *(f"{name}={method}" for method in selection.measures)),
     )
-    chosen, model = (
-        recipe.settings(without_baselines(stretch.settings)),
-        load_model(os.fsdecode(recipe.model)) if recipe.model else None,
-    )
+    chosen = recipe.settings(without_baselines(stretch.settings))
+    model = load_model(os.fsdecode(recipe.model)) if recipe.model else None
     findings = study(stretch, chosen, model, lambda seconds: reached(min(1.0, seconds / stretch.duration)))
     return Measured(selection, stretch, recipe, chosen, findings)
 

@@ -47,20 +47,23 @@ class Signals:
     """`recording` is the given one, made safe and quick to seek in. The shares done go from 0 to 1."""
 
     def __init__(self, recording: Recording, folder: Path) -> None:
-        lock, self._span = threading.Lock(), (recording.start, recording.end)
+        lock = threading.Lock()
+        self._span = (recording.start, recording.end)
         self._sources: dict[str, _Source] = {}
         self._spectra: dict[str, tuple[Spectrograph, Pyramid]] = {}
         self.waves_done = self.spectra_done = 0.0
         tracks = []
         for number, track in enumerate(recording.tracks):
-            rate, channels = track.stream.rate, track.stream.channels
+            rate = track.stream.rate
+            channels = track.stream.channels
             seekable = SeekableTrack(recording, track, folder / f"samples{number}", lock)
             peaks = Pyramid(folder / f"peaks{number}", self._span, _CELL_SAMPLES / rate, 2 * len(channels))
             tracks.append(seekable.track)
             for column, channel in enumerate(channels):
                 self._sources[channel.name] = _Source(channel, seekable, column, rate, peaks)
                 if channel.kind == "sound":
-                    graph, path = Spectrograph(rate), folder / f"spectra{number}-{column}"
+                    graph = Spectrograph(rate)
+                    path = folder / f"spectra{number}-{column}"
                     levels = Pyramid(path, self._span, graph.window / 2 / rate, graph.bins, "u1")
                     self._spectra[channel.name] = graph, levels
         self.recording = replace(recording, tracks=tuple(tracks))
@@ -88,7 +91,9 @@ class Signals:
     def _pass(
         self, recording: Recording, pyramids: Sequence[Pyramid], stop: threading.Event
     ) -> Iterator[tuple[list[Frame], float]]:
-        flushed, values, done = time.monotonic(), 0, 0.0
+        flushed = time.monotonic()
+        values = 0
+        done = 0.0
         for t, frames in recording.batches(2 * longest_span(recording.streams)):
             if stop.is_set():
                 return
@@ -97,7 +102,9 @@ class Signals:
             if values > _FLUSH_VALUES or time.monotonic() > flushed + _FLUSH_PERIOD_S:
                 for pyramid in pyramids:
                     pyramid.flush()
-                flushed, values, done = time.monotonic(), 0, min(0.99, (t - recording.start) / recording.duration)
+                flushed = time.monotonic()
+                values = 0
+                done = min(0.99, (t - recording.start) / recording.duration)
         for pyramid in pyramids:
             pyramid.flush()
         yield [], 1.0
@@ -114,7 +121,8 @@ class Signals:
             graph, pyramid = self._spectra[channel.name]
             due, tail = tails.get(channel.name, (-1, np.zeros(0)))
             tail = tail if due == frame.index else tail[:0]
-            values, hop = np.concatenate([tail, channel.values(frame.samples[:, column])]), graph.window // 2
+            values = np.concatenate([tail, channel.values(frame.samples[:, column])])
+            hop = graph.window // 2
             levels = graph.levels(values, hop)
             pyramid.add((self._position(frame) - len(tail)) // hop + 1 + np.arange(len(levels)), levels)
             tails[channel.name] = frame.end, values[len(levels) * hop :].copy()
@@ -147,7 +155,9 @@ class Signals:
         return source
 
     def _wave(self, source: _Source, start: float, end: float, columns: int, read: _Reader) -> Drawing:
-        size, rate, channel = int((end - start) * source.rate / columns), source.rate, source.channel
+        size = int((end - start) * source.rate / columns)
+        rate = source.rate
+        channel = source.channel
         if size >= _CELL_SAMPLES:
             first, step, rows = source.peaks.read(start, end, columns)
             low, high = decode_ranges(rows[:, [source.column, source.column + source.peaks.width // 2]])
@@ -155,7 +165,8 @@ class Signals:
         parts = [np.zeros((3, 0))]
         frames = read(source.track)
         for frame, following in zip(frames, [*frames[1:], None], strict=False):
-            samples, cell = frame.samples[:, source.column, None], size if size > 2 else 1
+            samples = frame.samples[:, source.column, None]
+            cell = size if size > 2 else 1
             number, lows, highs = extremes(samples, frame.index, cell)
             t = ((number + np.arange(len(lows))) * cell + (cell - 1) / 2) / rate + frame.skew
             parts.append(np.array([t, lows[:, 0], highs[:, 0]]))
@@ -199,5 +210,6 @@ class Signals:
 
 def _band(channel: Channel, t: Floats, low: Floats, high: Floats) -> Drawing:
     """A negative gain swaps lows and highs."""
-    low, high = channel.values(low), channel.values(high)
+    low = channel.values(low)
+    high = channel.values(high)
     return {"t": t.tolist(), "low": np.minimum(low, high).tolist(), "high": np.maximum(low, high).tolist()}

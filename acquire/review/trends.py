@@ -37,7 +37,9 @@ class _Group:
 
 class Trends:
     def __init__(self, recording: Recording, analysis: Analysis, folder: Path) -> None:
-        self._analysis, self._span, self._folder = analysis, (recording.start, recording.end), folder
+        self._analysis = analysis
+        self._span = (recording.start, recording.end)
+        self._folder = folder
         self._groups: dict[tuple[str, str], _Group] = {}
         self._h: dict[str, Pyramid] = {}
         self._waiting: dict[Pyramid, list[list[float | None]]] = defaultdict(list)
@@ -129,6 +131,7 @@ class Trends:
     def median(self, channel: str, name: str, start: float, end: float) -> float | None:
         """Of the sound values in a stretch of some minutes at most."""
         found = self.trend(channel, name, start, end, 1 << 14) or {"t": [], "low": []}
-        t, values = np.array(found["t"]), np.array(found["low"])
+        t = np.array(found["t"])
+        values = np.array(found["low"])
         values = values[(t >= start) & (t <= end + 1e-3) & np.isfinite(values)]
         return float(np.median(values)) if values.size else None

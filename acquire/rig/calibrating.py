@@ -94,7 +94,8 @@ def measure_zeros(sensors: list[Sensor]) -> dict[str, Zero]:
 def _measure_strokes(sensor: Sensor, zero: Zero, strokes: int, counted: Callable[[int], None]) -> list[float]:
     found: list[float] = []
     for frames in _frames_so_far(sensor.source, lambda: counted(0)):
-        before, found = len(found), find_strokes(sensor.readings(frames), sensor.source.rate, zero)
+        before = len(found)
+        found = find_strokes(sensor.readings(frames), sensor.source.rate, zero)
         if len(found) != before:
             counted(len(found))
         if len(found) >= strokes or frames[-1].stamp - frames[0].stamp > strokes * _SECONDS_PER_STROKE:

@@ -72,7 +72,8 @@ def check_source(source: Source, seconds: float) -> Findings:
                 frames += acquisition.read()
     except (DeviceError, InputError) as error:
         return Findings(name=source.name, rate_hz=source.rate, error=str(error))
-    samples, timeline = np.concatenate([frame.samples for frame in frames]), acquisition.timeline
+    samples = np.concatenate([frame.samples for frame in frames])
+    timeline = acquisition.timeline
     levels = tuple(measure_levels(channel, samples[:, i]) for i, channel in enumerate(source.stream.channels))
     problems = [f"{each.name}: {problem}" for each in levels for problem in each.problems]
     if complaint := rate_complaint(source.rate, timeline.measured_rate, _FINE_TOLERANCE):

@@ -149,7 +149,8 @@ def _typed_tables(tables: object, heading: str, key: str, shapes: Mapping[str, t
     uses: Counter[str] = Counter()
     converted = []
     for number, table in enumerate(tables, 1):
-        keys, where = dict(table) if isinstance(table, dict) else {}, f"{heading}[{number}]"
+        keys = dict(table) if isinstance(table, dict) else {}
+        where = f"{heading}[{number}]"
         word = str(keys.pop(key, ""))
         if word not in shapes:
             problem = f"cannot be {word!r}" if word else "is missing"

@@ -91,7 +91,10 @@ def run_session(session: SessionPlan, observer: Observer) -> str | None:
 
 class _Supervisor:
     def __init__(self, session: SessionPlan, addresses: Addresses, bus: Connection, observer: Observer) -> None:
-        self._session, self._addresses, self._bus, self._observer = session, addresses, bus, observer
+        self._session = session
+        self._addresses = addresses
+        self._bus = bus
+        self._observer = observer
         self._feed = session.feed
         self._alarms = TechnicalAlarms(bus.send)
         self._transients = TransientAlarms(self._alarms)
@@ -121,7 +124,8 @@ class _Supervisor:
         trim_heap()
         self._started = True
         # Both clocks are read before sending wakes the others, so that they mean the same instant.
-        start, origin = Start(datetime.now().astimezone()), time.monotonic()
+        start = Start(datetime.now().astimezone())
+        origin = time.monotonic()
         self._bus.send(start)
         self._feed.begin(origin)
         self._until(lambda: interrupted.is_set() or bool(self.next_to_open) or self._feed.is_over(time.monotonic()))
@@ -189,7 +193,9 @@ class _Supervisor:
         return Child(outlet.__name__, outlet.Job(self._addresses, plan, origin), outlet.NAME)
 
     def _start_analysis(self, name: str) -> Child:
-        session, link, now = self._session, self._engine, time.monotonic()
+        session = self._session
+        link = self._engine
+        now = time.monotonic()
         if self._started and name == ENGINE:
             link.prepare_successor(self._feed.time(now), now)
         model = None if session.model is None else bytes(session.model.absolute())
@@ -205,7 +211,8 @@ class _Supervisor:
     def _until(self, condition: Callable[[], bool], timeout_s: float = math.inf) -> bool:
         deadline = time.monotonic() + timeout_s
         while not condition():
-            messages, now = self._bus.gather(_TURN_S / 2, not self._started), time.monotonic()
+            messages = self._bus.gather(_TURN_S / 2, not self._started)
+            now = time.monotonic()
             if (away := now - self._polled_at) > _HELD_UP_S:
                 self._excuse_silence(away, now)
             # Messages come before judging: one may be a heartbeat, or the reason why its process has ended.
@@ -336,7 +343,8 @@ class _Supervisor:
             self._recorder.poll(now, self._started)
         if now - self._told_at >= HEARTBEAT_S:
             self._told_at = now
-            paused_s, file_name = max(0.0, self._audio_resumes_at - now), self._recorder.file_name
+            paused_s = max(0.0, self._audio_resumes_at - now)
+            file_name = self._recorder.file_name
             compiling = self._compiling.states(now)
             status = replace(self._feed.status(), recording_visit=self._recorder.file_visit, compiling=compiling)
             self._bus.send(replace(status, alarms=self._alarms.standing, audio_paused_s=paused_s, recording=file_name))

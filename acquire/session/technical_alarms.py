@@ -77,7 +77,8 @@ class TransientAlarms:
             self.tell("session", "held_up", f"it stood still for {seconds:.0f} s, and is catching up.", t, now)
 
     def poll(self, t: float, now: float) -> None:
-        before, self._clock_offset = self._clock_offset, time.time() - time.monotonic()
+        before = self._clock_offset
+        self._clock_offset = time.time() - time.monotonic()
         if abs(step := self._clock_offset - before) > _CLOCK_STEP_S:
             words = f"the computer's time has jumped by {step:+.0f} s. Times here still count from the session's start."
             self.tell("clock", "clock", words, t, now)

@@ -27,7 +27,8 @@ class VisitControl:
 
     def __init__(self, header: RecordingHeader, folders: Sequence[Path]) -> None:
         self.sorter = VisitSorter()
-        self._header, self._folders = header, folders
+        self._header = header
+        self._folders = folders
         self._visits: dict[int, tuple[VisitChange, Procedure]] = {}
         # The procedure learns of a correction only once the engine has announced it. This is known at once.
         self._code = header.subject

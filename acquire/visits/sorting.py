@@ -36,7 +36,8 @@ class VisitSorter(msgspec.Struct):
         if isinstance(message, StateUpdate):
             self.engine_alarms = tuple(event for event in message.events if isinstance(event, Alarm))
             if message.visit > self.analysed:
-                self.analysed, self.since = message.visit, message.visit_began_s
+                self.analysed = message.visit
+                self.since = message.visit_began_s
         return None
 
     def visit_of(self, message: Message) -> int | None:

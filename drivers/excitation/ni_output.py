@@ -51,7 +51,8 @@ class NiOutput:
                 raise
 
     def _configure(self, nidaqmx: Any) -> None:
-        task, constants = self._task, nidaqmx.constants
+        task = self._task
+        constants = nidaqmx.constants
         _add_channel(task, self._table)
         task.timing.cfg_samp_clk_timing(_RATE, sample_mode=constants.AcquisitionType.CONTINUOUS, samps_per_chan=_RATE)
         # DAQmx quietly takes the nearest rate that its clock can make, which would shift every tone.

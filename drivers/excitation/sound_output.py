@@ -21,7 +21,8 @@ class SoundOutput:
             raise InputError(
                 f"{endpoint.name} has {endpoint.channels} outputs, but excitation.output is {table.output}."
             )
-        rate, self._column = round(endpoint.usual_rate), table.output - 1
+        rate = round(endpoint.usual_rate)
+        self._column = table.output - 1
         self.rate: float = rate
         self.waveform = Waveform(table, rate)
         # Two channels at least: a mono stream would be copied to both. Some devices open only with all of theirs.

@@ -21,7 +21,8 @@ from stream_core.numeric.arrays import Floats, Samples
 from stream_core.signals import Channel, Stream
 
 _LONGEST_RECORD_S = 64
-_LOW, _HIGH = -32768, 32767
+_LOW = -32768
+_HIGH = 32767
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _TIMEKEEPING_BYTES = 24
 _RECOMMENDED_RECORD_BYTES = 61440
@@ -126,9 +127,11 @@ def _fractions(streams: list[Stream], seconds: int) -> list[Decimal]:
 def _lay_out(scans: list[_StreamScan], notes: list[bytes], duration: Decimal) -> _Layout:
     lengths = [round(scan.stream.rate * float(duration)) for scan in scans]
     count = max(1, *(-(-scan.end // length) for scan, length in zip(scans, lengths, strict=True)))
-    notes, signal_bytes = list(notes), 0
+    notes = list(notes)
+    signal_bytes = 0
     for scan, length in zip(scans, lengths, strict=True):
-        rate, text = scan.stream.rate, NO_SAMPLES + scan.source
+        rate = scan.stream.rate
+        text = NO_SAMPLES + scan.source
         holes = [*scan.holes, (scan.end, count * length)]
         notes += [_annotation(start / rate, (stop - start) / rate, text) for start, stop in holes if stop > start]
         signal_bytes += 2 * length * len(scan.stream.channels)
@@ -138,12 +141,15 @@ def _lay_out(scans: list[_StreamScan], notes: list[bytes], duration: Decimal) ->
 
 
 def _check_size(selection: Selection, scans: list[_StreamScan], layout: _Layout) -> None:
-    gaps, filled_s, end_s = [], math.inf, layout.count * float(layout.duration)
+    gaps = []
+    filled_s = math.inf
+    end_s = layout.count * float(layout.duration)
     for scan in scans:
         own = [(start / scan.stream.rate, stop / scan.stream.rate) for start, stop in scan.holes]
         own.append((scan.end / scan.stream.rate, end_s))
         if (seconds := sum(stop - start for start, stop in own)) < filled_s:
-            gaps, filled_s = own, seconds
+            gaps = own
+            filled_s = seconds
     start, stop = max(gaps, key=lambda gap: gap[1] - gap[0])
     bytes_per_s = layout.record_bytes / float(layout.duration)
     gap = selection.start + start, selection.start + stop
@@ -160,15 +166,21 @@ def _record_duration(streams: list[Stream]) -> int:
 
 
 def _scan_stream(selection: Selection, stream: Stream, source: str) -> _StreamScan:
-    lows, highs = np.full(len(stream.channels), np.inf), np.full(len(stream.channels), -np.inf)
-    holes, end, missing, whole = [], 0, False, True
+    lows = np.full(len(stream.channels), np.inf)
+    highs = np.full(len(stream.channels), -np.inf)
+    holes = []
+    end = 0
+    missing = False
+    whole = True
     for position, raw in selection.blocks(stream):
         holes += [(end, position)] if position > end else []
-        end, present = position + len(raw), np.isfinite(raw)
+        end = position + len(raw)
+        present = np.isfinite(raw)
         missing |= not present.all()
         whole &= raw.dtype.kind == "i" or bool(np.all(raw == np.rint(raw)))
         usable: Floats = np.where(present, raw, np.nan)
-        lows, highs = np.fmin(lows, np.fmin.reduce(usable)), np.fmax(highs, np.fmax.reduce(usable))
+        lows = np.fmin(lows, np.fmin.reduce(usable))
+        highs = np.fmax(highs, np.fmax.reduce(usable))
     scales = [_scale(*each, whole) for each in zip(stream.channels, lows.tolist(), highs.tolist(), strict=True)]
     return _StreamScan(stream, source, scales, holes, end, missing)
 
@@ -185,7 +197,8 @@ def _scale(channel: Channel, low: float, high: float, whole: bool) -> _Scale:
     # Wide enough that no sample sits on a limit, which would read as clipping, however the limits are rounded.
     margin = max((high - low) / 100, 1e-5 * max(abs(low), abs(high))) or 1.0
     while True:
-        bottom, top = _eight_characters(low - margin), _eight_characters(high + margin)
+        bottom = _eight_characters(low - margin)
+        top = _eight_characters(high + margin)
         if float(bottom) < low and float(top) > high:
             return _Scale((bottom, top), (_LOW, _HIGH), False)
         margin *= 2
@@ -200,15 +213,18 @@ def _records(selection: Selection, scan: _StreamScan, length: int) -> Iterator[b
     """Each record's samples of one stream, and then filler without end."""
     channels = list(zip(scan.stream.channels, scan.scales, strict=True))
     blank = np.array([[sum(scale.digital) // 2] for _, scale in channels], "<i2").repeat(length, axis=1)
-    record, number = blank.copy(), 0
+    record = blank.copy()
+    number = 0
     for position, raw in selection.blocks(scan.stream):
         counts = np.array([scale.counts(channel, raw[:, i]) for i, (channel, scale) in enumerate(channels)])
         while counts.size:
             while position >= (number + 1) * length:
                 yield record.tobytes()
-                record, number = blank.copy(), number + 1
+                record = blank.copy()
+                number = number + 1
             start = position - number * length
-            part, counts = counts[:, : length - start], counts[:, length - start :]
+            part = counts[:, : length - start]
+            counts = counts[:, length - start :]
             record[:, start : start + part.shape[1]] = part
             position += part.shape[1]
     while True:

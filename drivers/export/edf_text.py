@@ -7,7 +7,9 @@ from itertools import count
 from stream_core.signals import Channel
 from stream_core.units import usual_spelling
 
-LABEL_WIDTH, TRANSDUCER_WIDTH, _UNIT_WIDTH = 16, 80, 8
+LABEL_WIDTH = 16
+TRANSDUCER_WIDTH = 80
+_UNIT_WIDTH = 8
 _SHORTEST_WORD = 3
 
 
@@ -22,7 +24,8 @@ def in_ascii(text: str) -> str:
 
 def distinct_labels(names: Sequence[str], width: int, reserved: Iterable[str] = ()) -> list[str]:
     """One for each name, of up to `width` characters. A name that fits is its own label."""
-    taken, labels = set(reserved), {}
+    taken = set(reserved)
+    labels = {}
     for name in sorted(names, key=lambda name: name != _shortened(in_ascii(name), width)):
         endings = (f" {number}" if number > 1 else "" for number in count(1))
         tries = (_shortened(in_ascii(name) or "unnamed", width - len(ending)) + ending for ending in endings)

@@ -19,7 +19,8 @@ _BY_STREAM = {".wav": write_wav, ".csv": write_csv}
 
 def export_signals(selection: Selection, path: Path) -> tuple[list[Path], list[str]]:
     """Return the files written, and notices. WAV and CSV hold one rate, so each stream gets a file."""
-    suffix, streams = path.suffix.lower(), selection.streams
+    suffix = path.suffix.lower()
+    streams = selection.streams
     if suffix == ".edf":
         with created([path]):
             return [path], write_edf(selection, path)
@@ -41,7 +42,8 @@ def check_creatable(paths: Sequence[Path]) -> None:
 @contextmanager
 def created(paths: Sequence[Path]) -> Iterator[None]:
     """Create empty files that only their owner can read, and remove them if writing fails."""
-    made, path = [], paths[0]
+    made = []
+    path = paths[0]
     try:
         try:
             for path in paths:

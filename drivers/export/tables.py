@@ -77,7 +77,8 @@ def write_results(selection: Selection, events: Iterable[Event], path: Path) -> 
 
 
 def _rows(selection: Selection, event: Event) -> Iterator[_Row]:
-    kind, t = str(event.__struct_config__.tag), event.t
+    kind = str(event.__struct_config__.tag)
+    t = event.t
     if isinstance(event, Metric | Breath | BreathScaling):
         values = event.values | ({"duration": event.duration} if isinstance(event, Breath) else {})
         mode = "" if isinstance(event, Breath) else event.mode or ""

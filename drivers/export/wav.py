@@ -18,7 +18,8 @@ _LARGEST_WAV = 2**32 - 2**20
 def write_wav(selection: Selection, stream: Stream, path: Path) -> list[str]:
     if stream.rate != round(stream.rate):
         raise InputError(f"WAV needs a whole number of hertz, and {stream.name} has {stream.rate:g}. Write EDF or CSV.")
-    blocks, channels = selection.blocks(stream), stream.channels
+    blocks = selection.blocks(stream)
+    channels = stream.channels
     first = next(blocks, (0, np.zeros((0, len(channels)))))
     # 16-bit sound is written as raw counts. Other signals need their calibration, so they are written as values.
     as_counts = first[1].dtype == np.int16 and all(channel.kind == "sound" for channel in channels)
@@ -36,7 +37,8 @@ def write_wav(selection: Selection, stream: Stream, path: Path) -> list[str]:
             for start in range(written, position, BLOCK_VALUES):
                 file.write(np.zeros((min(BLOCK_VALUES, position - start), len(channels))))
             file.write(raw if as_counts else np.column_stack([c.values(raw[:, i]) for i, c in enumerate(channels)]))
-            filled, written = filled + position - written, position + len(raw)
+            filled = filled + position - written
+            written = position + len(raw)
     names = ", ".join(c.name if as_counts else f"{c.name} ({c.value_unit})" for c in channels)
     notices = [f"WAV keeps no names or units. {path.name} holds: {names}."]
     if filled:

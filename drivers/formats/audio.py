@@ -50,10 +50,13 @@ def open_audio(path: Path, _hints: Hints) -> Recording:
         dtype, full_scale, limits = _ENCODINGS.get(file.subtype, ("float64", 1.0, None))
         names = sound_names(file.channels)
         channels = tuple(Channel(name, "sound", "FS", 1 / full_scale, limits=limits) for name in names)
-        read, frames, notices = partial(_read, path, dtype), file.frames, [_CUT] if _is_cut(path) else []
+        read = partial(_read, path, dtype)
+        frames = file.frames
+        notices = [_CUT] if _is_cut(path) else []
         if file.format in ("FLAC", "OGG", "MP3"):
             # The length in the header may be wrong or only an estimate, so count the samples.
-            frames, size = 0, path.stat().st_size
+            frames = 0
+            size = path.stat().st_size
             for block in read(0):
                 frames += len(block.samples)
                 check_unpacked(2 * frames * file.channels, size)

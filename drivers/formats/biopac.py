@@ -44,7 +44,8 @@ def open_biopac(path: Path, _hints: Hints) -> Recording:
 
 
 def _track(channels: list[Any], breaks: list[float]) -> Track:
-    rate, count = float(channels[0].samples_per_second), int(channels[0].point_count)
+    rate = float(channels[0].samples_per_second)
+    count = int(channels[0].point_count)
     described = tuple(
         Channel(c.name, infer_kind(c.name, c.units, rate), c.units, float(c.raw_scale_factor), float(c.raw_offset))
         for c in channels

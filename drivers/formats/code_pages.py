@@ -31,20 +31,24 @@ def decode(content: bytes) -> Decoded:
     encoding = _unicode_encoding(content) or _guess_code_page(content)
     text = re.sub(r"\r+\n|\r", "\n", content.decode(encoding, "replace")).rstrip("\x1a")
     if not encoding.startswith("utf"):
-        problem, doubtful = f"is not UTF-8, and is read in the code page {encoding.removeprefix('cp')}", r"[^\0-\x7f]"
+        problem = f"is not UTF-8, and is read in the code page {encoding.removeprefix('cp')}"
+        doubtful = r"[^\0-\x7f]"
     else:
-        problem, doubtful = "has characters that cannot be read", "\ufffd"
+        problem = "has characters that cannot be read"
+        doubtful = "\ufffd"
     if (found := re.search(doubtful, text)) is None:
         return Decoded(text, "")
     start = max(text.rfind("\n", 0, found.start()) + 1, found.start() - _LETTERS_SHOWN // 2)
-    number, shown = text.count("\n", 0, start) + 1, text[start : start + _LETTERS_SHOWN].partition("\n")[0].strip()
+    number = text.count("\n", 0, start) + 1
+    shown = text[start : start + _LETTERS_SHOWN].partition("\n")[0].strip()
     return Decoded(text, f"{problem}: line {number} has {shown!r}. If that looks wrong, save the file as UTF-8.")
 
 
 def _unicode_encoding(content: bytes) -> str | None:
     if marked := next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None):
         return marked
-    even, odd = content[::2].count(0), content[1::2].count(0)
+    even = content[::2].count(0)
+    odd = content[1::2].count(0)
     if max(even, odd) > len(content) / 8:
         return "utf-16-le" if odd > even else "utf-16-be"
     # Other encodings hardly ever form valid sequences, so a few bad bytes among good ones are damage.

@@ -15,7 +15,8 @@ _SAME_TEST_S = 3600
 
 def combine(files: Sequence[tuple[Path, Recording]]) -> Recording:
     """Merge files into one recording with unique names. They are aligned by their start times, if all state one."""
-    recordings, several = [recording for _, recording in files], len(files) > 1
+    recordings = [recording for _, recording in files]
+    several = len(files) > 1
     notices = [f"{path.name}: {notice}" if several else notice for path, each in files for notice in each.notices]
     delays = [0.0] * len(files)
     starts = [each.started.timestamp() for each in recordings if each.started]
@@ -78,7 +79,8 @@ def _with_unique_names(owned: list[tuple[str, Track]]) -> list[Track]:
 
 def _unused(name: str, taken: set[str]) -> str:
     name = "".join(letter if letter.isprintable() else " " for letter in name[:100]).strip() or "unnamed"
-    unique, number = name, 1
+    unique = name
+    number = 1
     while unique in taken:
         number += 1
         unique = f"{name} {number}"

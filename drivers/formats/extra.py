@@ -34,7 +34,8 @@ class _Collector(logging.Handler):
 @contextmanager
 def logged(module: str) -> Iterator[list[str]]:
     """Collect a library's warnings, which would otherwise be printed."""
-    collector, logger = _Collector(), logging.getLogger(module)
+    collector = _Collector()
+    logger = logging.getLogger(module)
     logger.addHandler(collector)
     try:
         yield collector.messages

@@ -48,7 +48,8 @@ def open_media(path: Path, _hints: Hints) -> Recording:
         with path.open("rb") as file, _container(av, file) as container:
             stream = container.streams.audio[0]
             sound = _decode(av, container, path.stat().st_size, notices)
-            codec, stated_s = stream.codec_context.codec.canonical_name, _stated_seconds(av, container)
+            codec = stream.codec_context.codec.canonical_name
+            stated_s = _stated_seconds(av, container)
             if len(container.streams.audio) > 1:
                 notices.append(f"Of its {len(container.streams.audio)} sound tracks, only the first is read.")
             name = {"matroska": "WebM", "mov": "MP4"}.get(container.format.name.partition(",")[0], "ADTS")
@@ -87,7 +88,8 @@ def _packets(av: Any, container: Any) -> Iterator[Any]:
 
 
 def _check_size(av: Any, container: Any, file_bytes: int) -> None:
-    stream, ticks = container.streams.audio[0], 0.0
+    stream = container.streams.audio[0]
+    ticks = 0.0
     bytes_per_tick = 2 * stream.codec_context.channels * stream.codec_context.sample_rate * float(stream.time_base)
     for packet in _packets(av, container):
         # In MP4, the packet before a pause lasts as long as the pause.
@@ -105,13 +107,17 @@ def _stated_seconds(av: Any, container: Any) -> float:
 
 
 def _decode(av: Any, container: Any, file_bytes: int, notices: list[str]) -> _Sound:
-    sound, due, damaged, is_after_damage = None, None, 0, False
+    sound = None
+    due = None
+    damaged = 0
+    is_after_damage = False
     is_aac = container.streams.audio[0].codec_context.codec.canonical_name == "aac"
     for number, packet in enumerate(_packets(av, container)):
         try:
             frames = packet.decode()
         except av.FFmpegError:
-            damaged, is_after_damage = damaged + 1, True
+            damaged = damaged + 1
+            is_after_damage = True
             continue
         # AAC's first frame only primes the decoder. Many phones do not mark it so, and it would pass for silence.
         for frame in () if is_aac and not number else frames:

@@ -120,10 +120,12 @@ def _text_lines(lines: Sequence[str], separator: str) -> Iterator[_Line]:
         rest = (lines[i] + "\n" for i in range(position, len(lines)))
         reader = csv.reader(rest, delimiter=separator, skipinitialspace=True, strict=True)
         try:
-            cells, length = next(reader), reader.line_num
+            cells = next(reader)
+            length = reader.line_num
         except csv.Error:
             short = lines[position][: csv.field_size_limit()]
-            cells, length = next(csv.reader([short], delimiter=separator, skipinitialspace=True)), 1
+            cells = next(csv.reader([short], delimiter=separator, skipinitialspace=True))
+            length = 1
         cells = [_plain(cell) for cell in cells]
         if any(cell.strip("`") for cell in cells):
             yield position + 1, cells
@@ -155,7 +157,8 @@ def _plain(cell: str) -> str:
 
 
 def _data_lines(lines: Sequence[_Line], header: list[str], separator: str, notices: list[str]) -> list[_Line]:
-    kept, comments = [], []
+    kept = []
+    comments = []
     for number, cells in lines:
         if cells[0].startswith("# "):
             comments.append(number)

@@ -24,7 +24,8 @@ def is_wfdb(path: Path, _head: bytes) -> bool:
 def open_wfdb(path: Path, _hints: Hints) -> Recording:
     if path.suffix == ".atr":
         raise InputError(f"This holds the labels of beats, and no signal. Open {path.stem}.hea.")
-    name, notices = str(path.absolute().with_suffix("")), list[str]()
+    name = str(path.absolute().with_suffix(""))
+    notices = list[str]()
     with library("wfdb", "WFDB") as wfdb:
         header = wfdb.rdheader(name)
         stated = header.sig_len and _frames_present(wfdb, name, header.sig_len, notices)

@@ -56,11 +56,13 @@ def _intact_bytes(file: BinaryIO, size: int) -> int:
 
 
 def _all_series(content: Any, notices: list[str]) -> list[Series]:
-    series, unread = [], []
+    series = []
+    unread = []
     channels = [(group, channel) for group in content.groups() for channel in group.channels()]
     dates = [date for _, channel in channels if (date := _date(channel)) is not None]
     for group, channel in channels:
-        values, properties = channel[:] if len(channel) else np.empty(0), channel.properties
+        values = channel[:] if len(channel) else np.empty(0)
+        properties = channel.properties
         is_spectrum = str(properties.get("wf_xunit_string", "")).lower() == "hz"
         if len(values) < 2 or values.dtype.kind not in "biufM" or is_spectrum:
             unread.append(f"{group.name}.{channel.name}")
@@ -70,7 +72,8 @@ def _all_series(content: Any, notices: list[str]) -> list[Series]:
             label, unit = name_and_unit(channel.name)
             unit = str(properties.get("unit_string") or properties.get("NI_UnitDescription") or unit).strip()
             if (period := float(properties.get("wf_increment") or 0)) > 0:
-                start_s, date = float(properties.get("wf_start_offset") or 0), _date(channel)
+                start_s = float(properties.get("wf_start_offset") or 0)
+                date = _date(channel)
                 start_s += 0.0 if date is None else float((date - min(dates)) / np.timedelta64(1, "s"))
                 # 1 s is also what LabVIEW writes when it was never told.
                 source = "wf_increment" if period == 1 else ""

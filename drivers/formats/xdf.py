@@ -77,7 +77,9 @@ def _children(element: Any, name: str) -> list[Any]:
 
 
 def _streams(found: Sequence[Any], notices: list[str]) -> list[_Stream]:
-    streams, empty, uses = [], [], Counter[str]()
+    streams = []
+    empty = []
+    uses = Counter[str]()
     for each in found:
         name = _entry(each["info"], "name") or "stream"
         uses[name] += 1
@@ -122,19 +124,24 @@ def _track(stream: _Stream, clock: EvenClock, origin: float, notices: list[str])
         rate = float(f"{clock.rate():.6g}")
         stated = f", not its stated {stream.stated_rate:g} Hz" if stream.stated_rate else ""
         notices.append(f"The times of {stream.name!r} give {rate:g} Hz{stated}. They are followed.")
-    rate, runs = checked_rate(rate), []
-    step, row, t = math.ceil(_SKEW_EVERY_S * rate), 0, clock.start - origin
+    rate = checked_rate(rate)
+    runs = []
+    step = math.ceil(_SKEW_EVERY_S * rate)
+    row = 0
+    t = clock.start - origin
     for first, columns, _ in clock.runs(list(stream.values.T)):
         t += clock.gaps.get(row, 0.0)
         for start in range(0, len(columns[0]), step):
             skew = round(t + start * clock.period - (first + start) / rate, 6)
             runs.append(Run(first + start, [column[start : start + step] for column in columns], skew))
-        row, t = row + len(columns[0]), t + len(columns[0]) * clock.period
+        row = row + len(columns[0])
+        t = t + len(columns[0]) * clock.period
     return track_of(stream.name, rate, _channels(stream, rate), runs)
 
 
 def _channels(stream: _Stream, rate: float) -> list[Channel]:
-    count, channels = stream.values.shape[1], []
+    count = stream.values.shape[1]
+    channels = []
     lists = [each for description in _children(stream.info, "desc") for each in _children(description, "channels")]
     described = [channel for each in lists for channel in _children(each, "channel")]
     for n, about in enumerate((described + [None] * count)[:count], 1):

@@ -21,7 +21,10 @@ def sound_chunks(path: Path, notices: list[str]) -> bytes:
     content, is_cut = _unpacked(path)
     if not content.startswith(MAGIC):
         raise InputError("This is no XDF file, or its start is damaged. Copy it again.")
-    view, position, damaged, widths = memoryview(content), len(MAGIC), int(is_cut), dict[bytes, int]()
+    view = memoryview(content)
+    position = len(MAGIC)
+    damaged = int(is_cut)
+    widths = dict[bytes, int]()
     kept = [view[:position]]
     while position < len(content):
         length, start = _count(view, position)
@@ -42,7 +45,8 @@ def _unpacked(path: Path) -> tuple[bytes, bool]:
     content = path.read_bytes()
     if not content.startswith(b"\x1f\x8b"):
         return content, False
-    pieces, total = [], 0
+    pieces = []
+    total = 0
     with suppress(EOFError, zlib.error, gzip.BadGzipFile), gzip.open(path) as file:
         while piece := file.read1(1 << 20):
             pieces.append(piece)
@@ -60,7 +64,8 @@ def _count(view: memoryview, position: int) -> tuple[int, int]:
 
 def _is_sound(chunk: memoryview, widths: dict[bytes, int], file_bytes: int) -> bool:
     """`widths` collects each stream's number of channels."""
-    tag, stream = int.from_bytes(chunk[:2], "little"), bytes(chunk[2:6])
+    tag = int.from_bytes(chunk[:2], "little")
+    stream = bytes(chunk[2:6])
     if tag == _STREAM_HEADER:
         stated = re.search(rb"<channel_count>\s*(\d{1,18})\s*<", bytes(chunk))
         if stated is None:

@@ -27,7 +27,8 @@ class ClockTracker:
         self._line: tuple[float, float, float] | None = None
 
     def observe(self, device_time: float, host_time: float) -> None:
-        point, number = (device_time, host_time - device_time), int(host_time / _BIN_S)
+        point = (device_time, host_time - device_time)
+        number = int(host_time / _BIN_S)
         if number != self._bin:
             self._fit()
             self._bin = number

@@ -139,7 +139,8 @@ class NiDevice(Device):
                 # A read that times out may have taken some samples. Where it put them is not documented.
                 self._lost_some |= error.error_code != _TIMEOUT or bool(getattr(error, "samps_per_chan_read", 0))
                 return []
-        lost, self._lost_some = self._lost_some, False
+        lost = self._lost_some
+        self._lost_some = False
         return [Chunk(volts.T[:count].copy(), time.monotonic(), int(lost), lost)]
 
     def _restart(self, nidaqmx: Any) -> None:

@@ -27,7 +27,8 @@ def explain_inputs(nidaqmx: Any, wanted: Sequence[WantedInput], rate: float) -> 
 
 
 def _explain_device_inputs(nidaqmx: Any, device: Any, wanted: Sequence[WantedInput], rate: float) -> None:
-    label, inputs = _label(device), [name.lower() for name in device.ai_physical_chans.channel_names]
+    label = _label(device)
+    inputs = [name.lower() for name in device.ai_physical_chans.channel_names]
     for each in wanted:
         if each.name.lower() not in inputs:
             raise InputError(
@@ -57,7 +58,8 @@ def explain_output(nidaqmx: Any, name: str, volts: float, rate: float) -> None:
     """Raise InputError if the output cannot play ±`volts` on its own clock. Return if the cause is something else."""
     with suppress(nidaqmx.errors.Error):
         device = nidaqmx.system.Device(_device_of(name))
-        label, outputs = _label(device), [each.lower() for each in device.ao_physical_chans.channel_names]
+        label = _label(device)
+        outputs = [each.lower() for each in device.ao_physical_chans.channel_names]
         instead = 'Play the oscillation on a sound output (driver = "sound"), or on another NI device.'
         if name.lower() not in outputs:
             remedy = "excitation.output counts from 1, which is ao0." if outputs else instead

@@ -48,8 +48,10 @@ class Endpoint:
         self._device = self._find_pinned(pin) if pin else self._find(name, channels)
         self._route = pin.route if pin else None
         self._server: pulse.SoundServer | None = None
-        self.name, self.api = self._device.name, self._device.api
-        self.channels, self.usual_rate = self._device.channels, self._device.usual_rate
+        self.name = self._device.name
+        self.api = self._device.api
+        self.channels = self._device.channels
+        self.usual_rate = self._device.usual_rate
 
     @property
     def pin(self) -> Pin:

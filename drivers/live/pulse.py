@@ -29,7 +29,8 @@ class SoundServer:
     """The inputs or the outputs of a server. Its methods raise DeviceError if it has gone."""
 
     def __init__(self, pulsectl: Any, client: Any, direction: Direction) -> None:
-        self._pulsectl, self._client = pulsectl, client
+        self._pulsectl = pulsectl
+        self._client = client
         self._is_input = direction == "input"
         self._route: Route | None = None
         self._is_subscribed = self._has_news = False

@@ -31,5 +31,6 @@ class Resampler:
         converted = Chunk(samples, chunk.arrived - self._owed / self._rate)
         if len(samples):
             converted = replace(converted, lost=self._lost, uncertain=self._uncertain)
-            self._lost, self._uncertain = 0, False
+            self._lost = 0
+            self._uncertain = False
         return converted

@@ -102,7 +102,8 @@ class SoundDevice(Device):
                 refusal = error
         else:
             raise DeviceError(f"{endpoint.name} cannot be opened ({refusal}). Close other programs that use it.")
-        self.description, self.pin = endpoint.description, endpoint.pin
+        self.description = endpoint.description
+        self.pin = endpoint.pin
         self._losses = LossFinder(rate) if endpoint.api in SILENT_APIS else None
         self.resampled_from: float | None = None if rate == source.rate else rate
         self._resampler = None if rate == source.rate else Resampler(rate, source.rate, len(self._columns))
@@ -128,7 +129,8 @@ class SoundDevice(Device):
         for _ in range(waiting):
             samples, arrived, position, overflowed = self._queue.popleft()
             # A full queue drops its oldest blocks, whose length is known. PortAudio does not say what it dropped.
-            lost, self._taken = position - self._taken + overflowed, position + len(samples)
+            lost = position - self._taken + overflowed
+            self._taken = position + len(samples)
             chunk = Chunk(np.take(samples, self._columns, axis=1), arrived, lost, overflowed)
             chunks += self._losses.push(chunk) if self._losses else [chunk]
         return [self._resampler.convert(chunk) for chunk in chunks] if self._resampler else chunks

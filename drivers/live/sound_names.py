@@ -36,13 +36,15 @@ class Listed:
 
 
 def list_devices(sounddevice: Any, direction: Direction) -> list[Listed]:
-    apis, key = sounddevice.query_hostapis(), f"max_{direction}_channels"
+    apis = sounddevice.query_hostapis()
+    key = f"max_{direction}_channels"
     listed = [
         Listed(each["name"], apis[each["hostapi"]]["name"], each["index"], each[key], each["default_samplerate"])
         for each in sounddevice.query_devices()
         if each[key]
     ]
-    totals, seen = Counter(each.full_name for each in listed), Counter[str]()
+    totals = Counter(each.full_name for each in listed)
+    seen = Counter[str]()
     for number, each in enumerate(listed):
         seen[each.full_name] += 1
         if totals[each.full_name] > 1:

@@ -53,13 +53,15 @@ class Timeline:
     def push(self, chunk: Chunk) -> list[Frame]:
         """Without a counter, samples that are suddenly late are held back until it is clear whether some were lost."""
         self._held.append(chunk)
-        first, rate = self._held[0], self._stream.rate
+        first = self._held[0]
+        rate = self._stream.rate
         late = self._lateness(chunk.arrived, sum(len(each.samples) + each.lost for each in self._held))
         if self._clock and first.counter is None and not first.uncertain and late - self._late > _STALL_S * rate:
             if chunk.arrived - first.arrived < _CATCH_UP_S:
                 return []
             self._held[0] = replace(first, uncertain=True)
-        held, self._held = self._held, []
+        held = self._held
+        self._held = []
         frames = [self._frame(each, 0 if n else late + each.lost) for n, each in enumerate(held)]
         self._late = self._lateness(chunk.arrived, 0)
         return frames
@@ -69,7 +71,8 @@ class Timeline:
         return round((arrived - self._origin - self.place.skew) * self._stream.rate) - count - self.place.end
 
     def _frame(self, chunk: Chunk, late: int) -> Frame:
-        rate, count = self._stream.rate, len(chunk.samples)
+        rate = self._stream.rate
+        count = len(chunk.samples)
         now = chunk.arrived - self._origin
         lost, by_clock = self._missing(chunk, late)
         if by_clock or self._clock is None:

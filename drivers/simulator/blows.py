@@ -15,7 +15,8 @@ EFFORTS: tuple[Effort, ...] = (
     "good", "slow_start", "good", "cough", "good", "good", "early_end", "good", "not_full", "good",
 )  # fmt: skip
 _RATE = 1000
-_ADULT_FVC_L, _ADULT_COMPLIANCE_L_KPA = 4.7, 0.5
+_ADULT_FVC_L = 4.7
+_ADULT_COMPLIANCE_L_KPA = 0.5
 # The share of the vital capacity that lies above the resting volume.
 _INSPIRATORY_SHARE = 0.68
 _SCATTER = 0.006
@@ -63,7 +64,8 @@ class Manoeuvre:
         flow = np.concatenate(parts)
         self._times = t + np.arange(flow.size) / _RATE
         self._motion = flow.cumsum() / _RATE, flow, np.gradient(flow) * _RATE
-        self.t, self.end = t, t + flow.size / _RATE
+        self.t = t
+        self.end = t + flow.size / _RATE
 
     def motion(self, t: Floats) -> Floats:
         """Volume above rest in L, and its first two derivatives, at the times `t`. Shape (3, times)."""
@@ -78,7 +80,8 @@ def _stroke(litres: float, seconds: float) -> Floats:
 def _blow(litres: float, fast_s: float, obstruction: float, effort: Effort) -> Floats:
     """The outward flow of a fast and a slow compartment. Obstruction puts more of the air in the slow one."""
     t = np.arange(round((6.5 + 5.5 * obstruction) * _RATE)) / _RATE
-    slow_share, slow_s = 0.1 + 0.55 * obstruction, 1.4 + 0.8 * obstruction
+    slow_share = 0.1 + 0.55 * obstruction
+    slow_s = 1.4 + 0.8 * obstruction
     flow = (1 - slow_share) / fast_s * np.exp(-t / fast_s) + slow_share / slow_s * np.exp(-t / slow_s)
     flow *= 1 - np.exp(-((t / 0.05) ** 2))
     if effort == "slow_start":

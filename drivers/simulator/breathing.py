@@ -45,11 +45,13 @@ class Motion:
 def true_breaths(scenario: Scenario, seed: int) -> Iterator[TrueBreath]:
     """Each breath resembles the one before it, and deeper breaths take longer."""
     random = np.random.default_rng([seed, 0])
-    drift, t = np.zeros(3), None
+    drift = np.zeros(3)
+    t = None
     while True:
         drift = _MEMORY * drift + np.sqrt(1 - _MEMORY**2) * random.standard_normal(3).clip(-3, 3)
         in_factor, out_factor = np.exp(_TIMING_VARIATION * (0.6 * drift[0] + 0.8 * drift[1:])).tolist()
-        period, fraction = 60 / scenario.rate_per_min, scenario.inspiratory_fraction
+        period = 60 / scenario.rate_per_min
+        fraction = scenario.inspiratory_fraction
         times = period * fraction * in_factor, period * (1 - fraction) * out_factor
         volume = scenario.tidal_volume_l * float(np.exp(_VOLUME_VARIATION * drift[0]))
         breath: TrueBreath = TrueBreath(-_START_PHASE * sum(times) if t is None else t, *times, volume)
@@ -65,9 +67,11 @@ def _tidal_shape(breath: TrueBreath, t: Floats, skew: float) -> Floats:
     angle = omega * (t[:turn] - breath.t)
     rising = (1 - np.cos(angle)) / 2, omega / 2 * np.sin(angle), omega**2 / 2 * np.cos(angle)
 
-    span, k = breath.expiratory_time_s, skew
+    span = breath.expiratory_time_s
+    k = skew
     left = (breath.end - t[turn:]) / span
-    gone, tail = 1 - left, left ** (k - 2)
+    gone = 1 - left
+    tail = left ** (k - 2)
     falling = (
         tail * left**2 * (1 + k * gone),
         -k * (k + 1) * gone * tail * left / span,
@@ -80,12 +84,14 @@ def script(
     scenario: Scenario, seed: int, drug: Bronchodilator, requests: BlowRequests
 ) -> Iterator[TrueBreath | Manoeuvre]:
     """The breaths, with each blow after the breath during which it came due. A blow delays all later breaths."""
-    delay_s, blows = 0.0, 0
+    delay_s = 0.0
+    blows = 0
     for planned in true_breaths(scenario, seed):
         yield (breath := msgspec.structs.replace(planned, t=planned.t + delay_s))
         if requests.due_s(blows, scenario) <= breath.end:
             yield (blow := Manoeuvre(breath.end, blows, scenario, drug.acting_on(scenario, int(breath.end)), seed))
-            delay_s, blows = delay_s + blow.end - blow.t, blows + 1
+            delay_s = delay_s + blow.end - blow.t
+            blows = blows + 1
 
 
 def motion_by_second(
@@ -96,7 +102,9 @@ def motion_by_second(
     part = next(parts)
     for second, lung in enumerate(lung_by_second(scenario, seed, drug)):
         t = second + np.arange(rate) / rate
-        motion, filling, pressure = np.empty((3, rate)), np.zeros(rate), np.empty(rate)
+        motion = np.empty((3, rate))
+        filling = np.zeros(rate)
+        pressure = np.empty(rate)
         done = 0
         while done < rate:
             span = slice(done, int(np.searchsorted(t, part.end)))

@@ -17,10 +17,12 @@ class OnePole:
         y = x.copy()
         y[..., :1] += self._poles * self._last
         # Each pass doubles the number of earlier samples that a sample has taken in.
-        reach, weight = 1, self._poles
+        reach = 1
+        weight = self._poles
         while reach < y.shape[-1] and np.abs(weight).max() > 1e-18:
             y[..., reach:] += weight * y[..., :-reach]
-            reach, weight = 2 * reach, weight * weight
+            reach = 2 * reach
+            weight = weight * weight
         self._last = y[..., -1:].copy()
         return y
 

@@ -19,7 +19,8 @@ _WANDER_S = 40.0
 def lung_by_second(scenario: Scenario, seed: int, drug: Bronchodilator) -> Iterator[Scenario]:
     """The mechanics in each second, with the drug's effect and the wandering of resistance."""
     random = np.random.default_rng([seed, 2])
-    keep, wander = np.exp(-1 / _WANDER_S), random.standard_normal()
+    keep = np.exp(-1 / _WANDER_S)
+    wander = random.standard_normal()
     for second in count():
         lung = drug.acting_on(scenario, second)
         factor = float(np.exp(scenario.resistance_scatter * wander))

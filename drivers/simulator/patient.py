@@ -27,7 +27,8 @@ FLOW_OFFSET_L_S = 0.02
 _SENSOR_NOISE_COUNTS = {"rig": 4.0, "fot": 1.0}
 _AIR_SENSOR_LAG_S = 0.25
 # The rig's flow sensor has room for a forced blow. Its counts are coarser, so its noise is fewer of them.
-_BLOW_RANGE_L_S, _FLOW_NOISE_COUNTS = 16, 1.0
+_BLOW_RANGE_L_S = 16
+_FLOW_NOISE_COUNTS = 1.0
 
 
 def _channel(name: str, kind: Kind, unit: str, low: float, high: float, bits: int = 16) -> Channel:
@@ -87,7 +88,8 @@ def simulate(
 ) -> Recording:
     """`only` names channels, kinds or streams to keep. The samples of a channel do not depend on it."""
     scenario = find_scenario(patient) if isinstance(patient, str) else patient
-    tracks, columns = [], chosen_columns((RIG, FOT), only)
+    tracks = []
+    columns = chosen_columns((RIG, FOT), only)
     for stream, generate in ((RIG, _rig_values), (FOT, _fot_values)):
         if kept := columns.get(stream.name):
             length = None if seconds is None else seconds * round(stream.rate)

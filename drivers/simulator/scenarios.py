@@ -43,7 +43,8 @@ class Bronchodilator:
     def acting_on(self, scenario: Scenario, second: int) -> Scenario:
         if second < self.from_s:
             return scenario
-        resistance, compliance = 0.55 * scenario.resistance_kpa_s_l, 1.4 * scenario.compliance_l_kpa
+        resistance = 0.55 * scenario.resistance_kpa_s_l
+        compliance = 1.4 * scenario.compliance_l_kpa
         return msgspec.structs.replace(scenario, resistance_kpa_s_l=resistance, compliance_l_kpa=compliance)
 
 

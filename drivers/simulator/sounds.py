@@ -31,9 +31,11 @@ class LungSounds:
 
     def during(self, motion: Motion) -> Floats:
         """The next stretch of sound in Pa, shape (sites, samples)."""
-        scenario, t = self._scenario, motion.t
+        scenario = self._scenario
+        t = motion.t
         sounds = self._band_pass(self._random.standard_normal((CHEST_SITES + 1, t.size)))
-        inflow, outflow = np.maximum(motion.flow, 0), np.maximum(-motion.flow, 0)
+        inflow = np.maximum(motion.flow, 0)
+        outflow = np.maximum(-motion.flow, 0)
         sounds *= _LOUDNESS_PA * (_BACKGROUND + inflow + _EXPIRATION * outflow)
         if scenario.stridor_onset_s is not None and t[-1] > scenario.stridor_onset_s:
             inside = np.minimum(t - scenario.stridor_onset_s, (scenario.stridor_end_s or np.inf) - t)

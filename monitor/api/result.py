@@ -62,7 +62,8 @@ class Result(Fields):
         if fields["stretch"]:
             fields["stretch"] = Fields(fields["stretch"])
         super().__init__(fields)
-        self._examined, self.tables = _examined, tables
+        self._examined = _examined
+        self.tables = tables
 
     @cached_property
     def figures(self) -> "dict[str, Figure]":
@@ -162,7 +163,8 @@ def analyze(
     model_path = None if model is None else Path(model)
     recipe = options.checked_recipe(sets, _listed(measures), _listed(channels), rate, model_path)
     stated = subject_flags.checked(subject, sex, age_years, height_cm, weight_kg, ethnicity)
-    request, tables = Request(recipe, model_path, stated, start, end), Tables()
+    request = Request(recipe, model_path, stated, start, end)
+    tables = Tables()
     examined = examine(open_source(Path(path), request), request, tables.take)
     return Result(examined, tables.finish(examined.fields))
 

@@ -67,7 +67,8 @@ class Tables:
 
     def finish(self, fields: Mapping[str, Any]) -> dict[str, Table]:
         """`fields` are those of `analyze --json`."""
-        channels, trials = _empty(_CHANNEL_FIELDS), _empty(_TRIAL_FIELDS)
+        channels = _empty(_CHANNEL_FIELDS)
+        trials = _empty(_TRIAL_FIELDS)
         for entry in fields["channels"]:
             medians = {name: spread.median for name, spread in entry["rolling"].values.items()}
             channels.add({key: entry[key] for key in _CHANNEL_FIELDS} | {"windows": entry["rolling"].count} | medians)

@@ -55,7 +55,8 @@ def analyze(
     keep_freed_memory()
     recipe = options.checked_recipe(assignments, measures, channel, rate, model)
     request = Request(recipe, model, subject_flags.checked(subject, sex, age, height, weight, ethnicity), start, end)
-    paths, opened = [*files, *(after or ())], {}
+    paths = [*files, *(after or ())]
+    opened = {}
     if report is None and after:
         raise InputError("--after places a file's trials in a report. Add --report OUT.html.")
     if report is not None:
@@ -149,7 +150,8 @@ def _print_measures(channels: list[dict[str, Any]]) -> None:
 
 def _measure_rows(digest: "Digest") -> list[tuple[str, str]]:
     """A wavelet level takes one row."""
-    values, rows = digest.values, []
+    values = digest.values
+    rows = []
     for name, spread in values.items():
         if not name.startswith("level_"):
             rows.append((printable(name), _spread(spread, ".6g" if name.endswith("beats") else ".4g")))

@@ -56,9 +56,11 @@ def calibrate(
             ask(fit.format(syringe, sensor.table.name))
             _judge_strokes(sensor.table.name, calibrating.stroke_volumes(sensor, zeros, strokes, counted), syringe)
         return
-    changes, rows = {}, []
+    changes = {}
+    rows = []
     for sensor in sensors:
-        name, gain = sensor.table.name, None
+        name = sensor.table.name
+        gain = None
         if sensor.table.kind == "flow" and not zero_only:
             ask(fit.format(syringe, name))
             gain, volumes = calibrating.measure_gain(sensor, zeros[name], strokes, syringe, counted)

@@ -70,7 +70,8 @@ def open_source(path: Path, request: Request) -> Source:
 
 def examine(source: Source, request: Request, heard: Callable[[Event], None] = lambda _: None) -> Examined:
     """`heard` is given every event."""
-    recording, stated = source.recording, request.stated
+    recording = source.recording
+    stated = request.stated
     settings = request.recipe.settings(recording.settings)
     with progress_bar("Analysing", recording.duration) as reached:
         found = study(recording, settings, options.open_model(request.model, settings), reached, heard)
@@ -78,14 +79,17 @@ def examine(source: Source, request: Request, heard: Callable[[Event], None] = l
     found.procedure.person = stated.over(found.procedure.person)
     context = Context(found.procedure.person, settings.impedance.unit, stated.ethnicity)
     outcomes = [(view, found.procedure.outcome(view.test)) for view in VIEWS]
-    fields, analysis, summary = describe(source.path, recording), found.analysis, found.summary
+    fields = describe(source.path, recording)
+    analysis = found.analysis
+    summary = found.summary
     about = About(
         printable(source.path.name), recording.simulated, recording.date, recording.duration, recording.streams,
         settings, analysis, fields["notices"], ethnicity=stated.ethnicity,
     )  # fmt: skip
     for entry in fields["channels"]:
         entry |= asdict(summary.channel(entry["name"])) | {"settings": analysis.scaling[entry["name"]]}
-    breaths, notices = None, [*fields["notices"], *analysis.notes]
+    breaths = None
+    notices = [*fields["notices"], *analysis.notes]
     if (lead := analysis.breath_channel) is not None:
         entry = next(each for each in fields["channels"] if each["name"] == lead)
         breaths = _breaths(found, entry, recording.duration)
@@ -107,7 +111,8 @@ def examine(source: Source, request: Request, heard: Callable[[Event], None] = l
 
 def _breaths(found: Findings, entry: dict[str, Any], duration: float) -> dict[str, Any]:
     """`entry` is that of the channel in which they are looked for."""
-    lead, digest = entry["name"], found.summary.breaths.digest()
+    lead = entry["name"]
+    digest = found.summary.breaths.digest()
     reason = why_no_breaths(lead, duration, entry["rolling"].count, entry["rolling"].flags)
     if found.procedure.outcome(SPIROMETRY).trials:
         reason = "it holds forced blows, and no quiet breathing."

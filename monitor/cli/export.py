@@ -47,7 +47,8 @@ def export(
     if results:
         with progress_bar("Exporting", recording.duration) as reached, created([out]):
             write_results(selection, _events(recording, bool(channel), assignments, reached), out)
-        paths, notices = [out], list[str]()
+        paths = [out]
+        notices = list[str]()
     else:
         # EDF reads every stream twice.
         total = (selection.end - selection.start) * len(selection.streams) * (2 if suffix == ".edf" else 1)

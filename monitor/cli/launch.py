@@ -106,9 +106,11 @@ class _Dashboard:
     name = NAME
 
     def __init__(self, subject: SessionInfo, flags: SessionFlags, plan: RecordingPlan) -> None:
-        self._session, self._folders = plan.session, tuple(map(bytes, plan.folders))
+        self._session = plan.session
+        self._folders = tuple(map(bytes, plan.folders))
         self._subject = subject
-        self.port, self._served = flags.port, False
+        self.port = flags.port
+        self._served = False
         self._access = Access.checked(flags.listen, flags.allow_hosts or [], flags.certificate)
         self._open_browser = not flags.no_browser and flags.listen is None and has_desktop()
 
@@ -121,7 +123,8 @@ class _Dashboard:
 
     def serves_at(self, url: str) -> None:
         # A restarted dashboard takes the same port, where open pages look for it.
-        self.port, self._served = urlsplit(url).port, True
+        self.port = urlsplit(url).port
+        self._served = True
         say(f"Dashboard: {url} (Ctrl-C stops)")
         if self._access.listen:
             say_token_advice(bool(self._access.certificate))
@@ -171,7 +174,8 @@ class _TerminalLog:
             say(f"The oscillation has {message.state}.")
         elif isinstance(message, Progress):
             dropped = f" {message.malformed} malformed frames were dropped." if message.malformed else ""
-            t, first = message.batch.t, self._first_sample_t
+            t = message.batch.t
+            first = self._first_sample_t
             length = f", after {t - first:.1f} s" if first and self._is_live else ""
             say(f"Ended at {t:.1f} s{length} of signal.{dropped}")
 

@@ -130,7 +130,8 @@ def emulate(
     from drivers.live.serial.emulator import Emulator
     from drivers.simulator.patient import simulate
 
-    recording, until = simulate(scenario, seed, only=["fot"]), options.check_duration(duration) or math.inf
+    recording = simulate(scenario, seed, only=["fot"])
+    until = options.check_duration(duration) or math.inf
     with Emulator(protocol) as emulator, interruptions() as stop:
         write_emulator_rig(recording.streams[0], emulator.port, protocol, out)
         say(f"A simulated patient is on {emulator.port}. In another terminal: fractalung run {out} (Ctrl-C stops)")

@@ -77,7 +77,9 @@ def play(playback: Playback, flags: SessionFlags, rig_file: Path | None, fire_ho
     folder = flags.recordings or (first.parent if first and first.suffix.lower() == ".mcap" else USUAL_FOLDER)
     while wish := _play_one(playback, replace(flags, recordings=folder), rig_file, fire_hooks):
         name, port = wish
-        playback, rig_file, fire_hooks = Playback(Files((bytes(folder / Path(name).name),))), None, False
+        playback = Playback(Files((bytes(folder / Path(name).name),)))
+        rig_file = None
+        fire_hooks = False
         flags = SessionFlags(
             no_browser=True, port=port, bus_port=flags.bus_port, listen=flags.listen, allow_hosts=flags.allow_hosts,
             certificate=flags.certificate,

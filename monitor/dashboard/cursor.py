@@ -37,8 +37,11 @@ class PageCursor:
         news = {}
         for name, history in histories.items():
             missed = min(history.count - self.counts.get(name, 0), len(history.items))
-            news[name], self.counts[name] = [history.items[-back] for back in range(missed, 0, -1)], history.count
+            news[name] = [history.items[-back] for back in range(missed, 0, -1)]
+            self.counts[name] = history.count
         return news
 
     def forget(self, epoch: str) -> None:
-        self.columns, self.counts, self.epoch = {}, {}, epoch
+        self.columns = {}
+        self.counts = {}
+        self.epoch = epoch

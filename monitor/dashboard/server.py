@@ -53,7 +53,8 @@ class _Connection(HTTPConnection):  # type: ignore[misc]
 
 class _Server(wsgi.Server):  # type: ignore[misc]
     ConnectionClass = _Connection
-    max_request_header_size, max_request_body_size = 1 << 16, 1 << 20
+    max_request_header_size = 1 << 16
+    max_request_body_size = 1 << 20
     listener: socket.socket
 
     def bind(self, *_: Any, **__: Any) -> None:
@@ -62,17 +63,20 @@ class _Server(wsgi.Server):  # type: ignore[misc]
 
     def process_conn(self, conn: _Connection) -> None:
         # Browsers open connections ahead of need. Each waits without a thread until it has something to say.
-        is_new, conn.is_new = conn.is_new, False
+        is_new = conn.is_new
+        conn.is_new = False
         (self.put_conn if is_new else super().process_conn)(conn)
 
 
 def serve(app: flask.Flask, job: _Place) -> str:
     """Serve until the process ends. Return the page's address."""
-    host, tls = job.access.listen or _LOOPBACK, _tls(job.access.certificate)
+    host = job.access.listen or _LOOPBACK
+    tls = _tls(job.access.certificate)
     listener = _listen(host, job.port, job.may_move)
     port = listener.getsockname()[1]
     server = _Server((host, port), app, MOST_STREAMS + _SPARE_THREADS, request_queue_size=128)
-    server.listener, server.ssl_adapter = listener, tls
+    server.listener = listener
+    server.ssl_adapter = tls
     # With this variable from systemd, cheroot would take some other socket.
     os.environ.pop("LISTEN_PID", None)
     threading.Thread(target=server.start, daemon=True).start()

@@ -92,12 +92,16 @@ class DashboardState:
 
     def __init__(self, job: Job, panels: Iterable[Callable[["DashboardState"], Panel]]) -> None:
         info = job.info
-        self.info, self.session, self.lock = info, job.session, threading.Condition()
+        self.info = info
+        self.session = job.session
+        self.lock = threading.Condition()
         self.folders = [Path(os.fsdecode(folder)) for folder in job.folders]
-        self.visit, self._sorter = job.visit.visit, job.sorter
+        self.visit = job.visit.visit
+        self._sorter = job.sorter
         self.procedure = self.visit.procedure(job.session.settings)
         self.streams = {stream.name: stream for stream in info.streams}
-        self.status, self.transport = Status(()), Transport(False, info.speed)
+        self.status = Status(())
+        self.transport = Transport(False, info.speed)
         self._data_at: float | None = None
         self._engine_at = 0.0
         self._start = info.span[0] if info.span else 0.0
@@ -133,7 +137,8 @@ class DashboardState:
             panel.reset()
 
     def _begin_visit(self, change: VisitChange) -> None:
-        self._sorter.current, self.visit = change.number, change.visit
+        self._sorter.current = change.number
+        self.visit = change.visit
         self.procedure.begin(change.visit.subject, change.visit.offset_s)
         self.procedure.recall(change.visit.earlier)
         self._reset()
@@ -194,10 +199,13 @@ class DashboardState:
             self._covers_from = self._start
             self._data_at = self._engine_at = now
         elif isinstance(message, Batch):
-            self.t, self._data_at = max(self.t, message.t), now
+            self.t = max(self.t, message.t)
+            self._data_at = now
         elif isinstance(message, Progress):
             self.analysed_t = max(self.analysed_t, message.batch.t)
-            self._engine_at, self.malformed, self._ended = now, message.malformed, message.batch.last
+            self._engine_at = now
+            self.malformed = message.malformed
+            self._ended = message.batch.last
         for panel in self._followers[type(message)]:
             panel.take(message, now)
 
@@ -218,7 +226,8 @@ class DashboardState:
 
     def report(self) -> str:
         """Of what this dashboard has seen of the visit since its start or a seek. It says so if that is not all."""
-        info, session = self.info, self.session
+        info = self.info
+        session = self.session
         start = max(self._start, self._sorter.since)
         since = self.t if self._covers_from is None else self._covers_from
         about = About(

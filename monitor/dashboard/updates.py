@@ -19,7 +19,8 @@ _MAX_BODY = 1 << 17
 
 
 def add_update_routes(server: flask.Flask, state: DashboardState, session: str, stop: threading.Event) -> None:
-    places, lock = threading.Semaphore(MOST_STREAMS), state.lock
+    places = threading.Semaphore(MOST_STREAMS)
+    lock = state.lock
     names = [channel.name for channel in state.info.channels]
     setup = {"session": session, "subject": state.info, "flag_words": FLAG_WORDS} | state.collect(lambda p: p.setup())
 
@@ -40,7 +41,8 @@ def add_update_routes(server: flask.Flask, state: DashboardState, session: str, 
         waited = 0
         while not stop.is_set():
             with lock:
-                turns, is_real_time = state.turns, state.transport.speed == 1
+                turns = state.turns
+                is_real_time = state.transport.speed == 1
                 is_urgent = is_real_time and waited > 0 and any(panel.is_urgent(cursor) for panel in state.panels)
                 events = news(cursor, is_urgent or waited >= _WAVES_PER_RESULT)
             waited = 1 if "results" in events else waited + 1

@@ -95,7 +95,9 @@ def _reference(outcome: _Outcome, context: Context) -> dict[str, Compared]:
 
 
 def _table(outcome: _Outcome, context: Context) -> ResultsTable:
-    stages, reference, changes = outcome.stages, _reference(outcome, context), _changes(outcome)
+    stages = outcome.stages
+    reference = _reference(outcome, context)
+    changes = _changes(outcome)
     rows = []
     for name in _names(outcome, context):
         quantity, factor = in_unit(_QUANTITIES[name], context.unit)

@@ -31,7 +31,8 @@ _ON_FIRST_PAGE = ("r5", "r20", "r5_r20", "x5", "ax", "fres_hz")
 
 
 def _curves(named: Mapping[str, Impedance | MeanImpedance], unit: PressureUnit, size: tuple[int, int]) -> str:
-    factor, charts = per_kpa(unit), ""
+    factor = per_kpa(unit)
+    charts = ""
     for title, part in (("Resistance", "resistance"), ("Reactance", "reactance")):
         lines = [Line(n, z.frequencies_hz, [factor * y for y in getattr(z, part)], True) for n, z in named.items()]
         plot = Plot(title, lines, "frequency (Hz)", f"{unit}·s/L", least_span=factor * _LEAST_SPAN_KPA_S_L)
@@ -68,7 +69,8 @@ def trial_table(outcome: _Outcome, unit: PressureUnit) -> TextTable:
     r5, factor = in_unit(INDICES[0], unit)
     rows = []
     for judged in outcome.trials:
-        trial, z = judged.trial, judged.trial.impedance
+        trial = judged.trial
+        z = judged.trial.impedance
         figures = (z.resistance[0], z.values["r5"], z.values["x5"]) if z else (None,) * 3
         quality = (number(min(z.coherence)), f"{z.used:.0%}") if z else ("–", "–")
         head = str(judged.number), clock(trial.t), trial.stage, judged.verdict, str(trial.breaths)

@@ -35,7 +35,9 @@ class Row:
 
     def side(self, stage: Stage) -> Literal["above", "below", "within"] | None:
         """Where the value lies against the normal range. None if that cannot be told."""
-        value, lower, upper = self.beyond.get(stage, self.measured[stage]), self.compared.lower, self.compared.upper
+        value = self.beyond.get(stage, self.measured[stage])
+        lower = self.compared.lower
+        upper = self.compared.upper
         if value is None or lower is None or upper is None:
             return None
         if value > upper:
@@ -102,12 +104,14 @@ class ResultsTable:
 
     def _cells(self, row: Row) -> list[tuple[str, str]]:
         """Each cell's text and style."""
-        compared, cells = row.compared, [(f"{row.quantity.title} {row.mark}".strip(), "")]
+        compared = row.compared
+        cells = [(f"{row.quantity.title} {row.mark}".strip(), "")]
         if self.has_predictions:
             limits = "–" if compared.lower is None else f"{row.shown(compared.lower)} to {row.shown(compared.upper)}"
             cells += [(row.shown(compared.predicted), ""), (limits, "")]
         for stage, value in row.measured.items():
-            z, above = compared.z.get(stage), "> " if stage in row.beyond else ""
+            z = compared.z.get(stage)
+            above = "> " if stage in row.beyond else ""
             style = "abnormal" if row.side(stage) in ("above", "below") else ""
             cells.append((above + row.shown(row.beyond.get(stage, value)), f"measured {style}"))
             if self.has_predictions:
@@ -122,9 +126,11 @@ def first_page_block(
     pattern: Iterable[str], table: ResultsTable, charts: str, quality: Iterable[str], *notes: str
 ) -> str:
     """One test as a physician reads it: what was found, the figures, and then the curves beside the test's quality."""
-    found, sources = "".join(paragraph(words, "pattern") for words in pattern if words), table.sources()
+    found = "".join(paragraph(words, "pattern") for words in pattern if words)
+    sources = table.sources()
     if not table.has_predictions:
-        found, sources = paragraph(" ".join(("No predicted values.", *sources)), "pattern") + found, []
+        found = paragraph(" ".join(("No predicted values.", *sources)), "pattern") + found
+        sources = []
     beside = "".join(paragraph(words, "verdict") for words in quality)
     small = paragraph(" ".join(filter(None, (*notes, *sources))), "small")
     return f'{found}{table.html()}<div class="curves">{charts}<div class="quality">{beside}</div></div>{small}'

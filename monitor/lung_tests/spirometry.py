@@ -60,7 +60,8 @@ def _quality_in_words(quality: BlowQuality) -> str:
 
 
 def feedback(outcome: _Outcome, judged: Judged[Blow]) -> Feedback:
-    blow, stage = judged.trial, outcome.stages.get(judged.trial.stage)
+    blow = judged.trial
+    stage = outcome.stages.get(judged.trial.stage)
     quality = next((each for each in stage.qualities if each.t == blow.t), None) if stage else None
     # An early end does no harm if the volume matches that of an earlier blow.
     excused = "no_plateau" if quality and quality.fvc == "acceptable" else None
@@ -77,7 +78,8 @@ def _grades(stage: BestBlows) -> str:
 def _response(outcome: _Outcome) -> str:
     if outcome.responded is None:
         return ""
-    predicted, parts = outcome.stages["after"].predicted_l, []
+    predicted = outcome.stages["after"].predicted_l
+    parts = []
     for name, rise in guided.rises_l(outcome.stages).items():
         percent = 100 * rise / predicted[name] if predicted else outcome.change_percent[name]
         parts.append(f"{name.removesuffix('_l').upper()} {number(rise, 2, '+')} L ({number(percent, 1, '+')}%)")
@@ -107,7 +109,8 @@ def conditions(outcome: _Outcome) -> str:
 def _blow_table(outcome: _Outcome) -> TextTable:
     rows = []
     for judged in outcome.trials:
-        blow, said = judged.trial, feedback(outcome, judged)
+        blow = judged.trial
+        said = feedback(outcome, judged)
         figures = (number(blow.values[name], 1 if name == "fet_s" else 2) for name in VALUE_LABELS)
         quality = f"{said.verdict}: {said.faults}" if said.faults else said.verdict
         rows.append((f"{judged.number} {blow.stage}", clock(blow.t), *figures, quality))

@@ -47,10 +47,12 @@ def reference(outcome: _Outcome, context: Context) -> dict[str, Compared]:
 
 
 def results_table(outcome: _Outcome, context: Context) -> ResultsTable:
-    compared, rows = reference(outcome, context), []
+    compared = reference(outcome, context)
+    rows = []
     for quantity in (*_PREDICTED, _FET):
         measured = {key: stage.values.get(quantity.name) for key, stage in outcome.stages.items()}
-        before, after = measured.get("before"), measured.get("after")
+        before = measured.get("before")
+        after = measured.get("after")
         change = "" if before is None or after is None else number(after - before, quantity.digits, "+")
         rows.append(Row(quantity, measured, change, compared.get(quantity.name, Compared())))
     return ResultsTable(rows, with_percent=True)
@@ -86,10 +88,12 @@ def volume_time(name: str, blow: Blow, style: int | None = None) -> Line:
 
 
 def best_curves(outcome: _Outcome) -> str:
-    loops, volumes = [], []
+    loops = []
+    volumes = []
     for key, stage in outcome.stages.items():
         if stage.best:
-            name, style = STAGE_WORDS[key] if "after" in outcome.stages else "", int(key == "after")
+            name = STAGE_WORDS[key] if "after" in outcome.stages else ""
+            style = int(key == "after")
             loops.append(Line(name, stage.best.volume_l, stage.best.flow_l_s, style=style))
             volumes.append(volume_time(name, stage.best, style))
     flow_volume = chart(Plot("Flow–volume", loops, "volume (L)", "flow (L/s)"), _CHART_SIZE)

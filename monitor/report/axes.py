@@ -30,13 +30,15 @@ class Axis:
         span = max(max(values) - min(values), least, 1e-4 * abs(middle), 1e-200) if any(values) or least else 1.0
         step = _round_step(span / count)
         low, high = middle - span / 2, middle + span / 2
-        first, last = math.floor(low / step + _OVERHANG), math.ceil(high / step - _OVERHANG)
+        first = math.floor(low / step + _OVERHANG)
+        last = math.ceil(high / step - _OVERHANG)
         ticks = _labelled([n * step for n in range(first, last + 1)])
         return cls(min(low, first * step), max(high, last * step), pixels, False, ticks)
 
     @classmethod
     def exactly(cls, bounds: tuple[float, float], pixels: tuple[float, float], is_log: bool, count: int) -> Self:
-        low, high = bounds[0], max(bounds[1], bounds[0] + 1e-9 * abs(bounds[0]) + 1e-200)
+        low = bounds[0]
+        high = max(bounds[1], bounds[0] + 1e-9 * abs(bounds[0]) + 1e-200)
         if is_log and high > 6 * low:
             powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
             ticks = [factor * 10.0**power for power in powers for factor in ((1, 2, 5) if high < 200 * low else (1,))]

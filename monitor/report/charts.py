@@ -8,7 +8,10 @@ from stream_core.plots import Line, Plot
 
 _COLOURS = ("#0b5cad", "#c2570c", "#1a7f4b", "#8a3fb0", "#b3203c", "#5c6670", "#9a7b00")
 _DASHES = ("", "6 3", "2 2")
-_LEFT, _RIGHT, _TOP, _BOTTOM = 46, 12, 8, 32
+_LEFT = 46
+_RIGHT = 12
+_TOP = 8
+_BOTTOM = 32
 
 
 def chart(plot: Plot, size: tuple[int, int] = (340, 210), within: int = 700) -> str:
@@ -19,18 +22,18 @@ def chart(plot: Plot, size: tuple[int, int] = (340, 210), within: int = 700) -> 
         return ""
     width, height = size
     points = [point for _, _, some in drawn for point in some if point]
-    x, y = (_LEFT, width - _RIGHT), (height - _BOTTOM, _TOP)
+    x = (_LEFT, width - _RIGHT)
+    y = (height - _BOTTOM, _TOP)
     if image := plot.shading:
-        across, up = (
-            Axis.exactly(image.x, x, plot.log_x, width // 70),
-            Axis.exactly(image.y, y, plot.log_y, height // 45),
-        )
+        across = Axis.exactly(image.x, x, plot.log_x, width // 70)
+        up = Axis.exactly(image.y, y, plot.log_y, height // 45)
         place = f'x="{_LEFT}" y="{_TOP}" width="{x[1] - x[0]}" height="{y[0] - y[1]}" preserveAspectRatio="none"'
         parts = [f'<image {place} href="{png_address(image.rows)}"/>']
     else:
         up = Axis.around([point[1] for point in points], y, plot.log_y, height // 45, plot.least_span)
         across = Axis.around([point[0] for point in points], x, plot.log_x, max(5, width // 70))
-        across, parts = Axis.of_categories(plot.categories, x) if plot.categories else across, []
+        across = Axis.of_categories(plot.categories, x) if plot.categories else across
+        parts = []
     if plot.x_label or plot.y_label:
         parts += _axes(plot, across, up, size)
     legend = []

@@ -14,8 +14,10 @@ from stream_core.groups.comparison import Contrast, Groups
 from stream_core.groups.shapes import LoopLaw, box_plot, law_plot, loop_laws, trend_plot
 
 TEST_HEADINGS = ("Channel", "Measure", "Test", "Groups", "Subjects", "p", "Holm", "FDR")
-_MOST_TESTS, _MOST_BOXES = 20, 600
-_MOST_TRENDS, _TRENDS_DRAWN = 10, 4
+_MOST_TESTS = 20
+_MOST_BOXES = 600
+_MOST_TRENDS = 10
+_TRENDS_DRAWN = 4
 _UNEQUAL = 1.3
 
 
@@ -50,7 +52,8 @@ def findings(cohort: Cohort, groups: Groups, recipe: Recipe) -> list[str]:
 
 
 def _covariate_findings(groups: Groups) -> list[str]:
-    words, adjusted_for = [], ", ".join(groups.adjusted_for)
+    words = []
+    adjusted_for = ", ".join(groups.adjusted_for)
     if any(contrast.test == "ANCOVA" for contrast in groups.contrasts):
         words.append(f"ANCOVA compares the groups at equal {adjusted_for}. Subjects who lack one are left out of it.")
     elif adjusted_for and groups.contrasts:
@@ -133,7 +136,8 @@ def _boxes(groups: Groups, order: Sequence[str]) -> str:
     for each in groups.contrasts:
         least[each.channel, each.measure] = min(each.p_holm, least.get((each.channel, each.measure), 1))
     shown = set(sorted(groups.values, key=lambda key: least.get(key, 2))[:_MOST_BOXES])
-    charts, size = defaultdict(list), (228 if len(order) <= 3 else 340 if len(order) <= 6 else 690, 160)
+    charts = defaultdict(list)
+    size = (228 if len(order) <= 3 else 340 if len(order) <= 6 else 690, 160)
     for (channel, measure), values in groups.values.items():
         if (channel, measure) in shown:
             title = measure + " *" * (least.get((channel, measure), 1) <= 0.05)

@@ -16,7 +16,8 @@ def running_head(procedure: Procedure, started: datetime | None, simulated: bool
 
 
 def subject_facts(procedure: Procedure, started: datetime | None) -> str:
-    person, given = procedure.person, procedure.bronchodilator
+    person = procedure.person
+    given = procedure.bronchodilator
 
     def size(value: float | None, unit: str) -> str:
         return "" if value is None else f"{round(value, 1):g} {unit}"

@@ -11,7 +11,8 @@ from stream_core.plots import Line, Plot
 from stream_core.processing.plan import MethodPlan, MethodPlans
 from stream_core.results.summary import MethodTally, Summary
 
-_WIDTH, _HEIGHT = 228, 170
+_WIDTH = 228
+_HEIGHT = 170
 _VALUES_PER_COLUMN = 4
 _BAND_VALUES = ("low_hz", "high_hz", "hurst", "width", "sigma")
 _DETECTOR_COLUMNS = {

@@ -133,9 +133,11 @@ def _median(tally: Tally, quantity: Quantity) -> str:
 
 
 def _overview(about: About, summary: Summary, channels: dict[str, ChannelSummary], has_blows: bool) -> str:
-    rows, rolling = [], about.analysis.listed("window")
+    rows = []
+    rolling = about.analysis.listed("window")
     for channel in (channel for stream in about.streams for channel in stream.channels):
-        name, windows = channel.name, summary.scaling[channel.name, "rolling"]
+        name = channel.name
+        windows = summary.scaling[channel.name, "rolling"]
         flags = ", ".join(f"{in_words([flag])} {count / windows.count:.0%}" for flag, count in windows.flags.items())
         figures = (_median(windows, quantity) for quantity in rolling)
         rows.append((name, channel.kind, channels[name].mode or "–", *figures, windows.count, flags or "none"))
@@ -210,7 +212,8 @@ def _trends(about: About, summary: Summary) -> str:
         points = sorted([*((t, value) for t, value in trend), *breaks], key=lambda point: point[0])
         return Line(name, [t / seconds for t, _ in points], [value for _, value in points])
 
-    charts, x_label = [], f"time ({unit})"
+    charts = []
+    x_label = f"time ({unit})"
     for title, names in _groups(about):
         for tile in (tile for tile in about.analysis.tiles if tile.source == "window"):
             lines = [line(n, n, trend) for n in names if (trend := summary.scaling[n, "rolling"].trend(tile.name))]

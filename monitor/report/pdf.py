@@ -69,7 +69,9 @@ def print_pdf(html: str, patience_s: float = PATIENCE_S) -> bytes:
     """The document as a PDF. Raises InputError if no browser has printed it within `patience_s` seconds."""
     browser = find_browser()
     with TemporaryDirectory(prefix="fractalung-", dir=_scratch(browser), ignore_cleanup_errors=True) as name:
-        page, pdf, log = Path(name, "report.html"), Path(name, "report.pdf"), Path(name, "log")
+        page = Path(name, "report.html")
+        pdf = Path(name, "report.pdf")
+        log = Path(name, "log")
         page.write_text(html, "utf-8")
         command = [browser, *_FLAGS, f"--user-data-dir={Path(name, 'profile')}", f"--print-to-pdf={pdf}"]
         if sys.platform != "win32" and os.geteuid() == 0:

@@ -57,7 +57,8 @@ def candidate_rows(comparison: Comparison) -> list[Sequence[str]]:
 
 
 def headline(comparison: Comparison) -> str:
-    nested, rates = comparison.nested, ""
+    nested = comparison.nested
+    rates = ""
     if positive := positive_class(nested):
         own = nested.classes[positive]
         rates = (
@@ -72,7 +73,8 @@ def headline(comparison: Comparison) -> str:
 
 
 def render_training(title: str, comparison: Comparison, notices: Sequence[str]) -> str:
-    nested, components = comparison.nested, comparison.components
+    nested = comparison.nested
+    components = comparison.components
     positive = positive_class(nested)
     axes = [f"component {n} ({share:.0%})" for n, share in enumerate(components.explained, 1)]
     points = [Line(name, x, y, dots=True, joined=False) for name, (x, y) in components.points.items()]

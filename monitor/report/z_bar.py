@@ -7,7 +7,8 @@ from stream_core.events import Stage
 from stream_core.lung_tests.reference.prediction import NORMAL_Z
 
 _REACH_Z = 5
-_WIDTH, _MARGIN = 150, 8
+_WIDTH = 150
+_MARGIN = 8
 # A disc and a hollow diamond, so that they differ in black and white too.
 _SHAPES = {"before": "m-3.2 0a3.2 3.2 0 1 0 6.4 0a3.2 3.2 0 1 0-6.4 0", "after": "m-3.8 0l3.8-3.8l3.8 3.8l-3.8 3.8z"}
 

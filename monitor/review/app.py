@@ -126,7 +126,8 @@ def _add_measuring(server: flask.Flask, reviews: Sequence[Review]) -> None:
 
 def _change_labels(review: Review, change: _LabelChange) -> dict[str, Any]:
     if change.add is not None:
-        start, end = max(change.add.start, review.recording.start), min(change.add.end, review.recording.end)
+        start = max(change.add.start, review.recording.start)
+        end = min(change.add.end, review.recording.end)
         review.labels.add(msgspec.structs.replace(change.add, start=start, end=end))
     if change.remove is not None:
         review.labels.remove(change.remove)

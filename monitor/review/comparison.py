@@ -45,7 +45,9 @@ def compare(*sides: _Side) -> Shown:
 
 
 def _table(title: str, pairs: list[_Pair]) -> Shown:
-    rows, exact, clear = [], [], []
+    rows = []
+    exact = []
+    clear = []
     for quantity, a, b in pairs:
         change, reach = difference(a, b)
         low, high = (None, None) if reach is None else (change - reach, change + reach)
@@ -72,9 +74,12 @@ def _overlaid(first: Measured, second: Measured) -> Iterator[Plot]:
 
 
 def _waves(sides: tuple[_Side, ...]) -> Plot:
-    lines, units = [], []
+    lines = []
+    units = []
     for name, (review, measured) in zip(_NAMES, sides, strict=True):
-        channel, start, end = measured.selection.channel, measured.selection.start, measured.selection.end
+        channel = measured.selection.channel
+        start = measured.selection.start
+        end = measured.selection.end
         wave = review.signals.draw([channel], [], start, min(end, review.recording.end), _WAVE_COLUMNS)[0][channel]
         strokes = [wave["y"]] if "y" in wave else [wave["low"], wave["high"]]
         times = [t - start for t in wave["t"] for _ in strokes]
@@ -94,6 +99,7 @@ def _notes(first: Measured, second: Measured, has_values: bool) -> Iterator[str]
     }
     if len(spans) > 1:
         yield "The scales of A and B differ, so H and Δα are not comparable. Set the smallest and largest scale."
-    a, b = first.selection, second.selection
+    a = first.selection
+    b = second.selection
     if a.recording == b.recording and a.start < b.end and b.start < a.end:
         yield "A and B overlap in time. The intervals take them as independent, and are then too wide."

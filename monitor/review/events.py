@@ -14,7 +14,8 @@ from monitor.report.markup import clock, figure, in_words
 
 _MOST_LISTED = 300
 # Before an alarm: the stretch that led to it, and an earlier one to set it against. In seconds from the alarm.
-_LEAD_UP_S, _EARLIER_S = (-15.0, 0.0), (-105.0, -45.0)
+_LEAD_UP_S = (-15.0, 0.0)
+_EARLIER_S = (-105.0, -45.0)
 
 
 class Listing(msgspec.Struct):
@@ -38,7 +39,8 @@ def _known(kinds: Sequence[str]) -> list[str]:
 
 def listed(review: Review, asked: Listing) -> dict[str, Any]:
     """All of them if they are few, and otherwise the first ones from `since` on."""
-    kinds, counts = _known(asked.kinds), review.marks.counts()
+    kinds = _known(asked.kinds)
+    counts = review.marks.counts()
     total = sum(counts.get(kind, 0) for kind in kinds)
     marks = (
         review.marks.listed(kinds, asked.since, _MOST_LISTED) if total > _MOST_LISTED else review.marks.listed(kinds)
@@ -69,9 +71,12 @@ def found(review: Review, asked: Search) -> dict[str, Any] | None:
 
 def _lead_up(review: Review, alarm: Mark) -> dict[str, Any]:
     """The medians of the alarm's channel just before it, beside earlier ones."""
-    start, end = review.recording.start, review.recording.end
+    start = review.recording.start
+    end = review.recording.end
     earlier, lead_up = ([min(max(start, alarm.t + t), end) for t in span] for span in (_EARLIER_S, _LEAD_UP_S))
-    trends, rows, named = review.trends, [], []
+    trends = review.trends
+    rows = []
+    named = []
     for quantity in trends.quantities().get(alarm.channel, ()) if trends else ():
         assert trends is not None
         medians = [trends.median(alarm.channel, quantity.name, first, last) for first, last in (earlier, lead_up)]
@@ -95,6 +100,7 @@ def as_csv(review: Review, kinds: Sequence[str]) -> Iterator[str]:
     simulated = ["simulated"] if review.recording.simulated else []
     yield "\ufeff" + line("kind", "start_s", "end_s", "channel", "text", "priority", "flags", *names, *simulated)
     for mark in review.marks.listed(kinds):
-        details, times = mark.details, (round(mark.t, 6), round(mark.until, 6))
+        details = mark.details
+        times = (round(mark.t, 6), round(mark.until, 6))
         words = as_text(mark.channel), as_text(mark.text), details.priority, " ".join(details.flags)
         yield line(mark.kind, *times, *words, *map(details.values.get, names), *("yes" for _ in simulated))

@@ -17,7 +17,8 @@ _PATIENCE_S = 60
 
 class Launcher:
     def __init__(self, access: Access) -> None:
-        self._access, self._lock = access, threading.Lock()
+        self._access = access
+        self._lock = threading.Lock()
         self._open: dict[tuple[tuple[bytes, int], ...], tuple[Child, int]] = {}
 
     def port_of(self, paths: list[Path]) -> int:
@@ -42,7 +43,8 @@ class Launcher:
             job = Job(
                 tuple(map(bytes, paths)), Recipe((), (), (), None, None), self._access, 0, address_file=bytes(note)
             )
-            child, deadline = Child("monitor.review.serving", job, "review"), time.monotonic() + _PATIENCE_S
+            child = Child("monitor.review.serving", job, "review")
+            deadline = time.monotonic() + _PATIENCE_S
             while not (address := note.read_text()).endswith("\n"):
                 if child.exit_status is not None or time.monotonic() > deadline:
                     child.end()

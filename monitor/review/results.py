@@ -26,8 +26,11 @@ _TEST_TITLES = {"test": "Oscillometry"}
 
 def describe(review: Review, measured: Measured) -> Shown:
     """A table's `exact` rows, with all their digits, are those that it is saved with."""
-    name, findings = measured.selection.channel, measured.findings
-    kind, plan, rate = review.signals.source(name).channel.kind, measured.plan, measured.track.stream.rate
+    name = measured.selection.channel
+    findings = measured.findings
+    kind = review.signals.source(name).channel.kind
+    plan = measured.plan
+    rate = measured.track.stream.rate
     asked = findings.analysis.methods.get(name, ())
     pictures = (findings.summary.methods[name, method.name].picture for method in asked)
     plots = [*(plot for picture in pictures if picture for plot in picture.plots), *measured.plots().values()]
@@ -59,9 +62,12 @@ def shown(value: float | None, quantity: Quantity, sign: str = "") -> str:
 
 
 def _table(title: str, group: Iterator[Value]) -> Shown:
-    values, rows, exact = list(group), [], []
+    values = list(group)
+    rows = []
+    exact = []
     for value in values:
-        quantity, spread = value.quantity, value.tally.spread(value.quantity.name)
+        quantity = value.quantity
+        spread = value.tally.spread(value.quantity.name)
         quartiles = f"{shown(spread.q1, quantity)} to {shown(spread.q3, quantity)}" if spread.count > 1 else ""
         rows.append([quantity.title, shown(spread.median, quantity), quartiles, str(spread.count)])
         exact.append([quantity.name, quantity.unit, spread.median, spread.q1, spread.q3, spread.count])
@@ -96,7 +102,9 @@ def _tests(measured: Measured) -> Iterator[Shown]:
 
 
 def _notes(measured: Measured) -> Iterator[str]:
-    analysis, summary, plan = measured.findings.analysis, measured.findings.summary, measured.plan
+    analysis = measured.findings.analysis
+    summary = measured.findings.summary
+    plan = measured.plan
     if (measured.track.samples or 0) < 4 * plan.scales[-1]:
         least = 4 * plan.scales[-1] / measured.track.stream.rate
         yield f"These scales need {least:.3g} s. Select more, or lower the largest scale."
@@ -113,7 +121,8 @@ def drawable(plot: Plot) -> Shown:
 
 def command(review: Review, measured: Measured) -> str:
     """Of files that are shown together, it names the one that holds the channel, in that file's own times and names."""
-    recipe, selection = measured.recipe, measured.selection
+    recipe = measured.recipe
+    selection = measured.selection
     origin = review.origins[selection.channel]
     foreign = {name.casefold() for name, each in review.origins.items() if each.path != origin.path}
 

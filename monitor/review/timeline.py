@@ -36,7 +36,8 @@ def title(review: Review) -> str:
 
 
 def about(review: Review, reviews: Sequence[Review]) -> dict[str, Any]:
-    recording, titles = review.recording, list(map(title, reviews))
+    recording = review.recording
+    titles = list(map(title, reviews))
     if len(set(titles)) < len(titles):
         titles = [printable(each.paths[0]) for each in reviews]
     return {
@@ -61,7 +62,8 @@ def about(review: Review, reviews: Sequence[Review]) -> dict[str, Any]:
 
 
 def status(review: Review) -> dict[str, Any]:
-    progress, recording = review.progress(), review.recording
+    progress = review.progress()
+    recording = review.recording
     by_channel = review.trends.quantities() if review.trends else {}
     notes = progress.analysis.notes if progress.analysis else ()
     return {
@@ -76,7 +78,8 @@ def status(review: Review) -> dict[str, Any]:
 
 
 def draw(review: Review, view: View) -> dict[str, Any]:
-    start, end = view.start, min(view.end, review.recording.end)
+    start = view.start
+    end = min(view.end, review.recording.end)
     if end - start < _SHORTEST_VIEW_S:
         raise InputError("A view must begin inside the recording, and end after that.")
     waves, spectrograms = review.signals.draw(view.waves, view.spectrograms, start, end, view.columns)

@@ -14,7 +14,8 @@ _Stamp = tuple[bytes, int, int]
 
 class VisitIndex:
     def __init__(self, folders: Sequence[Path]) -> None:
-        self._folders, self._lock = folders, threading.Lock()
+        self._folders = folders
+        self._lock = threading.Lock()
         self._known: dict[_Stamp, Entry | str] = {}
 
     def read(self, being_written: str | None) -> tuple[list[Entry], list[str]]:

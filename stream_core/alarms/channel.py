@@ -14,11 +14,14 @@ from stream_core.signals import Channel
 
 _OBSERVATIONS_PER_WINDOW = 8
 # All in windows.
-_CLEAR, _LEAST_BASELINE = 1.0, 10
+_CLEAR = 1.0
+_LEAST_BASELINE = 10
 # A cough shows in up to two windows' worth of observations.
 # Coughs run together more easily in the long windows of slow signals, where nothing is lost by waiting.
-_SOUND_CONVINCE, _SOUND_BURST = 2.1, 3.0
-_SLOW_CONVINCE, _SLOW_BURST = 5.2, 8.0
+_SOUND_CONVINCE = 2.1
+_SOUND_BURST = 3.0
+_SLOW_CONVINCE = 5.2
+_SLOW_BURST = 8.0
 _FAULT_WINDOWS = 2.0
 
 
@@ -28,11 +31,13 @@ class ChannelFeatures:
         self.is_sound = channel.kind == "sound" and rate >= LOWEST_SOUND_RATE_HZ
         self.features = channel_features(self.is_sound, rate)
         self.signal = SignalState()
-        self.window_s, self.hop_s = plan.window / rate, plan.hop / rate
+        self.window_s = plan.window / rate
+        self.hop_s = plan.hop / rate
         self.recipe = (
             f"{rate:g} Hz, window {plan.window}, scales {plan.scales}, q to {plan.q[-1]:g}, order {plan.order}"
         )
-        self._rate, self._plan = rate, plan
+        self._rate = rate
+        self._plan = plan
         self.every = max(1, round(plan.window / plan.hop / _OBSERVATIONS_PER_WINDOW))
         per_second = rate / (self.every * plan.hop)
         per_window = max(1.0, plan.window / rate * per_second)
@@ -57,6 +62,7 @@ class ChannelFeatures:
             signal.changed_at = metric.t
         lasted = (metric.t - signal.changed_at) * self._rate / self._plan.window
         if found and (lasted >= _FAULT_WINDOWS or metric.values["hurst"] is None):
-            signal.fault, signal.changed_at = in_words(found), None
+            signal.fault = in_words(found)
+            signal.changed_at = None
         elif not found and lasted >= _FAULT_WINDOWS / 2:
             signal.fault = signal.changed_at = None

@@ -48,7 +48,8 @@ class Observation(msgspec.Struct, frozen=True):
 
 _SPECTRUM = (("H", 0.02), ("peak α", 0.02), ("Δα", 0.04), ("slope of h(q)", 0.004))
 # Chosen on the odd-numbered children of SPRSound; benchmarks/sounds.py scores the others.
-_UNEVEN_FLOORS, _UNEVEN_BAND_FLOOR_DB = (0.06, 0.08, 0.1, 0.01), 2.0
+_UNEVEN_FLOORS = (0.06, 0.08, 0.1, 0.01)
+_UNEVEN_BAND_FLOOR_DB = 2.0
 _EVEN_WIDTH = 0.6
 # Windows of a few breaths vary with those breaths.
 _SLOW_FLOORS = (0.06, 0.06, 0.18, 0.06)
@@ -115,6 +116,7 @@ def only_worsening(breath: Observation, centres: Floats) -> Observation:
     """A breath as if nothing had changed but a rise in resistance, which no bronchodilator should cause."""
     if not breath.values:
         return breath
-    values, i = centres.tolist(), list(BREATH_FEATURES).index("resistance_kpa_s_l")
+    values = centres.tolist()
+    i = list(BREATH_FEATURES).index("resistance_kpa_s_l")
     values[i] = max(breath.values[i], values[i])
     return Observation(breath.t, tuple(values))

@@ -17,7 +17,8 @@ _LEAST_CLEARING_S = 3.0
 _LEAST_PATIENCE_S = 30.0
 _JUDGED_AGAIN_S = 10.0
 # A breath is known only a moment after it has begun, and later still just after a gap or a restart.
-_DETECTION_S, _RELEARNING_S = 2.0, 8.0
+_DETECTION_S = 2.0
+_RELEARNING_S = 8.0
 
 Offered = Mapping[Channel, Mapping[str, Quantity]]
 
@@ -27,7 +28,8 @@ class LimitDetector:
 
     def __init__(self, number: int, limit: Limit, channel: str, quantity: Quantity, window_s: float) -> None:
         self.state = LimitState(number, limit, channel)
-        self.limit, self.of_breaths = limit, quantity.source == "breath"
+        self.limit = limit
+        self.of_breaths = quantity.source == "breath"
         self.is_resuming = False
         self._quantity = quantity
         # The events of a further method may trail the samples by any time.
@@ -35,7 +37,8 @@ class LimitDetector:
         self._patience_s = max(_LEAST_PATIENCE_S, 3 * window_s if quantity.source == "window" else 0)
 
     def take(self, event: Metric | Breath | Measure, t: float) -> None:
-        state, value = self.state, event.values[self.limit.measure]
+        state = self.state
+        value = event.values[self.limit.measure]
         spoilt_by = self._quantity.spoiling(event.flags)
         if isinstance(event, Breath):
             self._follow_breath(event, t)
@@ -45,7 +48,8 @@ class LimitDetector:
         if not spoilt_by and (value is not None or isinstance(event, Measure)):
             self._judge(t, value)
         else:
-            state.reason, state.valid_since = in_words(spoilt_by) or "no value", None
+            state.reason = in_words(spoilt_by) or "no value"
+            state.valid_since = None
 
     def tick(self, t: float, seconds: float, in_apnoea: bool) -> None:
         """So many seconds of the channel have come. During an apnoea it needs no saying that breaths are missing."""
@@ -54,7 +58,8 @@ class LimitDetector:
             self.interrupt(t)
         if self._follows_samples and not (in_apnoea and self.of_breaths):
             self._count_blind(seconds, True)
-        limit, began_at = self.limit, self.state.breath_began_at
+        limit = self.limit
+        began_at = self.state.breath_began_at
         if limit.measure == _RATE and began_at is not None and t > began_at + _DETECTION_S:
             # The breath under way has no rate yet, but can be no faster than this.
             at_most = 60 / (t - began_at - _DETECTION_S)
@@ -73,7 +78,8 @@ class LimitDetector:
 
     def _follow_breath(self, breath: Breath, t: float) -> None:
         if breath.values[_RATE] is not None:
-            self.state.breath_began_at, self.state.was_interrupted = breath.t + breath.duration, False
+            self.state.breath_began_at = breath.t + breath.duration
+            self.state.was_interrupted = False
             return
         self.saw_inspiration(breath.t)
         if "incomplete" in breath.flags:
@@ -90,8 +96,10 @@ class LimitDetector:
 
     def _judge(self, t: float, value: float | None) -> None:
         """None is a sound window with nothing to measure, such as the pitch of no tone. It is within any limit."""
-        state, limit = self.state, self.limit
-        state.blind_s, state.reason = 0.0, ""
+        state = self.state
+        limit = self.limit
+        state.blind_s = 0.0
+        state.reason = ""
         if state.valid_since is None:
             state.valid_since = t
         if t - state.valid_since >= _JUDGED_AGAIN_S:
@@ -112,7 +120,9 @@ class LimitDetector:
             state.changed_at = t
         lasted = t - state.changed_at
         if lasted >= (max(limit.for_s, _LEAST_CLEARING_S) if state.side else limit.for_s):
-            state.side, state.changed_at, state.complaint = side, None, None
+            state.side = side
+            state.changed_at = None
+            state.complaint = None
             if side:
                 bound = f"below {limit.below:g}" if side < 0 else f"above {limit.above:g}"
                 state.complaint = f"{limit.measure} {value:.3g}, {bound} for {lasted:.0f} s"
@@ -159,7 +169,9 @@ class LimitAlarms:
             detector.state = LimitState(detector.state.number, detector.limit, detector.state.channel)
 
     def _announce(self, state: LimitState, before: str | None, t: float) -> None:
-        key, channel, limit = f"limit:{state.number}", state.channel, state.limit
+        key = f"limit:{state.number}"
+        channel = state.channel
+        limit = state.limit
         if state.complaint != before:
             self._registry.end(key, channel, t)
             if state.complaint is not None:
@@ -179,7 +191,8 @@ class LimitAlarms:
         for state in states:
             for detector in self.of(state.channel):
                 if (detector.state.number, detector.limit) == (state.number, state.limit):
-                    detector.state, detector.is_resuming = copy(state), True
+                    detector.state = copy(state)
+                    detector.is_resuming = True
 
     def causes(self) -> Iterator[tuple[str, str]]:
         """The key and cause of each alarm that these limits hold up."""

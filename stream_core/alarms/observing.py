@@ -25,8 +25,11 @@ class Observer:
     """Of the channels of one stream whose windows are alike, so that they are observed at the same samples."""
 
     def __init__(self, scalings: Sequence[ScalingProcessor], features: ChannelFeatures) -> None:
-        self._scalings, self._plan, self._rate = scalings, scalings[0].plan, scalings[0].tap.stream.rate
-        self._is_sound, self._every = features.is_sound, features.every
+        self._scalings = scalings
+        self._plan = scalings[0].plan
+        self._rate = scalings[0].tap.stream.rate
+        self._is_sound = features.is_sound
+        self._every = features.every
         self._run_start: int
         self._next_index: int
         self._power: BlockPower

@@ -29,7 +29,8 @@ class BlockPower:
 
     def __init__(self, rate: float, window: int, with_bands: bool, columns: Sequence[int]) -> None:
         self._size = size = max(2, min(round(_BLOCK_S * rate), window))
-        self._window, self._columns = window, columns
+        self._window = window
+        self._columns = columns
         self._most_waiting = min(window, _MOST_BLOCKS_WAITING * size)
         self._edges = np.array([round(hz * size / rate) for hz in _EDGES_HZ if hz < rate / 2 and with_bands], np.int64)
         self._taper = np.hanning(size)
@@ -60,16 +61,20 @@ class BlockPower:
 
     def _measure_blocks(self) -> None:
         count, rest = divmod(self._waiting, self._size)
-        rows, left_over = np.empty((len(self._columns), count, self._rows.shape[2])), dict[int, Floats]()
+        rows = np.empty((len(self._columns), count, self._rows.shape[2]))
+        left_over = dict[int, Floats]()
         together = max(1, _SAMPLES_AT_ONCE // self._waiting)
         for first in range(0, len(rows), together):
-            columns, own = self._columns[first : first + together], rows[first : first + together]
+            columns = self._columns[first : first + together]
+            own = rows[first : first + together]
             joined = np.concatenate([frame[column] for column in columns for frame in self._frames])
             values = joined.reshape(len(columns), -1)
             self._measure(values, own.reshape(len(columns) * count, rows.shape[2]))
             left_over.update(zip(columns, values[:, count * self._size :].copy(), strict=True))
         self._rows = np.concatenate((self._rows[:, -(self._window // self._size + 1) :], rows), axis=1)
-        self._frames, self._waiting, self._count = [left_over] if rest else [], rest, self._count + count
+        self._frames = [left_over] if rest else []
+        self._waiting = rest
+        self._count = self._count + count
 
     def _measure(self, values: Floats, rows: Floats) -> None:
         blocks = np.empty((len(rows), self._size), np.float32)
@@ -86,13 +91,18 @@ def band_names(rate: float) -> list[str]:
 @kernel
 def _sums(x: Floats, level: float) -> tuple[float, float]:
     """Of the values less `level`, and of their squares."""
-    whole, sums, squares = x.size - x.size % WIDTH, splat(0.0), splat(0.0)
+    whole = x.size - x.size % WIDTH
+    sums = splat(0.0)
+    squares = splat(0.0)
     for i in range(0, whole, WIDTH):
         swings = load(x, i) - splat(level)
-        sums, squares = sums + swings, multiply_add(swings, swings, squares)
-    plain, squared = total(sums), total(squares)
+        sums = sums + swings
+        squares = multiply_add(swings, swings, squares)
+    plain = total(sums)
+    squared = total(squares)
     for i in range(whole, x.size):
-        plain, squared = plain + (x[i] - level), squared + (x[i] - level) ** 2
+        plain = plain + (x[i] - level)
+        squared = squared + (x[i] - level) ** 2
     return plain, squared
 
 
@@ -104,7 +114,8 @@ def _centre(values: Floats, taper: Floats, blocks: NDArray[np.float32], rows: Fl
     """
     for row in range(len(blocks)):
         channel, place = divmod(row, len(blocks) // len(values))
-        block, source = blocks[row], values[channel][place * taper.size : (place + 1) * taper.size]
+        block = blocks[row]
+        source = values[channel][place * taper.size : (place + 1) * taper.size]
         mean = _sums(source, 0.0)[0] / source.size
         if not math.isfinite(mean):
             for i in range(source.size):
@@ -121,9 +132,12 @@ def _add_bands(spectra: NDArray[np.float32], edges: Integers, rows: Floats) -> N
     """`spectra` hold real and imaginary parts in turn."""
     for row in range(len(rows)):
         for band in range(1, edges.size):
-            parts, real, imaginary = spectra[row][2 * edges[band - 1] : 2 * edges[band]], 0.0, 0.0
+            parts = spectra[row][2 * edges[band - 1] : 2 * edges[band]]
+            real = 0.0
+            imaginary = 0.0
             for i in range(0, parts.size, 2):
-                real, imaginary = real + parts[i] * parts[i], imaginary + parts[i + 1] * parts[i + 1]
+                real = real + parts[i] * parts[i]
+                imaginary = imaginary + parts[i + 1] * parts[i + 1]
             rows[row, band] = (real + imaginary) * rows[row, 0] ** 2
 
 

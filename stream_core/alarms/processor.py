@@ -44,7 +44,8 @@ class AlarmProcessor(Processor):
     reacts_to = (*get_args(Event), FeatureSample, Apnoea, Manoeuvre, Tick)
 
     def __init__(self, context: Context) -> None:
-        self.streams, settings = context.streams, context.settings
+        self.streams = context.streams
+        settings = context.settings
         self._settings = settings.alarms
         self._channels_of = {stream.name: [channel.name for channel in stream.channels] for stream in self.streams}
         self._received = dict.fromkeys(self._channels_of, 0)
@@ -97,11 +98,13 @@ class AlarmProcessor(Processor):
         return [cls(context)]
 
     def process(self, frame: Frame, values: Sequence[Floats]) -> Iterable[Timed]:
-        stream, found = frame.stream, []
+        stream = frame.stream
+        found = []
         for observer in self._observers[stream.name]:
             found += observer.observe(frame, values)
         # One tick for each second's worth of samples, however they are cut into frames or broken by gaps.
-        step, received = max(1, round(stream.rate)), self._received[stream.name]
+        step = max(1, round(stream.rate))
+        received = self._received[stream.name]
         self._received[stream.name] += len(frame.samples)
         for index in range(frame.index + step - 1 - received % step, frame.end, step):
             t = index / stream.rate + frame.skew
@@ -205,8 +208,10 @@ class AlarmProcessor(Processor):
         self._watching.shifts.restore(state.shifts, state.shift_groups)
         self._limits.restore(state.limits)
         self._sounds.restore(state.sounds)
-        self._gaps, self._skipped_at = dict(state.gaps), state.skipped_at
-        possible, kept = set(self._possible_causes(same_lead)), []
+        self._gaps = dict(state.gaps)
+        self._skipped_at = state.skipped_at
+        possible = set(self._possible_causes(same_lead))
+        kept = []
         for alarm in state.standing:
             causes = tuple(cause for cause in alarm.causes if (alarm.key, cause) in possible)
             if causes or not alarm.causes:
@@ -244,7 +249,9 @@ class AlarmProcessor(Processor):
             self._watching.tick(name, tick.t, tick.seconds)
 
     def _judge_apnoea(self, finding: Apnoea) -> None:
-        t, channel, seconds = finding.t, finding.channel, f"{self._settings.apnoea_s:g} s"
+        t = finding.t
+        channel = finding.channel
+        seconds = f"{self._settings.apnoea_s:g} s"
         if finding.over:
             self._registry.end("apnoea", channel, t)
             self._registry.end("no_breathing", channel, t)
@@ -258,7 +265,8 @@ class AlarmProcessor(Processor):
             self._registry.begin("apnoea", channel, alarm, self._settings.latch)
 
     def _judge_gap(self, known: float, gap: Gap) -> None:
-        key, complaint = f"gap:{gap.stream}", f"no samples for {gap.duration:.4g} s ({gap.samples} missing)"
+        key = f"gap:{gap.stream}"
+        complaint = f"no samples for {gap.duration:.4g} s ({gap.samples} missing)"
         self._registry.begin(key, "", technical(key, gap.stream, gap.t, complaint, "medium"))
         self._gaps[gap.stream] = known + _GAP_CLEARS_S
         if self._lead in self._channels_of.get(gap.stream, ()):

@@ -10,7 +10,8 @@ from stream_core.alarms.shifts import ShiftDetector
 from stream_core.alarms.state import ChangeState, ShiftGroupState, ShiftState, StandingAlarm
 
 # While a group is in alarm, its third alarm waits this long after the second, and each later one twice as long again.
-_SPACING_S, _MOST_DOUBLINGS = 60.0, 4
+_SPACING_S = 60.0
+_MOST_DOUBLINGS = 4
 _MOST_STANDING = 8
 
 
@@ -24,7 +25,9 @@ class ShiftAlarms:
         self, watches: dict[str, ShiftDetector], shown_as: Mapping[str, str], latch: bool, registry: AlarmRegistry
     ) -> None:
         self.watches = watches
-        self._shown_as, self._latch, self._registry = shown_as, latch, registry
+        self._shown_as = shown_as
+        self._latch = latch
+        self._registry = registry
         self._groups = {watch.group: ShiftGroupState() for watch in watches.values()}
 
     def take(self, name: str, t: float, observation: Observation) -> None:
@@ -55,14 +58,16 @@ class ShiftAlarms:
             self._registry.end(change.key, cause, t)
 
     def _announce(self, name: str, change: ChangeState, cause: str, t: float) -> None:
-        group, channel = self.watches[name].group, self._shown_as.get(name, name)
+        group = self.watches[name].group
+        channel = self._shown_as.get(name, name)
         standing = [each for key, each in self._registry.standing.items() if key.split(":")[:2] == ["shift", group]]
         is_further = any(each.causes for each in standing)
         if (key := _alarm_to_join(change, channel, standing)) is None:
             if is_further and t < self._groups[group].next_at:
                 return
             key = self._start_alarm(group, is_further, t)
-        change.key, change.is_announced = key, True
+        change.key = key
+        change.is_announced = True
         complaint = f"a further change, {change.complaint}" if is_further else f"{change.complaint}"
         self._registry.begin(key, cause, physiological(key, channel, t, complaint, "medium"), self._latch)
 

@@ -55,10 +55,12 @@ class Cusum:
     def __init__(self, pace: CusumTiming, allowance: float, offsets: Floats) -> None:
         self.change = ChangeState()
         self.offsets = offsets
-        self.sums, self.since = np.zeros_like(offsets), np.zeros_like(offsets)
+        self.sums = np.zeros_like(offsets)
+        self.since = np.zeros_like(offsets)
         self._before_burst = self.sums
         self._has_evidence = False
-        self._pace, self._allowance = pace, allowance
+        self._pace = pace
+        self._allowance = allowance
 
     @property
     def is_idle(self) -> bool:
@@ -71,7 +73,8 @@ class Cusum:
 
     def take(self, t: float, sided_scores: Floats, loud: bool) -> bool:
         """Return whether there is now enough evidence for a change that had no complaint yet."""
-        change, excess = self.change, sided_scores - self.offsets
+        change = self.change
+        excess = sided_scores - self.offsets
         if self.is_idle and not loud and excess.max() <= self._allowance:
             return False
         steps = np.minimum(np.maximum(excess - self._allowance, -2), 1)
@@ -94,7 +97,8 @@ class Cusum:
         if most < self._pace.convince or self.in_burst:
             return False
         relapsed = change.cleared_at is not None and t - change.cleared_at < _RELAPSE_S
-        change.calm, change.relapses = 0, min(change.relapses + 1, _MOST_DOUBLINGS) if relapsed else 0
+        change.calm = 0
+        change.relapses = min(change.relapses + 1, _MOST_DOUBLINGS) if relapsed else 0
         return True
 
     def _consider_clearing(self, t: float, excess: Floats, shifted: bool) -> None:
@@ -102,7 +106,8 @@ class Cusum:
         change = self.change
         change.calm = 0 if shifted else change.calm + (not np.any(excess > _CALM * self._allowance))
         if change.calm >= self._pace.clear * 2**change.relapses:
-            change.complaint, change.cleared_at = None, t
+            change.complaint = None
+            change.cleared_at = t
 
     def snapshot(self) -> CusumState:
         arrays = self.offsets, self.sums, self.since, self._before_burst
@@ -110,8 +115,10 @@ class Cusum:
 
     def restore(self, state: CusumState) -> None:
         self.change = copy(state.change)
-        self.offsets, self.sums = np.array(state.offsets), np.array(state.sums)
-        self.since, self._before_burst = np.array(state.since), np.array(state.before_burst)
+        self.offsets = np.array(state.offsets)
+        self.sums = np.array(state.sums)
+        self.since = np.array(state.since)
+        self._before_burst = np.array(state.before_burst)
         self._has_evidence = bool(self.sums.any())
 
 
@@ -125,9 +132,12 @@ class ShiftDetector:
     def __init__(
         self, features: Sequence[Feature], pace: CusumTiming, allowance: float, norm: BaselineStats | None, group: str
     ) -> None:
-        self.norm, self.features, self.group = norm, features, group
+        self.norm = norm
+        self.features = features
+        self.group = group
         self.cusums = [Cusum(pace, allowance, np.zeros((2, len(features))))]
-        self._pace, self._allowance = pace, allowance
+        self._pace = pace
+        self._allowance = allowance
         self._lessons: list[Observation] = []
         self._recent: deque[Sequence[float]] = deque(maxlen=max(3, round(pace.convince / 2)))
         # How far each feature was from its baseline just after the latest alarm, upwards and downwards.
@@ -154,9 +164,11 @@ class ShiftDetector:
         if (norm := self.norm) is None:
             self._lessons.append(observation)
             if len(self._lessons) >= self._pace.learn:
-                self.norm, self._lessons = self._learn(), []
+                self.norm = self._learn()
+                self._lessons = []
             return
-        values, loud = observation.values, observation.peak > _BURST * norm.peak
+        values = observation.values
+        loud = observation.peak > _BURST * norm.peak
         self._recent.append(values)
         if not loud and self._is_at_rest(values, norm):
             return
@@ -195,7 +207,8 @@ class ShiftDetector:
         # Of two estimates the one further out is taken, so that a passing dip does not make the old change look new.
         scores = [(_medians(rows) - norm.centre) / norm.spread for rows in (settling, self._recent)]
         self._level = np.nan_to_num([_SIDES * each for each in scores]).max(axis=0).clip(0)
-        self._settling, last = None, self.cusums[-1]
+        self._settling = None
+        last = self.cusums[-1]
         if last.change.complaint is not None and len(self.cusums) < _MOST_CHANGES:
             self.cusums.append(Cusum(self._pace, self._allowance, np.maximum(last.offsets, self._level)))
 

@@ -11,7 +11,8 @@ from stream_core.sounds.alarm_rules import SOUND_RULES, SoundRuleState
 class SoundAlarms:
     def __init__(self, channels: Iterable[str], latch: bool, registry: AlarmRegistry) -> None:
         self._rules = {(rule.method, channel): rule() for channel in channels for rule in SOUND_RULES}
-        self._latch, self._registry = latch, registry
+        self._latch = latch
+        self._registry = registry
 
     def take(self, measure: Measure) -> None:
         if (rule := self._rules.get((measure.method, measure.channel))) is None:

@@ -7,8 +7,11 @@ from stream_core.alarms.state import StallState
 # With this credit for usable signal, the deficit grows only while under half of the signal is usable.
 _CREDIT = 2.0
 # One cough or gap costs a window. These let two or three pass.
-_WINDOWS, _LEAST_S = 4, 30.0
-_LEARNING_WINDOWS, _LEAST_LEARNING_S, _LEARNING_SHARE = 3, 14.0, 0.2
+_WINDOWS = 4
+_LEAST_S = 30.0
+_LEARNING_WINDOWS = 3
+_LEAST_LEARNING_S = 14.0
+_LEARNING_SHARE = 0.2
 _BREATHS = 20
 
 
@@ -22,7 +25,8 @@ class StallDetector:
 
     def __init__(self, patience: float, learning_patience: float, lead_in: float = 0.0) -> None:
         self.state = StallState()
-        self._patience, self._learning_patience = patience, lead_in + learning_patience
+        self._patience = patience
+        self._learning_patience = lead_in + learning_patience
 
     @classmethod
     def for_windows(cls, window_s: float, learning_s: float) -> Self:
@@ -46,6 +50,7 @@ class StallDetector:
         state.lost_to_learning = state.lost_to_learning + amount if is_learning else 0.0
 
     def count_usable(self, amount: float) -> None:
-        state, credit = self.state, _CREDIT * amount
+        state = self.state
+        credit = _CREDIT * amount
         state.lost_to_learning -= amount
         state.deficit = state.deficit - credit if state.deficit > credit else 0.0

@@ -56,7 +56,8 @@ class StandbyProcessor(Processor):
         elif not isinstance(finding, Pause):
             return self._trial_ended(known)
         if isinstance(finding, Pause) or state.is_apnoeic:
-            state.has_left, state.breaths = True, 0
+            state.has_left = True
+            state.breaths = 0
         return ()
 
     def _obey(self, action: Action) -> Sequence[Event]:
@@ -67,7 +68,8 @@ class StandbyProcessor(Processor):
             state.tested_at = None
             return self._end(action.t, "by the operator")
         if action.action == "start_trial":
-            state.tested_at, state.has_left = action.t, True
+            state.tested_at = action.t
+            state.has_left = True
         elif action.action == "cancel_trial":
             return self._trial_ended(action.t)
         elif action.action == "bronchodilator":
@@ -103,12 +105,17 @@ class StandbyProcessor(Processor):
         return ()
 
     def _begin(self, t: float, reason: str) -> Sequence[Event]:
-        state, was_resting = self.state, self.state.since is not None
-        state.since, state.has_left, state.breaths, state.breathing_since = t, state.is_apnoeic, 0, None
+        state = self.state
+        was_resting = self.state.since is not None
+        state.since = t
+        state.has_left = state.is_apnoeic
+        state.breaths = 0
+        state.breathing_since = None
         return () if was_resting else [Standby(t, "started", reason)]
 
     def _end(self, t: float, reason: str) -> Sequence[Event]:
         if self.state.since is None:
             return ()
-        self.state.since, self.state.ended_at = None, t
+        self.state.since = None
+        self.state.ended_at = t
         return [Standby(t, "ended", reason)]

@@ -20,7 +20,8 @@ from stream_core.settings.analysis import Settings
 from stream_core.signals import BREATHING_KINDS
 
 BREATHS = "breaths"
-_BREATHS_TO_CONVINCE, _BREATHS_TO_CLEAR = 6, 6
+_BREATHS_TO_CONVINCE = 6
+_BREATHS_TO_CLEAR = 6
 
 
 class BaselineWatcher:
@@ -34,8 +35,10 @@ class BaselineWatcher:
         registry: AlarmRegistry,
         announce: Callable[[Event], None],
     ) -> None:
-        self._channels, self._settings = channels, settings.alarms
-        self._registry, self._announce = registry, announce
+        self._channels = channels
+        self._settings = settings.alarms
+        self._registry = registry
+        self._announce = announce
         self._signal_keys = {name: f"signal:{name}" for name in channels}
         self._modes: dict[str, Mode | None] = {}
         self._recipes = {name: channel.recipe for name, channel in channels.items()}
@@ -55,7 +58,8 @@ class BaselineWatcher:
             self._judge_stall(name, t)
 
     def judge_signal(self, metric: Metric) -> None:
-        channel, key = self._channels[metric.channel], self._signal_keys[metric.channel]
+        channel = self._channels[metric.channel]
+        key = self._signal_keys[metric.channel]
         spoilt_by = HURST.spoiling(metric.flags) if metric.flags else ()
         self._modes[metric.channel] = metric.mode
         channel.judge(metric, spoilt_by)
@@ -83,7 +87,8 @@ class BaselineWatcher:
     def watch_loops(self, breath: Breath, t: float, quantities: Mapping[str, Quantity], is_responding: bool) -> None:
         if (watch := self.shifts.watches.get(BREATHS)) is None or BREATHS in self._channels:
             return
-        observation, stall = observe_breath(breath, t, watch.features, quantities), self.stalls[BREATHS]
+        observation = observe_breath(breath, t, watch.features, quantities)
+        stall = self.stalls[BREATHS]
         if not is_responding:
             self.watch(BREATHS, t, observation)
         elif watch.norm is not None:
@@ -111,7 +116,8 @@ class BaselineWatcher:
         return {name: of(name, watch) for name, watch in self.shifts.watches.items()}
 
     def _judge_stall(self, name: str, t: float) -> None:
-        stall, key = self.stalls[name], f"unwatched:{name}"
+        stall = self.stalls[name]
+        key = f"unwatched:{name}"
         if not stall.is_stalled:
             self._registry.end(key, "", t)
             return
@@ -123,9 +129,12 @@ class BaselineWatcher:
     def _new_watch(self, name: str, baseline: Baseline | None) -> ShiftDetector:
         if name in self._channels:
             channel = self._channels[name]
-            features, pace, kind = channel.features, channel.pace, channel.channel.kind
+            features = channel.features
+            pace = channel.pace
+            kind = channel.channel.kind
         else:
-            features, kind = breath_features(baseline), "flow"
+            features = breath_features(baseline)
+            kind = "flow"
             pace = CusumTiming(self._settings.baseline_breaths, _BREATHS_TO_CONVINCE, _BREATHS_TO_CLEAR)
         norm = None
         if baseline is not None:

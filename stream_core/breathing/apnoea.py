@@ -82,7 +82,10 @@ class ApnoeaTimer:
         self.moved(start, end, found, period_s)
         if self._apnoeic is not False:
             self.findings.append(Change(found, True))
-        self.quiet_since, self._unwatched_s, self.has_breathed, self._apnoeic = end, 0.0, True, False
+        self.quiet_since = end
+        self._unwatched_s = 0.0
+        self.has_breathed = True
+        self._apnoeic = False
 
     def moved(self, start: float, end: float, found: int, period_s: float, flags: tuple[str, ...] = ()) -> None:
         """Air has moved, in or out, from `start` to `end`. That ends a pause."""

@@ -58,7 +58,8 @@ class WholeBreath:
         # A cycle's bounds lie between the lead's samples, half a period before their indices.
         half = 0.5 * tap.stream.rate / self.lead.stream.rate
         start, stop = (bound - half for bound in tap.span_of(self.cycle.start, self.cycle.end, self.lead))
-        first, last = math.floor(start + 0.5 + 1e-6), math.ceil(stop + 0.5 - 1e-6)
+        first = math.floor(start + 0.5 + 1e-6)
+        last = math.ceil(stop + 0.5 - 1e-6)
         samples = tap.values(first, last)
         if samples is None or samples.size < 2 or not np.isfinite(samples).all():
             return None
@@ -83,8 +84,11 @@ def resampled(samples: Floats, start: float, stop: float) -> Floats:
 
 @kernel
 def _write_means(samples: Floats, start: float, stop: float, means: Floats) -> None:
-    part, level = (stop - start) / means.size, samples[0]
-    whole, summed, before = 0, 0.0, 0.0
+    part = (stop - start) / means.size
+    level = samples[0]
+    whole = 0
+    summed = 0.0
+    before = 0.0
     for i in range(means.size + 1):
         edge = min(max(start + i * part + 0.5, 0.0), samples.size)
         while whole + 1 < edge:

@@ -30,7 +30,8 @@ def onset_of(smooth: Floats, flow: Floats, peak: float, rate: float) -> int:
     """Extrapolate the rise back to zero flow, as spirometry does: in a pause, flow crosses zero anywhere."""
     flow = flow[: int(smooth.argmax()) + 1]
     # The integral of flow less a level is lowest where flow rises through that level, whatever ripple is on it.
-    low, high = _lowest_sum(flow - _RISE * peak), _lowest_sum(flow - 2 * _RISE * peak)
+    low = _lowest_sum(flow - _RISE * peak)
+    high = _lowest_sum(flow - 2 * _RISE * peak)
     return max(0, low - min(high - low, round(_LONGEST_EXTRAPOLATION_S * rate)))
 
 

@@ -24,9 +24,14 @@ _LONGEST_INSPIRATION_S = 12.0
 _TICK_S = 0.2
 # From this long after an inspiration, a pause may be near, so breathing out is followed too.
 _NEAR_PAUSE_S = SHORTEST_PAUSE_S - 1
-_SHORTEST_RUN_S, _LEARNING_S, _LONGEST_LEARNING_S = 2.0, 8.0, 16.0
-_REVIEW_EVERY_S, _LEAST_REVIEWED_S, _REVIEWED_S = 2.0, 6.0, 8.0
-_BAND_CHOICE_S, _FAST_PERIOD_S = 4.0, 1.6
+_SHORTEST_RUN_S = 2.0
+_LEARNING_S = 8.0
+_LONGEST_LEARNING_S = 16.0
+_REVIEW_EVERY_S = 2.0
+_LEAST_REVIEWED_S = 6.0
+_REVIEWED_S = 8.0
+_BAND_CHOICE_S = 4.0
+_FAST_PERIOD_S = 1.6
 # A mean above this (kPa) is positive-pressure ventilation, where pressure rises in inspiration.
 _POSITIVE_PRESSURE = 0.1
 
@@ -46,8 +51,11 @@ class BreathDetector:
     """The run begins at the stream's sample `origin`. Inside, positions count the trace's values from there."""
 
     def __init__(self, sensor: Sensor, origin: int, known: Knowledge) -> None:
-        self._sensor, self._origin, self._known = sensor, origin, known
-        self._usual, self._timer = known.usual, known.timer
+        self._sensor = sensor
+        self._origin = origin
+        self._known = known
+        self._usual = known.usual
+        self._timer = known.timer
         self._trace = trace = FlowTrace(sensor.rate, sensor.smoothing_s, sensor.is_volume, sensor.is_chest)
         self._turn_bands()
         self._finding, self._sizing = (trace.slow, trace.slow) if sensor.is_chest else (trace.smooth, trace.wide)
@@ -79,7 +87,8 @@ class BreathDetector:
                 self._pass_calm(calm)
             else:
                 self._advance(self._now + self._tick)
-        cycles, self._cycles = self._cycles, []
+        cycles = self._cycles
+        self._cycles = []
         return cycles
 
     def finish(self) -> list[Cycle]:
@@ -164,7 +173,8 @@ class BreathDetector:
             self._scan()
 
     def _advance(self, now: int) -> None:
-        self._now, trace = now, self._trace
+        self._now = now
+        trace = self._trace
         if self._known.zero.level is None:
             if now < trace.samples(_LEARNING_S) or not self._learn(must=now >= trace.samples(_LONGEST_LEARNING_S)):
                 return
@@ -206,7 +216,8 @@ class BreathDetector:
 
     def _review(self) -> None:
         """A breath is overdue. If the zero line or the first guess of a breath is to blame, mend it and look again."""
-        self._reviewed_at, trace = self._now, self._trace
+        self._reviewed_at = self._now
+        trace = self._trace
         reviewed_s = min(max(_REVIEWED_S, 2 * self._usual.period), LONGEST_BREATH_S)
         start = max(self._last.end if self._last else 0, self._now - trace.samples(reviewed_s))
         if self._now - start < trace.samples(_LEAST_REVIEWED_S - 1):
@@ -234,7 +245,8 @@ class BreathDetector:
         breathes_fast = self._usual.long_term_period < _FAST_PERIOD_S
         if self._finding is trace.slow:
             if fast > (0.8 if breathes_fast else 2.0) * kept and fast > 0.25 * self._usual.size:
-                self._finding, self._sizing = trace.smooth, trace.wide
+                self._finding = trace.smooth
+                self._sizing = trace.wide
         elif fast < (0.5 if breathes_fast else 1.5) * kept:
             self._finding = self._sizing = trace.slow
 
@@ -251,7 +263,9 @@ class BreathDetector:
         return None
 
     def _judge(self, hump: Hump) -> None:
-        usual, last, trace = self._usual, self._last, self._trace
+        usual = self._usual
+        last = self._last
+        trace = self._trace
         if last and self._continues(last, hump):
             self._last = last._replace(end=hump.end, size=last.size + hump.size)
             self._timer.breathed_in(self._time(hump.start), self._time(hump.end), self._found, usual.period)
@@ -265,7 +279,8 @@ class BreathDetector:
         onset = onset_of(*self._flows(start, hump.end), peak, trace.rate)
         self._follow_expirations(start + onset, lazily=True)
         self._close(start + onset, ())
-        self._last, self._onset = hump, start + onset
+        self._last = hump
+        self._onset = start + onset
         if self._onset == 0 and not self._sensor.is_chest and self._flows(0, 1)[1][0] > 0.4 * hump.size / hump.width:
             # It was under way when the run began: a sign of life, but not to be measured.
             self._onset = None
@@ -300,7 +315,9 @@ class BreathDetector:
         return self._time(start + int(strong[0])), self._time(start + int(strong[-1]))
 
     def _close(self, end: int, flags: tuple[str, ...]) -> None:
-        start, self._onset, trace = self._onset, None, self._trace
+        start = self._onset
+        self._onset = None
+        trace = self._trace
         if start is None or self._last is None:
             return
         is_whole = not flags

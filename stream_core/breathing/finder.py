@@ -28,7 +28,9 @@ class BreathFinder:
     """Gives findings in the stream's own indices. A hole ends no pause, and the usual breath outlasts it."""
 
     def __init__(self, sensor: Sensor, apnoea_s: float, memory: BreathMemory) -> None:
-        self._sensor, self._apnoea_s, self._memory = sensor, apnoea_s, memory
+        self._sensor = sensor
+        self._apnoea_s = apnoea_s
+        self._memory = memory
         self._known: Knowledge | None = None
         self._detector: BreathDetector | None = None
         self._holes: list[tuple[int, int]] = []
@@ -53,7 +55,9 @@ class BreathFinder:
 
     def push(self, index: int, values: Floats, skew: float) -> list[Found]:
         if self._known is None:
-            self._known, self._next, self._hole_start = self._recall(index / self._sensor.rate, skew), index, index
+            self._known = self._recall(index / self._sensor.rate, skew)
+            self._next = index
+            self._hole_start = index
         if not values.size:
             return []
         if self._in_manoeuvre:
@@ -67,7 +71,8 @@ class BreathFinder:
             self._take_values(self._known, values)
         else:
             self._take_with_holes(self._known, index, values)
-        found, self._found = self._found, []
+        found = self._found
+        self._found = []
         return found
 
     def take_edge(self, edge: Edge) -> list[Found]:
@@ -80,8 +85,10 @@ class BreathFinder:
             self._collect(known, self._detector.abandon(edge.at) if self._detector else [])
             self._count_as_breath(known, edge.at, self._next)
             self._date(edge.found)
-        self._in_manoeuvre, self._detector = not edge.over, None
-        found, self._found = self._found, []
+        self._in_manoeuvre = not edge.over
+        self._detector = None
+        found = self._found
+        self._found = []
         return found
 
     def finish(self) -> list[Found]:
@@ -91,7 +98,8 @@ class BreathFinder:
             end = self._next / self._sensor.rate
             known.timer.moved(end, end, self._next, known.usual.period, ("incomplete",))
             self._collect(known, [])
-        found, self._found = self._found, []
+        found = self._found
+        self._found = []
         return found
 
     def _count_as_breath(self, known: Knowledge, start: int, end: int) -> None:
@@ -99,7 +107,8 @@ class BreathFinder:
         self._collect(known, [])
 
     def _recall(self, start: float, skew: float) -> Knowledge:
-        memory, sensor = self._memory, self._sensor
+        memory = self._memory
+        sensor = self._sensor
         usual = UsualBreath(memory.breaths, sensor.largest_usual_size, sensor.is_chest)
         timer = ApnoeaTimer(self._apnoea_s, memory, start, skew)
         return Knowledge(usual, ZeroLine(memory.zero), timer, sensor.sign or memory.sign)
@@ -114,7 +123,8 @@ class BreathFinder:
 
     def _take_values(self, known: Knowledge, values: Floats) -> None:
         if self._detector is None:
-            self._detector, self._holes = BreathDetector(self._sensor, self._next, known), []
+            self._detector = BreathDetector(self._sensor, self._next, known)
+            self._holes = []
         chunk = math.ceil(_LONGEST_CHUNK_S * self._sensor.rate)
         for start in range(0, values.size, chunk):
             self._collect(known, self._detector.push(values[start : start + chunk]))

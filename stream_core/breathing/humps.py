@@ -39,8 +39,13 @@ class HumpFinder:
 
         Flow under `foot` is no movement. Volume comes from `sizing`, as smoothing shrinks fast breaths.
         """
-        heights, total, trough, peak = self._heights, self._sum, self._trough, self._peak
-        hump, position, start = None, self.position, self._start
+        heights = self._heights
+        total = self._sum
+        trough = self._trough
+        peak = self._peak
+        hump = None
+        position = self.position
+        start = self._start
         # Unlike a list, a view converts only the values that are reached.
         for flow, moved in zip(smooth.data, sizing.data, strict=True):
             position += 1
@@ -52,20 +57,32 @@ class HumpFinder:
                 elif flow < _OVER * peak:
                     width = (len(heights) - bisect_right(sorted(heights), peak / 2)) / self._rate
                     hump = Hump(start, position, total / self._rate, peak, width)
-                    heights, total, trough = [], 0.0, max(0.0, flow)
+                    heights = []
+                    total = 0.0
+                    trough = max(0.0, flow)
                     break
             elif flow <= 0:
-                total, trough, start = 0.0, 0.0, position
+                total = 0.0
+                trough = 0.0
+                start = position
             elif flow > trough + foot:
-                heights, peak = [flow], flow
+                heights = [flow]
+                peak = flow
             elif flow < trough or flow < foot / 2:
-                total, trough, start = 0.0, min(trough, flow), position
+                total = 0.0
+                trough = min(trough, flow)
+                start = position
         self._start = start
-        self.position, self._heights, self._sum, self._trough, self._peak = position, heights, total, trough, peak
+        self.position = position
+        self._heights = heights
+        self._sum = total
+        self._trough = trough
+        self._peak = peak
         return hump
 
     def scan_all(self, smooth: Floats, sizing: Floats, foot: float) -> list[Hump]:
-        humps, first = [], self.position
+        humps = []
+        first = self.position
         while hump := self.scan(smooth[self.position - first :], sizing[self.position - first :], foot):
             humps.append(hump)
         return humps

@@ -69,7 +69,9 @@ def _filter_and_fit(
     By Parseval's theorem, the sums of products that least squares needs can be taken over the harmonics.
     """
     pp = pq = pv = qq = qv = vv = 0.0
-    filtered[0, 0], filtered[1, 0], filtered[-1, 0] = harmonics[0, 0], 0, 0
+    filtered[0, 0] = harmonics[0, 0]
+    filtered[1, 0] = 0
+    filtered[-1, 0] = 0
     for k in range(1, _HARMONICS):
         gain = 1 / math.sqrt(1 + (k / (duration * cutoff_hz)) ** (2 * _BUTTERWORTH_ORDER))
         filtered[0, k] = p = harmonics[0, k] * gain
@@ -89,7 +91,8 @@ def _filter_and_fit(
     determinant = qq * vv - qv * qv
     if not determinant > 0:
         return 0.0, 0.0, 0.0, 0.0
-    resistance, elastance = (pq * vv - pv * qv) / determinant, (pv * qq - pq * qv) / determinant
+    resistance = (pq * vv - pv * qv) / determinant
+    elastance = (pv * qq - pq * qv) / determinant
     r2 = (resistance * pq + elastance * pv) / pp
     return resistance, elastance, 1.0 if r2 > 1 else r2, abs(pq) * duration / POINTS**2
 
@@ -111,7 +114,9 @@ def _delay_pressure(pressure: Floats, correlation: Floats) -> tuple[int, float]:
 def _depths(volume: Floats, flow: Floats, net_volume: float, duration: float) -> tuple[float, float]:
     """Make `volume` count from its lowest. Return its range, and the range that it would have without the filter."""
     lowest, depth = extent(volume)
-    total, low, high = 0.0, math.inf, -math.inf
+    total = 0.0
+    low = math.inf
+    high = -math.inf
     for i in range(POINTS):
         volume[i] -= lowest
         step = (flow[i] * duration - net_volume) / POINTS

@@ -50,7 +50,8 @@ QUANTITIES = (
 
 
 def _of_breath(breath: WholeBreath) -> Values:
-    pressure, airflow = breath.pressure, breath.flow_in_any_unit
+    pressure = breath.pressure
+    airflow = breath.flow_in_any_unit
     if pressure is None:
         return {}
     if pressure[0] == pressure[-1] and np.ptp(pressure) == 0:

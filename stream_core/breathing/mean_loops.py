@@ -14,7 +14,8 @@ _NAMES = (
     "pv_dimension", "pv_constant", "ppp_dimension", "ppp_constant", "pv_physical_dimension", "pv_physical_constant",
     "ppp_physical_dimension", "ppp_physical_constant", "work_j_l", "ppp_delay_s", "ppp_delay_mi_s",
 )  # fmt: skip
-_FEWEST_FOR_DELAY, _MOST_FOR_DELAY = 3, 60
+_FEWEST_FOR_DELAY = 3
+_MOST_FOR_DELAY = 60
 _STEPS_PER_BREATH = 128
 _LEVELS = 8
 _DELAYS_AGREE = 0.25
@@ -55,7 +56,8 @@ def mean_loops(loops: Sequence[LoopPicture]) -> MeanLoops:
 
 def delays_agree(values: Values) -> bool | None:
     """Whether mutual information confirms a trial's delay T, to a quarter of T. None if there is no T."""
-    delay, check = values.get("ppp_delay_s"), values.get("ppp_delay_mi_s")
+    delay = values.get("ppp_delay_s")
+    check = values.get("ppp_delay_mi_s")
     return None if delay is None else check is not None and abs(check - delay) <= _DELAYS_AGREE * delay
 
 

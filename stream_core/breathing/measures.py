@@ -35,8 +35,10 @@ def breath_quantities() -> list[Quantity]:
 def measure_breath(
     cycle: Cycle, lead: Tap, pressure: Tap | None, settings: BreathSettings, pressure_check: PressureCheck
 ) -> tuple[Breath, Loops | None]:
-    rate, whole = lead.stream.rate, cycle.is_whole
-    t, duration = lead.history.time_of(cycle.start), (cycle.end - cycle.start) / rate
+    rate = lead.stream.rate
+    whole = cycle.is_whole
+    t = lead.history.time_of(cycle.start)
+    duration = (cycle.end - cycle.start) / rate
     in_litres = lead.channel.kind != "pressure" and lead.channel.calibrated
     flags = [flag for flag in cycle.flags if in_litres or flag != "doubtful_zero"]
     lacking = {

@@ -17,7 +17,8 @@ from stream_core.events import Values
 from stream_core.fractal.fixed_boxes import mean_box_counts
 from stream_core.numeric.arrays import Floats
 
-BOX_KPA, BOX_L = 0.01, 1e-5
+BOX_KPA = 0.01
+BOX_L = 1e-5
 BOX_SIZES: Floats = np.exp2(np.arange(-4, 10))
 # Outside these ranges the count hardly follows the loop any more, and a unit is probably wrong.
 _SWING_KPA = (0.0025, 12.0)

@@ -5,7 +5,8 @@ from statistics import median
 
 from stream_core.numeric.arrays import Floats
 
-_JUDGED, _LEAST = 16, 5
+_JUDGED = 16
+_LEAST = 5
 # A sinusoid scores 1. The real recordings score 0.55 to 0.98 the right way round.
 _REVERSED = 1.05
 

@@ -47,11 +47,18 @@ def _correlations(harmonics: Samples, highest: int) -> Correlations:
     pp = pq = pv = qq = qv = vv = 0.0
     for k in range(1, highest + 1):
         ramp = 1j * (1 / (k * size))
-        p, q = harmonics[0, k] - p_ramp * ramp, harmonics[1, k] - q_ramp * ramp
+        p = harmonics[0, k] - p_ramp * ramp
+        q = harmonics[1, k] - q_ramp * ramp
         v = harmonics[1, k] * -1j * (1 / k) - v_ramp * ramp
-        pp, pq, pv = pp + (p * p.conjugate()).real, pq + (p * q.conjugate()).real, pv + (p * v.conjugate()).real
-        qq, qv, vv = qq + (q * q.conjugate()).real, qv + (q * v.conjugate()).real, vv + (v * v.conjugate()).real
-    p_norm, q_norm, v_norm = max(math.sqrt(pp), 1e-100), max(math.sqrt(qq), 1e-100), max(math.sqrt(vv), 1e-100)
+        pp = pp + (p * p.conjugate()).real
+        pq = pq + (p * q.conjugate()).real
+        pv = pv + (p * v.conjugate()).real
+        qq = qq + (q * q.conjugate()).real
+        qv = qv + (q * v.conjugate()).real
+        vv = vv + (v * v.conjugate()).real
+    p_norm = max(math.sqrt(pp), 1e-100)
+    q_norm = max(math.sqrt(qq), 1e-100)
+    v_norm = max(math.sqrt(vv), 1e-100)
     return pq / (p_norm * q_norm), pv / (p_norm * v_norm), qv / (q_norm * v_norm)
 
 

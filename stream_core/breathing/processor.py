@@ -48,7 +48,8 @@ class BreathProcessor(Processor):
     history_s = 50.0
 
     def __init__(self, context: Context, lead: Tap, pressure: Tap | None) -> None:
-        self.lead, self.pressure = lead, pressure
+        self.lead = lead
+        self.pressure = pressure
         self.streams = (lead.stream,)
         self.quantities = {lead.channel.name: breath_quantities()}
         self._settings = settings = context.settings.breaths
@@ -88,17 +89,21 @@ class BreathProcessor(Processor):
             yield self._loops.popleft().picture()
 
     def process(self, frame: Frame, values: Sequence[Floats]) -> Iterable[Timed]:
-        index, rest, found = frame.index, values[self.lead.column], []
+        index = frame.index
+        rest = values[self.lead.column]
+        found = []
         # The frame is cut where each edge became known, so that the breaths do not depend on its size.
         for edge in self._manoeuvres.new_edges if self._manoeuvres else ():
             count = edge.found + 1 - index
             found += self._finder.push(index, rest[:count], frame.skew) + self._finder.take_edge(edge)
-            index, rest = index + count, rest[count:]
+            index = index + count
+            rest = rest[count:]
         return self._take(found + self._finder.push(index, rest, frame.skew))
 
     def flush(self, now: float) -> Iterable[Timed]:
         ready = self._take(self._finder.finish()) if now == math.inf else []
-        waiting, self._waiting = self._waiting, []
+        waiting = self._waiting
+        self._waiting = []
         for cycle, tap in waiting:
             found = due = self.lead.history.time_of(cycle.found)
             if tap is not None:
@@ -120,7 +125,8 @@ class BreathProcessor(Processor):
     def _take(self, findings: list[Found]) -> list[Timed]:
         """Cycles wait for `flush`, as they may need other streams."""
         ready: list[Timed] = []
-        history, name = self.lead.history, self.lead.channel.name
+        history = self.lead.history
+        name = self.lead.channel.name
         for each in findings:
             known = history.time_of(each.found)
             if isinstance(each, Cycle):
@@ -142,13 +148,16 @@ class BreathProcessor(Processor):
         return tap.history.time_of(round(own_time * tap.stream.rate)) if math.isfinite(own_time) else own_time
 
     def _scale(self, cycle: Cycle, tap: Tap, due: float) -> BreathScaling:
-        rate, name = self.lead.stream.rate, tap.channel.name
-        t, measure = self.lead.history.time_of(cycle.start), self._scaling[name]
+        rate = self.lead.stream.rate
+        name = tap.channel.name
+        t = self.lead.history.time_of(cycle.start)
+        measure = self._scaling[name]
         if measure.mode is None or self._decided_at(tap) > due:
             return no_scaling(t, name, "undecided")
         start, stop = map(round, tap.span_of(cycle.start, cycle.end, self.lead))
         samples = tap.values(start, stop)
         if samples is None:
             return no_scaling(t, name, "gap" if stop > start else "too_short")
-        inspiration_s, plan = (cycle.turn - cycle.start) / rate, measure.plan
+        inspiration_s = (cycle.turn - cycle.start) / rate
+        plan = measure.plan
         return breath_scaling(samples, tap.stream.rate, t, inspiration_s, tap.channel, measure.mode, plan.q, plan.order)

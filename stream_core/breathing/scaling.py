@@ -38,7 +38,8 @@ def breath_scaling(
     order: int,
 ) -> BreathScaling:  # fmt: skip
     """Analyse the samples of the breath that starts at `t`. Windows within it need a rate of 1 kHz or more."""
-    channel, method = of.name, (rate, tuple(q), order, longest_hold(of.kind, rate))
+    channel = of.name
+    method = (rate, tuple(q), order, longest_hold(of.kind, rate))
     if (plan := _plan_of_whole(samples.size, *method)) is None:
         return no_scaling(t, channel, "too_short")
     (whole,) = analyse_rows(samples[None], plan, mode == "noise")

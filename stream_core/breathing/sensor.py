@@ -13,8 +13,11 @@ from stream_core.signals import Channel
 # The integral, in kPa·s, of the smallest swing of pressure that counts as a breath.
 _MIN_PRESSURE_IMPULSE = 0.002
 # In litres: an adult's quiet breath, and a volume that no working sensor's noise amounts to.
-_QUIET_BREATH_L, _BEYOND_NOISE_L = 0.5, 0.05
-_NOISE_WINDOW_S, _LONGEST_WINDOW_S, _NOISE_BLOCK_S = 3.0, 20.0, 0.03
+_QUIET_BREATH_L = 0.5
+_BEYOND_NOISE_L = 0.05
+_NOISE_WINDOW_S = 3.0
+_LONGEST_WINDOW_S = 20.0
+_NOISE_BLOCK_S = 0.03
 _STANDARD_ERRORS = 6.0
 _SIGNS = {"auto": None, "high": 1, "low": -1}
 
@@ -34,7 +37,8 @@ class Sensor:
 
     @classmethod
     def of(cls, channel: Channel, rate: float, settings: BreathSettings) -> "Sensor":
-        is_pressure, is_volume = channel.kind == "pressure", channel.kind == "volume"
+        is_pressure = channel.kind == "pressure"
+        is_volume = channel.kind == "volume"
         least = _MIN_PRESSURE_IMPULSE if is_pressure else settings.min_volume_l
         return cls(
             rate=rate,

@@ -8,14 +8,19 @@ from statistics import median, median_high
 from stream_core.breathing.humps import Hump
 from stream_core.breathing.memory import PastBreath
 
-_REMEMBERED, _RECENT = 60, 8
+_REMEMBERED = 60
+_RECENT = 8
 ESTABLISHED = 5
 # Shares of the usual size. Sleep scoring takes a fall of 90% as an apnoea. Chest sensors wander more than flow does.
-_SMALLEST, _SMALLEST_ON_CHEST = 0.1, 0.14
+_SMALLEST = 0.1
+_SMALLEST_ON_CHEST = 0.14
 # The heart moves up to about a tenth of a breath, in humps that are narrower than this even at 40 beats a minute.
-_SMALLEST_NARROW, HEARTBEAT_WIDTH_S = 0.18, 0.5
+_SMALLEST_NARROW = 0.18
+HEARTBEAT_WIDTH_S = 0.5
 # A hump that comes before a breath is due must be a fair part of the last one.
-_DUE, _SMALLEST_EARLY, _SMALLEST_EARLY_ON_CHEST = 0.65, 0.15, 0.5
+_DUE = 0.65
+_SMALLEST_EARLY = 0.15
+_SMALLEST_EARLY_ON_CHEST = 0.5
 _FOOT = 0.1
 _QUIET_INSPIRATION_S = 1.2
 _DEFAULT_PERIOD_S = 4.0
@@ -88,7 +93,8 @@ class UsualBreath:
         self.peak = median([breath.peak for breath in recent])
         self._recent_size = sorted([breath.size for breath in recent])[3 * len(recent) // 4]
         # From one fair breath to the next, so that a rebound once taken for a breath cannot halve it for good.
-        periods, elapsed = [], 0.0
+        periods = []
+        elapsed = 0.0
         for breath in recent:
             elapsed += breath.period
             if breath.size >= self._smallest_early * self._recent_size:

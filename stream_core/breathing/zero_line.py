@@ -8,7 +8,8 @@ import numpy as np
 
 from stream_core.numeric.arrays import Floats
 
-_LEAST_BREATHS, _LEAST_S = 13, 20.0
+_LEAST_BREATHS = 13
+_LEAST_S = 20.0
 # In median departures: about three standard deviations.
 _OUTLIER = 4.5
 # A breath is unbalanced if its own mean, taken as the zero line, would change its volume by this share.
@@ -29,12 +30,14 @@ class ZeroLine:
         self._departure = 0.0
 
     def move_to(self, level: float) -> None:
-        self.level, self._departure = level, 0.0
+        self.level = level
+        self._departure = 0.0
         self._breaths.clear()
 
     def add(self, mean: float, seconds: float, inspiratory_flow: float) -> bool:
         """Take a whole breath, with the mean flow of its inspiration. Return whether it agrees with the zero line."""
-        before, self._departure = self._departure, mean - (self.level or 0.0)
+        before = self._departure
+        self._departure = mean - (self.level or 0.0)
         unbalanced = abs(self._departure) > _UNBALANCED * inspiratory_flow
         if not unbalanced:
             self._departure = 0.0

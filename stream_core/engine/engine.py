@@ -211,7 +211,8 @@ class Engine:
         return [picture for each in self._processors for picture in each.take_pictures()]
 
     def _take(self, frame: Frame, timed: list[Timed]) -> None:
-        stream, history = frame.stream, self._histories[frame.stream.name]
+        stream = frame.stream
+        history = self._histories[frame.stream.name]
         if history.end is not None and (missing := frame.index - history.end):
             gap = Gap(history.end / stream.rate + history.skew, stream.name, missing / stream.rate, missing)
             timed.append((frame.index / stream.rate + frame.skew, gap))

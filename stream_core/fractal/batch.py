@@ -69,7 +69,8 @@ def mfdfa(
     """
     samples = kernel_input(real_series(x, "x"))
     plan = make_plan(samples.size, scales, q, order, flat_levels, longest_hold)
-    integrate, bounds = check_integrate(integrate), check_limits(limits)
+    integrate = check_integrate(integrate)
+    bounds = check_limits(limits)
     (result,) = analyse_rows(samples[None], plan, integrate is not False, bounds)
     if integrate == "auto" and is_walk(result):
         return analyse_rows(samples[None], plan, False, bounds)[0]
@@ -78,7 +79,8 @@ def mfdfa(
 
 def segment_table(x: Floats, plan: Plan, integrate: bool, guarded: bool = True) -> tuple[Integers, Floats]:
     """The grids of all scales, from the start and from the end in turn, and the variances that they point to."""
-    grids, flat = np.empty((2 * plan.scales.size, GRID_COLUMNS), np.int64), np.zeros(x.size, np.uint8)
+    grids = np.empty((2 * plan.scales.size, GRID_COLUMNS), np.int64)
+    flat = np.zeros(x.size, np.uint8)
     variances = np.empty(_lay_grids(x.size, plan.scales, grids))
     if guarded:
         mark_flat(x, plan.flat_rule, flat)
@@ -102,8 +104,10 @@ def tables_of_rows(
     rows: Floats, plan: Plan, integrate: bool, limits: tuple[float, float] = (-math.inf, math.inf)
 ) -> Floats:
     """The same as one array, which has a table of `fitting` for each row."""
-    length, grids = rows.shape[1], np.empty((2 * plan.scales.size, GRID_COLUMNS), np.int64)
-    segments, tables = _lay_grids(length, plan.scales, grids), plan.new_table(len(rows))
+    length = rows.shape[1]
+    grids = np.empty((2 * plan.scales.size, GRID_COLUMNS), np.int64)
+    segments = _lay_grids(length, plan.scales, grids)
+    tables = plan.new_table(len(rows))
     room = borrow(max(workspace_size(length), LADDER_SIZE))
     _run(
         rows, plan.scales, plan.q, plan.ascending, plan.order, integrate, plan.flat_rule, plan.rungs,
@@ -119,7 +123,8 @@ def _lay_grids(length: int, scales: Integers, grids: Integers) -> int:
     """Lay one grid from each end for every scale, or just one where the two coincide. Return the segments in all."""
     segments = 0
     for row in range(grids.shape[0]):
-        scale, from_end = scales[row // 2], row % 2
+        scale = scales[row // 2]
+        from_end = row % 2
         grids[row, SCALE] = scale
         grids[row, FIRST] = length % scale if from_end else 0
         grids[row, COUNT] = 0 if from_end and length % scale == 0 else length // scale

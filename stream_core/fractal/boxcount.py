@@ -64,7 +64,8 @@ def loop_dimension(x: ArrayLike, y: ArrayLike) -> LoopDimension:
     >>> round(loop_dimension([0, 1, 1, 0], [0, 0, 5, 5]).dimension, 6)
     2.0
     """
-    across, up = kernel_input(real_series(x, "x")), kernel_input(real_series(y, "y"))
+    across = kernel_input(real_series(x, "x"))
+    up = kernel_input(real_series(y, "y"))
     if across.size != up.size or across.size < 2:
         raise InputError(f"x and y must have the same length, at least 2, got {across.size} and {up.size}.")
     if not (np.isfinite(across).all() and np.isfinite(up).all()):
@@ -74,7 +75,8 @@ def loop_dimension(x: ArrayLike, y: ArrayLike) -> LoopDimension:
 
 def finite_loop_dimension(x: Floats, y: Floats) -> LoopDimension:
     """`loop_dimension` without its checks, for contiguous arrays of one length that hold no NaN or infinity."""
-    images, fits = np.zeros((3, _GRID, _WORDS + 1), np.int64), np.zeros(4)
+    images = np.zeros((3, _GRID, _WORDS + 1), np.int64)
+    fits = np.zeros(4)
     if not _count_boxes(x, y, images, np.empty((_GRID, _GRID + 1), np.int32), fits):
         return LoopDimension(math.nan, math.nan, math.nan, math.nan, ("flat",))
     dimension, constant, outline_dimension, outline_constant = fits.tolist()
@@ -86,17 +88,20 @@ def extent(values: Floats) -> tuple[float, float]:
     """The lowest value, and how far the highest lies above it."""
     low = high = values[0]
     for value in values:
-        low, high = value if value < low else low, value if value > high else high
+        low = value if value < low else low
+        high = value if value > high else high
     return low, high - low
 
 
 @inlined
 def _mark(images: Integers, image: int, row: int, first: int, last: int) -> None:
     """Set the bits of the columns `first` to `last`."""
-    word, bits = first >> 6, -1 << (first & 63)
+    word = first >> 6
+    bits = -1 << (first & 63)
     while word < last >> 6:
         images[image, row, word] |= bits
-        word, bits = word + 1, -1
+        word = word + 1
+        bits = -1
     images[image, row, word] |= bits & ~(-2 << (last & 63))
 
 
@@ -118,7 +123,8 @@ def _draw_segment(x0: float, y0: float, x1: float, y1: float, images: Integers, 
         _mark(images, _OUTLINE, row, max(0, int(min(enters, leaves))), int(max(enters, leaves)))
         if y0 <= row + 0.5 < y1:
             column = int(x0 + run * (row + 0.5 - y0)) + 1
-            word, bit = column >> 6, 1 << (column & 63)
+            word = column >> 6
+            bit = 1 << (column & 63)
             winding[row, column] = direction + (winding[row, column] if images[_CROSSED, row, word] & bit else 0)
             images[_CROSSED, row, word] |= bit
 
@@ -133,7 +139,9 @@ def _fill_row(images: Integers, winding: Samples, row: int) -> None:
             column = (word << 6) + lowest_one(crossed)
             if turns:
                 _mark(images, _FILLED, row, previous, column - 1)
-            turns, previous, crossed = turns + winding[row, column], column, crossed ^ (1 << (column & 63))
+            turns = turns + winding[row, column]
+            previous = column
+            crossed = crossed ^ (1 << (column & 63))
 
 
 @inlined
@@ -141,13 +149,15 @@ def _fit_power_law(images: Integers, image: int) -> tuple[float, float]:
     """Count the boxes of each size, merging them two by two in place, and fit the dimension and the constant."""
     slope = mean = 0.0
     for level in range(_FIRST_BITS.size):
-        count, half = 0, 1 << level >> 1
+        count = 0
+        half = 1 << level >> 1
         for row in range(0, _GRID, 1 << level):
             for word in range(_WORDS):
                 bits = images[image, row, word] | images[image, row + half, word]
                 images[image, row, word] = bits = (bits | bits >> half) & _FIRST_BITS[level]
                 count += count_ones(bits)
-        slope, mean = slope + _SLOPE_WEIGHTS[level] * math.log(count), mean + math.log(count) / _FIRST_BITS.size
+        slope = slope + _SLOPE_WEIGHTS[level] * math.log(count)
+        mean = mean + math.log(count) / _FIRST_BITS.size
     return slope, math.exp(mean - slope * _MEAN_LOG_SIDE)
 
 
@@ -159,9 +169,13 @@ def _count_boxes(x: Floats, y: Floats, images: Integers, winding: Samples, fits:
         return False
     # Just short of the far edge, which belongs to the last box.
     span = _GRID - 1e-6
-    x1, y1 = (x[-1] - left) / width * span, (y[-1] - bottom) / height * span
+    x1 = (x[-1] - left) / width * span
+    y1 = (y[-1] - bottom) / height * span
     for i in range(x.size):
-        x0, y0, x1, y1 = x1, y1, (x[i] - left) / width * span, (y[i] - bottom) / height * span
+        x0 = x1
+        y0 = y1
+        x1 = (x[i] - left) / width * span
+        y1 = (y[i] - bottom) / height * span
         _draw_segment(x0, y0, x1, y1, images, winding)
     for row in range(_GRID):
         _fill_row(images, winding, row)

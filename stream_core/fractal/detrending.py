@@ -57,7 +57,8 @@ def _sum(x: Floats) -> float:
     whole = x.size - x.size % (2 * WIDTH)
     sums = more = splat(0.0)
     for i in range(0, whole, 2 * WIDTH):
-        sums, more = sums + load(x, i), more + load(x, i + WIDTH)
+        sums = sums + load(x, i)
+        more = more + load(x, i + WIDTH)
     result: float = total(sums + more)
     for i in range(whole, x.size):
         result += x[i]
@@ -69,19 +70,27 @@ def fill_profile(x: Floats, integrate: bool, profile: Floats) -> float:
     """Write the profile of `x`, with missing samples at the mean. Return its largest size, or NaN if any is missing."""
     mean = _sum(x) / x.size
     complete = math.isfinite(mean)
-    level, reach, done = 0.0, math.nan, 0
+    level = 0.0
+    reach = math.nan
+    done = 0
     if complete:
-        done, means, levels, sizes = x.size - x.size % WIDTH, splat(mean), splat(0.0), splat(0.0)
+        done = x.size - x.size % WIDTH
+        means = splat(mean)
+        levels = splat(0.0)
+        sizes = splat(0.0)
         for i in range(0, done, WIDTH):
             values = load(x, i) - means
             if integrate:
                 rises = running_total(values)
-                values, levels = levels + rises, levels + last_lane(rises)
+                values = levels + rises
+                levels = levels + last_lane(rises)
             store(profile, i, values)
             sizes = larger(absolute(values), sizes)
-        level, reach = profile[done - 1] if done else 0.0, largest(sizes)
+        level = profile[done - 1] if done else 0.0
+        reach = largest(sizes)
     else:
-        present, mean = 0, 0.0
+        present = 0
+        mean = 0.0
         for value in x:
             if math.isfinite(value):
                 present += 1
@@ -102,26 +111,40 @@ def detrend_lines(profile: Floats, first: int, scale: int, variances: Floats, su
     Subtracting a trend's energy from the total would cancel most digits of a smooth signal. So the chord between the
     segment's ends goes first, which leaves a trend of about the residual's own size.
     """
-    body, n = (scale - 1) // WIDTH * WIDTH, float(scale)
-    tail, per_step, per_sample, per_moment = n - body, 1 / (n - 1), splat(1 / n), splat(12 / (n * (n * n - 1)))
-    t_start, t_step = ramp((1 - n) / 2), splat(WIDTH)
+    body = (scale - 1) // WIDTH * WIDTH
+    n = float(scale)
+    tail = n - body
+    per_step = 1 / (n - 1)
+    per_sample = splat(1 / n)
+    per_moment = splat(12 / (n * (n * n - 1)))
+    t_start = ramp((1 - n) / 2)
+    t_step = splat(WIDTH)
     t_last = t_start + splat(body)
     for group in range(0, variances.size, WIDTH):
         count = min(WIDTH, variances.size - group)
         for slot in range(count):
             start = first + (group + slot) * scale
-            left, right = profile[np.uint64(start)], profile[np.uint64(start + scale - 1)]
-            middle, slope = splat((left + right) / 2), splat((right - left) * per_step)
+            left = profile[np.uint64(start)]
+            right = profile[np.uint64(start + scale - 1)]
+            middle = splat((left + right) / 2)
+            slope = splat((right - left) * per_step)
             y = leading(load(profile, start + body) - multiply_add(slope, t_last, middle), tail)
-            t, levels, moments, squares = t_start, y, y * t_last, y * y
+            t = t_start
+            levels = y
+            moments = y * t_last
+            squares = y * y
             for i in range(start, start + body, WIDTH):
                 y = load(profile, i) - multiply_add(slope, t, middle)
-                levels, moments, squares = levels + y, multiply_add(y, t, moments), multiply_add(y, y, squares)
+                levels = levels + y
+                moments = multiply_add(y, t, moments)
+                squares = multiply_add(y, y, squares)
                 t = t + t_step
             store(sums, slot * WIDTH, levels)
             store(sums, (WIDTH + slot) * WIDTH, moments)
             store(sums, (2 * WIDTH + slot) * WIDTH, squares)
-        levels, moments, squares = totals(sums, 0), totals(sums, WIDTH**2), totals(sums, 2 * WIDTH**2)
+        levels = totals(sums, 0)
+        moments = totals(sums, WIDTH**2)
+        squares = totals(sums, 2 * WIDTH**2)
         found = (squares - levels * (levels * per_sample) - moments * (moments * per_moment)) * per_sample
         if count == WIDTH:
             store(variances, group, found)
@@ -155,24 +178,29 @@ def _detrend_curves(profile: Floats, first: int, scale: int, variances: Floats, 
     w3 = w2 * 140 / (9 * (n * n - 9))
     body = (scale - 1) // WIDTH * WIDTH
     tail = float(scale - body)
-    t_start, t_step, zero = ramp((1 - n) / 2), splat(WIDTH), splat(0.0)
+    t_start = ramp((1 - n) / 2)
+    t_step = splat(WIDTH)
+    zero = splat(0.0)
 
     for segment in range(variances.size):
         start = first + segment * scale
-        t, sums = t_start, (zero, zero, zero, zero)
+        t = t_start
+        sums = (zero, zero, zero, zero)
         for i in range(start, start + body, WIDTH):
             sums = _project(load(profile, i), t, sums)
             t = t + t_step
         last = load(profile, start + body)
         sums = _project(leading(last, tail), t, sums)
-        m0, m1 = total(sums[0]), total(sums[1])
+        m0 = total(sums[0])
+        m1 = total(sums[1])
         c2 = (total(sums[2]) - k2 * m0) * w2
         c3 = (total(sums[3]) - k3 * m1) * w3 if order == 3 else 0.0
         c = (splat(m0 * w0 - k2 * c2), splat(m1 * w1 - k3 * c3), splat(c2), splat(c3))
 
         # A second pass: subtracting the trend's energy from the total would cancel most digits of a smooth signal.
         residual = leading(last - _trend(t, c), tail)
-        t, squares = t_start, residual * residual
+        t = t_start
+        squares = residual * residual
         for i in range(start, start + body, WIDTH):
             residual = load(profile, i) - _trend(t, c)
             squares = multiply_add(residual, residual, squares)
@@ -200,7 +228,10 @@ def least_trusted(scale: int, reach: float, sample: float) -> float:
 @inlined
 def _all_above(variances: Floats, least: float) -> bool:
     """Whether all are finite and above `least`. Never if that is NaN."""
-    whole, floor, ceiling, above = variances.size - variances.size % WIDTH, splat(least), splat(math.inf), 255
+    whole = variances.size - variances.size % WIDTH
+    floor = splat(least)
+    ceiling = splat(math.inf)
+    above = 255
     for i in range(0, whole, WIDTH):
         above &= lanes_above(load(variances, i), floor) & lanes_above(ceiling, load(variances, i))
     result = above == 255
@@ -236,11 +267,16 @@ def segment_variances(
 ) -> None:
     """Write each grid's variances, or FLAT or MISSING."""
     padded = whole_vectors(x.size + WIDTH)
-    sums, rest = workspace[:_SUMS_SIZE], workspace[_SUMS_SIZE:]
-    profile, spare, pieces = rest[:padded], rest[padded : 2 * padded], rest[2 * padded :]
+    sums = workspace[:_SUMS_SIZE]
+    rest = workspace[_SUMS_SIZE:]
+    profile = rest[:padded]
+    spare = rest[padded : 2 * padded]
+    pieces = rest[2 * padded :]
     for tier in range(2):
         short = tier == 0
-        begin, end, longest = x.size, 0, 0
+        begin = x.size
+        end = 0
+        longest = 0
         for grid in grids:
             if grid[COUNT] and (grid[SCALE] <= SHORT_SCALE) == short:
                 begin = min(begin, grid[FIRST])
@@ -255,7 +291,8 @@ def segment_variances(
             part_flat = flat[origin : origin + part.size]
             any_flat = count_marks(part_flat) > 0
             for grid in grids:
-                scale, first = grid[SCALE], grid[FIRST] - origin
+                scale = grid[SCALE]
+                first = grid[FIRST] - origin
                 if (scale <= SHORT_SCALE) != short:
                     continue
                 low = max(0, -(first // scale))

@@ -33,7 +33,8 @@ def _differentiate(q: Floats, ascending: Integers, table: Floats) -> None:
     """α = dτ/dq, with the differences of numpy.gradient."""
     count = ascending.size
     low, high = math.inf, -math.inf
-    before, before_step = 0.0, 0.0
+    before = 0.0
+    before_step = 0.0
     for rank in range(count):
         here = ascending[rank]
         alpha = before if rank else math.nan
@@ -42,7 +43,8 @@ def _differentiate(q: Floats, ascending: Integers, table: Floats) -> None:
             step = q[after] - q[here]
             slope = (q[after] * table[H, after] - q[here] * table[H, here]) / step
             alpha = (before * step + slope * before_step) / (step + before_step) if rank else slope
-            before, before_step = slope, step
+            before = slope
+            before_step = step
         table[ALPHA, here] = alpha
         low, high = min(low, alpha), max(high, alpha)
     table[ALPHA, count] = high - low if count > 1 else math.nan
@@ -94,7 +96,8 @@ def _fit_lines(
     for i in range(len(tallies)):
         if tallies[i, KEPT]:
             y = load(tallies[i], SUMS + first) - mean
-            sum_xy, sum_yy = multiply_add(y, splat(tallies[i, LOG_SCALE]), sum_xy), multiply_add(y, y, sum_yy)
+            sum_xy = multiply_add(y, splat(tallies[i, LOG_SCALE]), sum_xy)
+            sum_yy = multiply_add(y, y, sum_yy)
     slope = sum_xy / splat(sum_xx)
     unexplained = larger(sum_yy - slope * sum_xy, zero)
     _put(table[H], first, slope, spare)
@@ -113,7 +116,10 @@ def fit_spectrum(
     The tallies are overwritten, and so is a vector of `spare`.
     """
     flags = IS_FLAT * flat | IS_SHORT * (length < SHORTEST_SERIES)
-    used, possible, mean_x, misses_few = 0, 0, 0.0, False
+    used = 0
+    possible = 0
+    mean_x = 0.0
+    misses_few = False
     for i in range(scales.size):
         flags |= HAS_GAP * (tallies[i, LEFT_MISSING] > 0)
         flags |= MUCH_MISSING * (tallies[i, LEFT_MISSING] > tallies[i, KEPT])

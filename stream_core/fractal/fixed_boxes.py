@@ -26,8 +26,11 @@ def mean_box_counts(x: Floats, y: Floats, sides: Floats) -> Floats:
     >>> mean_box_counts(np.array([0.0, 4, 4, 0]), np.array([0.0, 0, 2, 2]), np.array([1.0, 2.0])).round(6).tolist()
     [15.0, 6.0]
     """
-    counts, strands, found = np.empty(sides.size), np.empty((x.size, 2), np.int64), np.empty(_ROWS, np.int64)
-    points, passes = np.empty((x.size + 1, 3)), np.empty((x.size, _ROWS, 3))
+    counts = np.empty(sides.size)
+    strands = np.empty((x.size, 2), np.int64)
+    found = np.empty(_ROWS, np.int64)
+    points = np.empty((x.size + 1, 3))
+    passes = np.empty((x.size, _ROWS, 3))
     _count(kernel_input(x), kernel_input(y), sides, points, strands, passes, found, counts)
     return counts
 
@@ -41,8 +44,12 @@ def _find_strands(points: Floats, strands: Integers) -> int:
         dx, dy = (0.0, 0.0) if is_last else (points[i, 0] - points[i - 1, 0], points[i, 1] - points[i - 1, 1])
         if is_last or dx * across < 0 or dy * up < 0:
             strands[count, _LOWEST], strands[count, _HIGHEST] = (i - 1, start) if up < 0 else (start, i - 1)
-            count, start, across, up = count + 1, i - 1, 0.0, 0.0
-        across, up = across + dx, up + dy
+            count = count + 1
+            start = i - 1
+            across = 0.0
+            up = 0.0
+        across = across + dx
+        up = up + dy
     return count
 
 
@@ -65,13 +72,17 @@ def _add_pass(passes: Floats, found: int, left: float, right: float, crossing: f
     if found and left <= passes[found - 1, 1] and right >= passes[found - 1, 0]:
         # Where the curve turns inside the row, two strands make one pass.
         found -= 1
-        left, right, crossing = min(left, passes[found, 0]), max(right, passes[found, 1]), crossing + passes[found, 2]
+        left = min(left, passes[found, 0])
+        right = max(right, passes[found, 1])
+        crossing = crossing + passes[found, 2]
     place = found
     while place and passes[place - 1, 0] > left:
         for column in range(3):
             passes[place, column] = passes[place - 1, column]
         place -= 1
-    passes[place, 0], passes[place, 1], passes[place, 2] = left, right, crossing
+    passes[place, 0] = left
+    passes[place, 1] = right
+    passes[place, 2] = crossing
     return found + 1
 
 
@@ -80,7 +91,9 @@ def _follow_strand(
     points: Floats, lowest: int, highest: int, height: float, side: float, passes: Floats, found: Integers
 ) -> None:
     """Add its pass through each row that it reaches and that does not hold the whole loop."""
-    bottom, top, step = points[lowest, 1], points[highest, 1], 1 if highest > lowest else -1
+    bottom = points[lowest, 1]
+    top = points[highest, 1]
+    step = 1 if highest > lowest else -1
     at_floor = at_ceiling = lowest
     for row in range(max(0, int(bottom / (height + side) * _ROWS) - 1), _ROWS):
         low = _floor_of(row, height, side)
@@ -89,11 +102,14 @@ def _follow_strand(
             break
         if bottom > high or (low <= 0 and high >= height):
             continue
-        enters, leaves, crossing = points[lowest, 0], points[highest, 0], 0
+        enters = points[lowest, 0]
+        leaves = points[highest, 0]
+        crossing = 0
         if bottom < low:
             while points[at_floor + step, 1] < low:
                 at_floor += step
-            enters, crossing = _x_at(points, at_floor, at_floor + step, low), step
+            enters = _x_at(points, at_floor, at_floor + step, low)
+            crossing = step
         if top > high:
             while points[at_ceiling + step, 1] <= high:
                 at_ceiling += step
@@ -104,14 +120,17 @@ def _follow_strand(
 @inlined
 def _width_covered(passes: Floats, found: int, side: float) -> float:
     """The width of the boxes in a row, as the mean over all shifts of the row."""
-    covered, reach, turns = 0.0, -np.inf, 0.0
+    covered = 0.0
+    reach = -np.inf
+    turns = 0.0
     for i in range(found):
         left, right = passes[i, 0], passes[i, 1]
         if left > reach:
             # Between passes lies either the inside of the loop, or a gap that boxes reach into.
             covered += left - reach if turns else min(left - reach, side)
         covered += max(0.0, right - max(left, reach))
-        reach, turns = max(reach, right), turns + passes[i, 2]
+        reach = max(reach, right)
+        turns = turns + passes[i, 2]
     return covered
 
 
@@ -127,7 +146,8 @@ def _count(
         points[i, _RUN] = (points[i, 0] - points[i - 1, 0]) / (points[i, 1] - points[i - 1, 1])
     count = _find_strands(points, strands)
     for level in range(sides.size):
-        side, covered = sides[level], 0.0
+        side = sides[level]
+        covered = 0.0
         found[:] = 0
         for strand in range(count):
             _follow_strand(points, strands[strand, _LOWEST], strands[strand, _HIGHEST], height, side, passes, found)

@@ -41,7 +41,8 @@ LADDER_SIZE = 2 * (MAX_RUNGS + 1 + WIDTH) * WIDTH
 # Variances are read this far past their end.
 PADDING = 2 * WIDTH
 # This many variances of a moderate size can be multiplied, so that one logarithm serves them all.
-_FACTORS, _MODERATE = 8, 1e36
+_FACTORS = 8
+_MODERATE = 1e36
 _PLAIN_BITS = 60
 _PLAIN = 2.0**_PLAIN_BITS
 _LOG_2 = math.log(2)
@@ -86,21 +87,31 @@ def _pick_powers(ladder: Floats, q: Floats, tally: Floats) -> None:
 @inlined
 def _add_whole_powers(variances: Floats, count: int, q: Floats, rungs: int, ladder: Floats, tally: Floats) -> None:
     """Whole q: one square root a segment, then multiplications."""
-    upper, lower = int(tally[UPPER_EXPONENT]), int(tally[LOWER_EXPONENT])
+    upper = int(tally[UPPER_EXPONENT])
+    lower = int(tally[LOWER_EXPONENT])
     up_factor = splat(math.ldexp(1.0, -upper // 2) if upper else 1.0)
     down_factor = splat(math.ldexp(1.0, lower // 2) if lower else 1.0)
     for i in range(2 * WIDTH, 2 * (rungs + 1) * WIDTH, WIDTH):
         store(ladder, i, splat(0.0))
     for i in range(0, count, 2 * WIDTH):
         # Two vectors at a time, since each multiplication waits for the one before.
-        root, next_root = square_root(load(variances, i)), square_root(load(variances, i + WIDTH))
-        rise, next_rise = leading(root * up_factor, count - i), leading(next_root * up_factor, count - i - WIDTH)
-        fall, next_fall = leading(down_factor / root, count - i), leading(down_factor / next_root, count - i - WIDTH)
-        up, next_up, down, next_down = rise, next_rise, fall, next_fall
+        root = square_root(load(variances, i))
+        next_root = square_root(load(variances, i + WIDTH))
+        rise = leading(root * up_factor, count - i)
+        next_rise = leading(next_root * up_factor, count - i - WIDTH)
+        fall = leading(down_factor / root, count - i)
+        next_fall = leading(down_factor / next_root, count - i - WIDTH)
+        up = rise
+        next_up = next_rise
+        down = fall
+        next_down = next_fall
         for slot in range(2 * WIDTH, 2 * (rungs + 1) * WIDTH, 2 * WIDTH):
             store(ladder, slot, load(ladder, slot) + (up + next_up))
             store(ladder, slot + WIDTH, load(ladder, slot + WIDTH) + (down + next_down))
-            up, next_up, down, next_down = up * rise, next_up * next_rise, down * fall, next_down * next_fall
+            up = up * rise
+            next_up = next_up * next_rise
+            down = down * fall
+            next_down = next_down * next_fall
     for row in range(0, 2 * rungs, WIDTH):
         store(ladder, row + 2, totals(ladder, (row + 2) * WIDTH))
     _pick_powers(ladder, q, tally)
@@ -112,9 +123,12 @@ def _tally_one(variance: float, q: Floats, rungs: int, ladder: Floats, tally: Fl
     up = rise = math.sqrt(variance)
     down = fall = 1 / rise
     for slot in range(2, 2 * (rungs + 1), 2):
-        ladder[slot], ladder[slot + 1] = up, down
-        up, down = up * rise, down * fall
-    tally[KEPT], tally[LOG_SUM] = 1, math.log(variance)
+        ladder[slot] = up
+        ladder[slot + 1] = down
+        up = up * rise
+        down = down * fall
+    tally[KEPT] = 1
+    tally[LOG_SUM] = math.log(variance)
     _pick_powers(ladder, q, tally)
 
 
@@ -130,30 +144,40 @@ def _exponentiate(variances: Floats, count: int, q: Floats, tally: Floats) -> No
 @inlined
 def _survey_at_once(variances: Floats) -> tuple[float, float, float]:
     """The lowest, the highest and the sum of logarithms. The lowest is 0 if any is left out, or of an extreme size."""
-    count, one = splat(variances.size), splat(1.0)
+    count = splat(variances.size)
+    one = splat(1.0)
     lows = highs = splat(variances[0])
-    logs, product = splat(0.0), one
+    logs = splat(0.0)
+    product = one
     for i in range(0, variances.size, WIDTH):
-        values, places = load(variances, i), ramp(i)
+        values = load(variances, i)
+        places = ramp(i)
         inside = if_below(places, count, values, lows)
         if lanes_above(inside, splat(1 / _MODERATE)) & lanes_above(splat(_MODERATE), inside) != (1 << WIDTH) - 1:
             return 0.0, 0.0, 0.0
-        lows, highs = smaller(inside, lows), larger(inside, highs)
+        lows = smaller(inside, lows)
+        highs = larger(inside, highs)
         product = product * if_below(places, count, values, one)
         if i % (_FACTORS * WIDTH) == (_FACTORS - 1) * WIDTH or i + WIDTH >= variances.size:
-            logs, product = logs + logarithm(product), one
+            logs = logs + logarithm(product)
+            product = one
     return smallest(lows), largest(highs), total(logs)
 
 
 @inlined
 def _survey_in_turn(variances: Floats, tally: Floats) -> tuple[int, float, float, float]:
     """The same for any variances, after the number that are kept. Those move to the front, and the rest are counted."""
-    count, low, high, log_sum = 0, math.inf, 0.0, 0.0
+    count = 0
+    low = math.inf
+    high = 0.0
+    log_sum = 0.0
     for value in variances:
         if value > 0:
             variances[count] = value
             count += 1
-            low, high, log_sum = min(low, value), max(high, value), log_sum + math.log(value)
+            low = min(low, value)
+            high = max(high, value)
+            log_sum = log_sum + math.log(value)
         else:
             tally[LEFT_FLAT if value == FLAT else LEFT_MISSING] += 1
     return count, low, high, log_sum
@@ -174,7 +198,8 @@ def tally_variances(variances: Floats, q: Floats, rungs: int, step: int, ladder:
         count, low, high, log_sum = _survey_in_turn(variances, tally)
     if count == 0:
         return
-    tally[KEPT], tally[LOG_SUM] = count, log_sum
+    tally[KEPT] = count
+    tally[LOG_SUM] = log_sum
     tally[UPPER_EXPONENT] = _coarse_exponent(high, step)
     tally[LOWER_EXPONENT] = _coarse_exponent(low, step)
     if rungs:
@@ -193,25 +218,30 @@ def _add_rescaled(into: Floats, tally: Floats, q: Floats) -> None:
         into[SUMS + j] += tally[SUMS + j] * 2.0 ** ((tally[column] - common) * q[j] / 2)
     for column in range(UPPER_EXPONENT):
         into[column] += tally[column]
-    into[UPPER_EXPONENT], into[LOWER_EXPONENT] = upper, lower
+    into[UPPER_EXPONENT] = upper
+    into[LOWER_EXPONENT] = lower
 
 
 @inlined
 def add_tally(into: Floats, tally: Floats, q: Floats) -> None:
     source = into if into[KEPT] else tally
-    upper, lower = source[UPPER_EXPONENT], source[LOWER_EXPONENT]
+    upper = source[UPPER_EXPONENT]
+    lower = source[LOWER_EXPONENT]
     if tally[KEPT] and (upper != tally[UPPER_EXPONENT] or lower != tally[LOWER_EXPONENT]):
         _add_rescaled(into, tally, q)
         return
     for i in range(0, into.size, WIDTH):
         store(into, i, load(into, i) + load(tally, i))
-    into[UPPER_EXPONENT], into[LOWER_EXPONENT] = upper, lower
+    into[UPPER_EXPONENT] = upper
+    into[LOWER_EXPONENT] = lower
 
 
 @inlined
 def log_fluctuations(tally: Floats, first: int, q: Lanes) -> Lanes:
     """ln F of the segments in `tally`, for the vector of `q` from the place `first` on."""
-    zero, upper, lower = splat(0.0), splat(tally[UPPER_EXPONENT]), splat(tally[LOWER_EXPONENT])
+    zero = splat(0.0)
+    upper = splat(tally[UPPER_EXPONENT])
+    lower = splat(tally[LOWER_EXPONENT])
     logs = logarithm(load(tally, SUMS + first) * splat(1 / tally[KEPT])) / q
     logs = logs + if_below(zero, q, upper, lower) * splat(_LOG_2 / 2)
     return if_below(zero, absolute(q), logs, splat(tally[LOG_SUM] / (2 * tally[KEPT])))

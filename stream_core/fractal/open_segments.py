@@ -32,8 +32,11 @@ OPEN_COLUMNS = 5
 
 @inlined
 def _merged(early: Line, n_early: int, late: Line, n_late: int) -> Line:
-    a, b = float(n_early), float(n_late)
-    spread_a, spread_b, rise = spread_of(a), spread_of(b), late[0] - early[0]
+    a = float(n_early)
+    b = float(n_late)
+    spread_a = spread_of(a)
+    spread_b = spread_of(b)
+    rise = late[0] - early[0]
     slope = (spread_a * early[1] + spread_b * late[1] + a * b / 2 * rise) / spread_of(a + b)
     askew = spread_a * (early[1] - slope) ** 2 + spread_b * (late[1] - slope) ** 2
     apart = a * b / (a + b) * (rise - slope * (a + b) / 2) ** 2
@@ -47,17 +50,24 @@ def _extend(
 ) -> None:  # fmt: skip
     """Write the variances of the long segments that `new` completes, and empty each grid that needs nothing more."""
     padded = whole_vectors(new.size + WIDTH)
-    profile, pieces = workspace[:padded], workspace[padded:]
+    profile = workspace[:padded]
+    pieces = workspace[padded:]
     reach = fill_profile(new, integrate, profile)
     if count_marks(new_flat):
         reach = math.nan
     fit_pieces(profile, new.size, pieces)
-    mean, last = new[0] - profile[0], profile[new.size - 1] if integrate else 0.0
+    mean = new[0] - profile[0]
+    last = profile[new.size - 1] if integrate else 0.0
     for i in range(len(grids)):
-        scale, first, count, fit = grids[i, SCALE], grids[i, FIRST] - known, grids[i, COUNT], fits[i]
+        scale = grids[i, SCALE]
+        first = grids[i, FIRST] - known
+        count = grids[i, COUNT]
+        fit = fits[i]
         if scale <= SHORT_SCALE:
             continue
-        line, least, is_trusted = (0.0, 0.0, 0.0), 0.0, True
+        line = (0.0, 0.0, 0.0)
+        least = 0.0
+        is_trusted = True
         if first < 0:
             # Another mean tilts a summed profile, and shifts a walk.
             change = fit[_MEAN] - mean
@@ -65,7 +75,8 @@ def _extend(
             line = fit[_LEVEL] + shift, fit[_SLOPE] + (change if integrate else 0.0), fit[_RESIDUAL]
             least = fit[_LEAST] + least_trusted(scale, 2 * abs(shift), mean)
         for segment in range(count + 1):
-            start, stop = max(first, 0), min(first + scale, new.size)
+            start = max(first, 0)
+            stop = min(first + scale, new.size)
             if start < stop:
                 more = fit_stretch(profile, pieces, start, stop)
                 line = _merged(line, -first, more, stop) if first < 0 else more
@@ -73,9 +84,11 @@ def _extend(
             if segment < count:
                 variances[grids[i, OUTPUT] + segment] = variance = line[2] / scale
                 is_trusted &= least < variance < math.inf
-                first, least = first + scale, 0.0
+                first = first + scale
+                least = 0.0
         fit[_LEVEL], fit[_SLOPE], fit[_RESIDUAL] = line[0] - last, line[1], line[2]
-        fit[_MEAN], fit[_LEAST] = mean, least
+        fit[_MEAN] = mean
+        fit[_LEAST] = least
         if is_trusted:
             grids[i, COUNT] = 0
 

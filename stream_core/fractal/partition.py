@@ -65,10 +65,12 @@ def partition_function(x: ArrayLike, scales: ArrayLike | None = None, q: ArrayLi
     """
     samples, flags, usable = screen(x, 64)
     octaves = 2 ** np.arange(2, max(4, samples.size.bit_length() - 3))
-    sizes, orders = checked_scales(octaves if scales is None else scales, 1, (0, 0)), checked_q(q, DEFAULT_Q)
+    sizes = checked_scales(octaves if scales is None else scales, 1, (0, 0))
+    orders = checked_q(q, DEFAULT_Q)
     if not usable:
         return singularities([], sizes.astype(float), orders, flags)
-    is_measure, unit = bool(samples.min() >= 0), np.abs(samples).max()
+    is_measure = bool(samples.min() >= 0)
+    unit = np.abs(samples).max()
     sums = [np.abs((samples[: samples.size // size * size] / unit).reshape(-1, size).sum(axis=1)) for size in sizes]
     # Whole blocks cover a different share of the series at each scale. Correct for that, or it would bias the slope.
     covered = np.array([part.size * size / samples.size for part, size in zip(sums, sizes, strict=True)])
@@ -107,10 +109,13 @@ def singularities(
         flags = flags or ("too_short",)
         return Singularities(q, scales, log_z[:, :-2], nothing, nothing, nothing, nothing, math.nan, math.nan, flags)
     x = np.log(scales[kept])
-    tau, alpha = slopes(x, log_z[kept]), slopes(x, mean_log[kept])
+    tau = slopes(x, log_z[kept])
+    alpha = slopes(x, mean_log[kept])
     is_poor = np.std(log_z[kept, -1] - tau[-1] * x) > _POOR_SCATTER
     flags = merged(flags, ("poor_fit",) if is_poor else ())
-    hurst, tau, alpha = float(alpha[-2]), tau[:-2], alpha[:-2]
+    hurst = float(alpha[-2])
+    tau = tau[:-2]
+    alpha = alpha[:-2]
     dimensions = np.divide(tau, q - 1, out=alpha.copy(), where=q != 1)
     f = q * alpha - tau
     if f.max() > HIGHEST_F:

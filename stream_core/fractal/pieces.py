@@ -30,16 +30,25 @@ def fit_pieces(profile: Floats, length: int, pieces: Floats) -> None:
     """Fill the thirds of `pieces` with each whole piece's mean, slope and squared residual."""
     third = pieces.size // 3
     t0 = ramp((1 - _PIECE) / 2)
-    t1, t2, t3 = t0 + splat(WIDTH), t0 + splat(2 * WIDTH), t0 + splat(3 * WIDTH)
+    t1 = t0 + splat(WIDTH)
+    t2 = t0 + splat(2 * WIDTH)
+    t3 = t0 + splat(3 * WIDTH)
     for piece in range(length // _PIECE):
         at = piece * _PIECE
-        a, b, c, d = load(profile, at), load(profile, at + 8), load(profile, at + 16), load(profile, at + 24)
+        a = load(profile, at)
+        b = load(profile, at + 8)
+        c = load(profile, at + 16)
+        d = load(profile, at + 24)
         mean = total((a + b) + (c + d)) / _PIECE
         slope = total(multiply_add(a, t0, b * t1) + multiply_add(c, t2, d * t3)) * (1 / _SPREAD)
-        level, rise = splat(mean), splat(slope)
-        a, b = a - multiply_add(rise, t0, level), b - multiply_add(rise, t1, level)
-        c, d = c - multiply_add(rise, t2, level), d - multiply_add(rise, t3, level)
-        pieces[piece], pieces[third + piece] = mean, slope
+        level = splat(mean)
+        rise = splat(slope)
+        a = a - multiply_add(rise, t0, level)
+        b = b - multiply_add(rise, t1, level)
+        c = c - multiply_add(rise, t2, level)
+        d = d - multiply_add(rise, t3, level)
+        pieces[piece] = mean
+        pieces[third + piece] = slope
         pieces[2 * third + piece] = total(multiply_add(a, a, b * b) + multiply_add(c, c, d * d))
 
 
@@ -47,7 +56,8 @@ def fit_pieces(profile: Floats, length: int, pieces: Floats) -> None:
 def _edge_sums(profile: Floats, start: int, stop: int, centre: float, sums: Lanes, moments: Lanes) -> Lanes:
     for i in range(start, stop, WIDTH):
         y = leading(load(profile, i), stop - i)
-        sums, moments = sums + y, multiply_add(y, ramp(i - centre), moments)
+        sums = sums + y
+        moments = multiply_add(y, ramp(i - centre), moments)
     return sums, moments
 
 
@@ -61,9 +71,14 @@ def _edge_squares(profile: Floats, start: int, stop: int, centre: float, line: L
 
 @inlined
 def fit_stretch(profile: Floats, pieces: Floats, start: int, stop: int) -> Line:
-    third, size, spread, zero = pieces.size // 3, splat(_PIECE), splat(_SPREAD), splat(0.0)
-    length, centre = float(stop - start), (start + stop - 1) / 2
-    low, high = (start + _PIECE - 1) // _PIECE, stop // _PIECE
+    third = pieces.size // 3
+    size = splat(_PIECE)
+    spread = splat(_SPREAD)
+    zero = splat(0.0)
+    length = float(stop - start)
+    centre = (start + stop - 1) / 2
+    low = (start + _PIECE - 1) // _PIECE
+    high = stop // _PIECE
     head = min(stop, low * _PIECE)
     tail = max(head, high * _PIECE)
     # A piece's middle, in pieces from the stretch's.
@@ -71,16 +86,20 @@ def fit_stretch(profile: Floats, pieces: Floats, start: int, stop: int) -> Line:
     sums, moments = _edge_sums(profile, start, head, centre, zero, zero)
     sums, moments = _edge_sums(profile, tail, stop, centre, sums, moments)
     for i in range(low, high, WIDTH):
-        mass, slopes = leading(load(pieces, i), high - i) * size, leading(load(pieces, third + i), high - i)
-        sums, moments = sums + mass, moments + multiply_add(mass, ramp(i + origin) * size, slopes * spread)
-    level, slope = total(sums) * (1 / length), total(moments) * (1 / spread_of(length) if length > 1 else 0.0)
+        mass = leading(load(pieces, i), high - i) * size
+        slopes = leading(load(pieces, third + i), high - i)
+        sums = sums + mass
+        moments = moments + multiply_add(mass, ramp(i + origin) * size, slopes * spread)
+    level = total(sums) * (1 / length)
+    slope = total(moments) * (1 / spread_of(length) if length > 1 else 0.0)
 
     line = (splat(level), splat(slope))
     squares = _edge_squares(profile, start, head, centre, line, zero)
     squares = _edge_squares(profile, tail, stop, centre, line, squares)
     for i in range(low, high, WIDTH):
         apart = load(pieces, i) - multiply_add(line[1], ramp(i + origin) * size, line[0])
-        askew, own = load(pieces, third + i) - line[1], load(pieces, 2 * third + i)
+        askew = load(pieces, third + i) - line[1]
+        own = load(pieces, 2 * third + i)
         squares = squares + leading(
             multiply_add(apart * size, apart, multiply_add(askew * spread, askew, own)), high - i
         )

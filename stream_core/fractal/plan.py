@@ -89,7 +89,8 @@ def make_plan(
 def _checked_plan(
     scale_bytes: bytes, q_bytes: bytes, order: int, flat_levels: int, length: int, longest_hold: int | None
 ) -> Plan:
-    scales, q = np.frombuffer(scale_bytes), np.frombuffer(q_bytes)
+    scales = np.frombuffer(scale_bytes)
+    q = np.frombuffer(q_bytes)
     wrong = scales[~((scales == np.rint(scales)) & (scales >= order + 2) & (scales < 2**53))]
     if wrong.size:
         raise InputError(

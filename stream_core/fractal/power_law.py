@@ -36,8 +36,10 @@ def fit_power_law(scales: Integers, fluctuation: Floats, flags: tuple[str, ...])
     kept = fluctuation > 0
     if len(set(scales[kept].tolist())) < max(2, len(set(scales.tolist())) / 2):
         return no_power_law(scales, flags or ("too_short",))
-    x, y = np.log(scales[kept]), np.log(fluctuation[kept])
-    slope, level = float(slopes(x, y)), y.sum() / y.size
+    x = np.log(scales[kept])
+    y = np.log(fluctuation[kept])
+    slope = float(slopes(x, y))
+    level = y.sum() / y.size
     fitted = level + slope * (np.log(scales) - x.sum() / x.size)
     unexplained, spread = (float(rest @ rest) / y.size for rest in (y - fitted[kept], y - level))
     r2 = 1 - unexplained / spread if spread else 1.0

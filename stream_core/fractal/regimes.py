@@ -68,13 +68,15 @@ def _fit(design: Floats, x: Floats, y: Floats) -> tuple[float, float, float, flo
         sum_xx += x[i] ** 2
         sum_xy += x[i] * (y[i] - mean)
         sum_yy += (y[i] - mean) ** 2
-    best, best_gain = 0, 0.0
+    best = 0
+    best_gain = 0.0
     for row in range(len(design)):
         gain = 0.0
         for i in range(x.size):
             gain += design[row, _WEIGHTS + i] * (y[i] - mean)
         if abs(gain) > abs(best_gain):
-            best, best_gain = row, gain
+            best = row
+            best_gain = gain
     turn = best_gain * design[best, _PER_GAIN]
     short = sum_xy / sum_xx - turn * design[best, _LEANING]
     scatter = math.sqrt(max(sum_yy - sum_xy**2 / sum_xx - best_gain**2, 0.0) / x.size)

@@ -81,13 +81,21 @@ def _expected(n: int) -> float:
 def _ratio(x: Floats, profile: Floats, start: int, scale: int) -> float:
     """R/S of one segment, or 0 if it is constant. `profile[i]` is the sum of the samples before i."""
     mean = (profile[start + scale] - profile[start]) / scale
-    means, steps, rise = splat(mean), ramp(1.0), splat(WIDTH)
-    base, zero = splat(profile[start]), splat(0.0)
-    low, high, squares = zero, zero, zero
+    means = splat(mean)
+    steps = ramp(1.0)
+    rise = splat(WIDTH)
+    base = splat(profile[start])
+    zero = splat(0.0)
+    low = zero
+    high = zero
+    squares = zero
     body = (scale - 1) // WIDTH * WIDTH
     for i in range(start, start + body, WIDTH):
-        walk, departure = load(profile, i + 1) - multiply_add(steps, means, base), load(x, i) - means
-        low, high, squares = smaller(walk, low), larger(walk, high), multiply_add(departure, departure, squares)
+        walk = load(profile, i + 1) - multiply_add(steps, means, base)
+        departure = load(x, i) - means
+        low = smaller(walk, low)
+        high = larger(walk, high)
+        squares = multiply_add(departure, departure, squares)
         steps = steps + rise
     # The profile ends at zero, so the lanes beyond the segment may be zero too.
     walk = leading(load(profile, start + body + 1) - multiply_add(steps, means, base), scale - body)
@@ -100,13 +108,15 @@ def _ratio(x: Floats, profile: Floats, start: int, scale: int) -> float:
 def _mean_ratios(
     samples: Floats, mean: float, unit: float, scales: Integers, workspace: Floats, ratios: Floats
 ) -> None:
-    x, profile = workspace[0], workspace[1]
+    x = workspace[0]
+    profile = workspace[1]
     for i in range(samples.size):
         x[i] = (samples[i] - mean) * (1 / unit)
     profile[0] = 0.0
     fill_profile(x[: samples.size], True, profile[1:])
     for row in range(scales.size):
-        summed, count = 0.0, 0
+        summed = 0.0
+        count = 0
         for segment in range(samples.size // scales[row]):
             ratio = _ratio(x, profile, segment * scales[row], scales[row])
             summed += ratio

@@ -74,14 +74,16 @@ class RollingMFDFA:
         self._integrate = check_integrate(integrate)
 
         self._capacity = window + min(window, max(_LEAST_SPARE, window // 4)) + hop
-        self._buffer, self._flat = aligned(self._capacity), np.zeros(self._capacity, np.uint8)
+        self._buffer = aligned(self._capacity)
+        self._flat = np.zeros(self._capacity, np.uint8)
         self._has_lines = False
         self._filled = 0
         self._seen = 0
         self._due = window
         self._tallied = 0
         _, self._table_rows, self._table_columns = plan.new_table(0).shape
-        ring, count = -(-window // hop), plan.scales.size
+        ring = -(-window // hop)
+        count = plan.scales.size
         cells = aligned(count, ring + 1, tally_columns(plan.q.size))
         summed_cells = np.zeros((count if dfa_exponent else 0, ring, SUMMED_COLUMNS))
         most_segments = int((window // plan.scales).sum()) + PADDING
@@ -106,7 +108,8 @@ class RollingMFDFA:
             One for each window that these samples complete, oldest first.
         """
         samples = real_series(chunk, "chunk")
-        filled, count = self._filled, len(samples)
+        filled = self._filled
+        count = len(samples)
         if filled + count > self._capacity:
             return [result for result, _ in updates(self, samples)]
         self._buffer[filled : filled + count] = samples
@@ -125,14 +128,18 @@ class RollingMFDFA:
         if not math.isnan(result.hurst):
             self._integrate = not is_walk(result)
             if not self._integrate:
-                self._tallied, self._due = 0, result.end
+                self._tallied = 0
+                self._due = result.end
                 (result,) = self._update(False, 1)
         return result
 
     def _update(self, integrate: bool, count: int) -> list[Spectrum]:
         """The next `count` windows, all of which are in the buffer."""
-        plan, due, hop = self._plan, self._due, self._hop
-        tables, room = np.empty((count, self._table_rows, self._table_columns)), borrow(self._room_size)
+        plan = self._plan
+        due = self._due
+        hop = self._hop
+        tables = np.empty((count, self._table_rows, self._table_columns))
+        room = borrow(self._room_size)
         changing = self._seen - self._filled, due, self._tallied, integrate, self._has_lines, room, tables
         self._has_lines = _advance(*self._lasting_arguments + changing)
         give_back(room)
@@ -145,13 +152,15 @@ class RollingMFDFA:
 
 def updates(rolling: RollingMFDFA, samples: Samples) -> Iterator[tuple[Spectrum, Floats]]:
     """`push`, with the samples of each result's window. They hold only until the next result is asked for."""
-    buffer, window = rolling._buffer, rolling._window
+    buffer = rolling._buffer
+    window = rolling._window
     while samples.size:
         if rolling._filled == buffer.size:
             for array in (buffer, rolling._flat):
                 array[:window] = array[-window:]
             rolling._filled = window
-        room, origin = buffer.size - rolling._filled, rolling._seen - rolling._filled
+        room = buffer.size - rolling._filled
+        origin = rolling._seen - rolling._filled
         for result in rolling.push(samples[:room]):
             yield result, buffer[result.end - origin - window : result.end - origin]
         samples = samples[room:]
@@ -184,7 +193,8 @@ def _mark_afresh(
     context = max(0, begin - reach)
     part = x[context : end + reach]
     has_lines = mark_flat(part, rule, fresh[: part.size])
-    old, new = flat[begin:end], fresh[begin - context : end - context]
+    old = flat[begin:end]
+    new = fresh[begin - context : end - context]
     changed = False
     for i in range(min(old.size, known - begin)):
         changed |= old[i] != new[i]
@@ -202,7 +212,8 @@ def _update_marks(
     They change when new samples complete a flat stretch, or when the window's start cuts one too short. That is near
     the window's ends, but a straight line reaches any distance from its kink.
     """
-    changed, reach = False, 2 * rule[SHORTEST]
+    changed = False
+    reach = 2 * rule[SHORTEST]
     if not had_lines:
         at_start, _ = _mark_afresh(x, 0, min(x.size, reach), known, rule, flat, fresh)
         at_end, has_lines = _mark_afresh(x, max(0, known - reach), x.size, known, rule, flat, fresh)
@@ -218,7 +229,8 @@ def _clear_and_add_extremes(
     x: Floats, start: int, position: int, hop: int, cells: Floats, summed_cells: Floats, extremes: Floats
 ) -> None:
     """Empty the cells that begin from `position` on, and take in the extremes of their samples. `x` is from `start`."""
-    end, ring = start + x.size, len(extremes)
+    end = start + x.size
+    ring = len(extremes)
     while position < end:
         cell = position // hop
         place = cell % ring
@@ -248,11 +260,17 @@ def _advance(
     The buffer starts with the sample `origin`. `has_lines` says whether the window before had straight lines. Return
     that for the last of these.
     """
-    variances, workspace = room[:most_segments], room[whole_vectors(most_segments) :]
-    fresh_flat, grids, spare_grids = workspace.view(np.uint8), both_grids[0], both_grids[1]
+    variances = room[:most_segments]
+    workspace = room[whole_vectors(most_segments) :]
+    fresh_flat = workspace.view(np.uint8)
+    grids = both_grids[0]
+    spare_grids = both_grids[1]
     for number in range(len(tables)):
-        start, table = end - window, tables[number]
-        x, flat, oldest = buffer[start - origin : end - origin], marks[start - origin : end - origin], start // hop
+        start = end - window
+        table = tables[number]
+        x = buffer[start - origin : end - origin]
+        flat = marks[start - origin : end - origin]
+        oldest = start // hop
         changed, has_lines = _update_marks(x, max(0, tallied - start), flat_rule, has_lines, flat, fresh_flat)
         if changed:
             tallied = 0
@@ -275,5 +293,6 @@ def _advance(
             add_summed(variances, grids, hop, oldest, summed_cells)
             if not math.isnan(table[H, q.size - 1]):
                 table[FLAGS, SUMMED_H] = summed_exponent(summed_cells, scales)
-        tallied, end = end, end + hop
+        tallied = end
+        end = end + hop
     return has_lines

@@ -13,7 +13,8 @@ from stream_core.signals import longest_hold
 
 WINDOW_S = 0.6
 _HOP_S = 0.15
-_SCALES_S, _SCALE_COUNT = (0.00075, 0.128), 12
+_SCALES_S = (0.00075, 0.128)
+_SCALE_COUNT = 12
 _LOWEST_RATE_HZ = 1000
 
 
@@ -51,7 +52,8 @@ def short_window_width(x: ArrayLike, rate: float) -> ShortWindowWidth:
     >>> short_window_width(clicks, 8000).value > short_window_width(hiss, 8000).value + 0.2
     True
     """
-    samples, rate = real_series(x, "x"), positive_number(rate, "rate")
+    samples = real_series(x, "x")
+    rate = positive_number(rate, "rate")
     window = round(WINDOW_S * rate)
     if rate < _LOWEST_RATE_HZ or samples.size < window:
         flag = "too_slow" if rate < _LOWEST_RATE_HZ else "too_short"
@@ -60,7 +62,8 @@ def short_window_width(x: ArrayLike, rate: float) -> ShortWindowWidth:
     results = RollingMFDFA(window, round(_HOP_S * rate), scales, longest_hold=longest_hold("sound", rate)).push(samples)
     faults = [[flag for flag in each.flags if flag in ("flat", "gap")] for each in results]
     widths = np.array([math.nan if fault else each.width for each, fault in zip(results, faults, strict=True)])
-    t, usable = np.array([each.end / rate for each in results]), widths[np.isfinite(widths)]
+    t = np.array([each.end / rate for each in results])
+    usable = widths[np.isfinite(widths)]
     if not usable.size:
         return ShortWindowWidth(math.nan, tuple(dict.fromkeys(flag for some in faults for flag in some)), t, widths)
     return ShortWindowWidth(float(np.median(usable)), (), t, widths)

@@ -36,8 +36,13 @@ def tally_window(
     ring = cells.shape[1] - 1
     first_place = oldest % ring
     for i in range(len(grids)):
-        scale, first, count, output = grids[i, SCALE], grids[i, FIRST], grids[i, COUNT], grids[i, OUTPUT]
-        own, tally, done = cells[i], tallies[i], 0
+        scale = grids[i, SCALE]
+        first = grids[i, FIRST]
+        count = grids[i, COUNT]
+        output = grids[i, OUTPUT]
+        own = cells[i]
+        tally = tallies[i]
+        done = 0
         while done < count:
             age = (first + done * scale) // hop
             is_last = first + (count - 1) * scale < (age + 1) * hop

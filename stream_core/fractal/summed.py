@@ -35,7 +35,12 @@ def summed_exponent(cells: Floats, scales: Integers) -> float:
             total += cells[i, cell, _TOTAL]
             segments += cells[i, cell, _SEGMENTS]
         if segments:
-            x, y = math.log(scales[i] / scales[0]), math.log(total / segments) / 2
-            used, sum_x, sum_y, sum_xx, sum_xy = used + 1, sum_x + x, sum_y + y, sum_xx + x * x, sum_xy + x * y
+            x = math.log(scales[i] / scales[0])
+            y = math.log(total / segments) / 2
+            used = used + 1
+            sum_x = sum_x + x
+            sum_y = sum_y + y
+            sum_xx = sum_xx + x * x
+            sum_xy = sum_xy + x * y
     spread = used * sum_xx - sum_x**2
     return (used * sum_xy - sum_x * sum_y) / spread if 2 * used >= scales.size and spread > 1e-12 else math.nan

@@ -37,11 +37,14 @@ def box_dimension(x: ArrayLike) -> PowerLaw:
     graph = samples[: steps + 1]
     if not (extent := np.ptp(graph)):
         return no_power_law(np.empty(0, np.int64), ("flat",))
-    lows, highs, counts = np.minimum(graph[:-1], graph[1:]), np.maximum(graph[:-1], graph[1:]), []
+    lows = np.minimum(graph[:-1], graph[1:])
+    highs = np.maximum(graph[:-1], graph[1:])
+    counts = []
     while lows.size > 2:
         # Rounding must not add a box to a column whose range is a whole number of them.
         counts.append(np.ceil((highs - lows) / extent * lows.size - 1e-9).clip(1).sum())
-        lows, highs = np.minimum(lows[::2], lows[1::2]), np.maximum(highs[::2], highs[1::2])
+        lows = np.minimum(lows[::2], lows[1::2])
+        highs = np.maximum(highs[::2], highs[1::2])
     kept = np.array(counts) <= graph.size / 5
     law = fit_power_law(2 ** np.flatnonzero(kept), np.array(counts)[kept], flags)
     return replace(law, value=-law.value)

@@ -98,7 +98,8 @@ def _correct(family: Sequence[Contrast] | Sequence[Trend]) -> None:
 
 
 def holm(p: Floats) -> Floats:
-    order, corrected = np.argsort(p), np.empty(p.size)
+    order = np.argsort(p)
+    corrected = np.empty(p.size)
     corrected[order] = np.maximum.accumulate(p[order] * np.arange(p.size, 0, -1)).clip(None, 1)
     return corrected
 

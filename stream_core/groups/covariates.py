@@ -80,7 +80,8 @@ def ancova(
     membership = np.array([[group == other for other in sizes] for group, _ in subjects], float)
     without_groups, fewer_terms = _residual(np.column_stack((np.ones(y.size), x)), y)
     with_groups, terms = _residual(np.column_stack((membership, x)), y)
-    between, within = terms - fewer_terms, y.size - terms
+    between = terms - fewer_terms
+    within = y.size - terms
     if between < len(sizes) - 1 or within < 1 or with_groups <= _ROUNDING * float(y @ y):
         return None
     f = max(0.0, without_groups - with_groups) / between / (with_groups / within)

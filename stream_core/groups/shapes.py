@@ -82,7 +82,10 @@ def box_plot(title: str, groups: Mapping[str, Mapping[str, float]], order: Seque
             continue
         q1, median, q3 = np.percentile(values, [25, 50, 75]).tolist()
         inside = (values >= q1 - 1.5 * (q3 - q1)) & (values <= q3 + 1.5 * (q3 - q1))
-        left, right, low, high = at - 0.3, at + 0.3, float(values[inside].min()), float(values[inside].max())
+        left = at - 0.3
+        right = at + 0.3
+        low = float(values[inside].min())
+        high = float(values[inside].max())
         x = [left, right, right, left, left, None, left, right, None, at, at, None, at, at]
         y = [q1, q1, q3, q3, q1, None, median, median, None, min(low, q1), q1, None, q3, max(high, q3)]
         dots = values if values.size <= _MOST_DOTS else values[~inside]
@@ -93,7 +96,8 @@ def box_plot(title: str, groups: Mapping[str, Mapping[str, float]], order: Seque
 
 def trend_plot(trend: Trend, groups: Groups, order: Sequence[str]) -> Plot:
     """The trend's measure against its covariate, with the subjects and the line of every group."""
-    key, lines = (trend.channel, trend.measure), []
+    key = (trend.channel, trend.measure)
+    lines = []
     fits = {t.group: t for t in groups.trends if (t.channel, t.measure, t.covariate) == (*key, trend.covariate)}
     for style, group in enumerate(order):
         x, y = paired(groups.values[key].get(group, {}), group, groups.covariates[trend.covariate])

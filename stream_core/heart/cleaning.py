@@ -9,7 +9,8 @@ from stream_core.numeric.arrays import Floats, real_series
 
 _PLAUSIBLE_S = (0.25, 2.5)
 _RECENT = 11
-_FROM_MEDIAN, _FROM_LAST = 0.2, 0.1
+_FROM_MEDIAN = 0.2
+_FROM_LAST = 0.1
 # Keeping what is near the recent median makes neighbours alike. At this share, that adds about 0.1 to the H of
 # independent intervals.
 _MOST_REMOVED = 0.1
@@ -93,7 +94,8 @@ class RRCleaner:
         usual = np.abs(beats / medians - 1) <= _FROM_MEDIAN
         follows = np.abs(beats / series[(np.arange(known, series.size) - 1).clip(0)] - 1) <= _FROM_LAST
         kept[kept.copy()] = usual | (follows & np.concatenate(([self._last_was_usual], usual[:-1])))
-        self._recent, self._last_was_usual = series[-_RECENT:], bool(usual[-1])
+        self._recent = series[-_RECENT:]
+        self._last_was_usual = bool(usual[-1])
         return kept
 
 
@@ -102,7 +104,8 @@ class CleanBeats:
 
     def __init__(self, unit: str, window: int) -> None:
         self.seen = 0
-        self._unit, self._window = unit, window
+        self._unit = unit
+        self._window = window
         self._cleaner = RRCleaner()
         self._places: list[int] = []
         self._forgotten = 0

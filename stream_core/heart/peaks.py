@@ -12,7 +12,8 @@ from stream_core.numeric.input_checks import screen, standardised
 _LOWEST_RATE_HZ = 100.0
 _SHORTEST_S = 4.0
 # Shares of the time with clear beats. Under the first a flag says so; under the second, what is left may be chance.
-_MOSTLY_CLEAR, _HARDLY_CLEAR = 0.9, 0.25
+_MOSTLY_CLEAR = 0.9
+_HARDLY_CLEAR = 0.25
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,7 +60,8 @@ def r_peaks(ecg: ArrayLike, rate: float) -> Beats:
     samples, flags, usable = screen(ecg, round(_SHORTEST_S * rate))
     # The detector skips a flat start, and learns its thresholds from what follows.
     if usable and samples.size - np.argmax(samples != samples[0]) < _SHORTEST_S * rate / 2:
-        usable, flags = False, ("flat",)
+        usable = False
+        flags = ("flat",)
     if not usable:
         return Beats(np.empty(0), flags)
     samples = standardised(samples)

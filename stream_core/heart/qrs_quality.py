@@ -29,7 +29,8 @@ def clear_beats(ecg: Floats, rate: float, peaks: Integers) -> tuple[NDArray[np.b
     band = signal.sosfiltfilt(signal.butter(2, _QRS_BAND_HZ, "bandpass", fs=rate, output="sos"), ecg)
     width = round(_QRS_S * rate)
     envelope = np.sqrt(ndimage.uniform_filter1d(band**2, width).clip(0))
-    heights, likeness = ndimage.maximum_filter1d(envelope, 2 * width)[peaks], _shape_correlation(band, rate, peaks)
+    heights = ndimage.maximum_filter1d(envelope, 2 * width)[peaks]
+    likeness = _shape_correlation(band, rate, peaks)
     steps = np.abs(np.diff(ecg))
     floor = _LEAST_BACKGROUND * steps[steps > 0].min()
 

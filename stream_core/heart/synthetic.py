@@ -9,8 +9,10 @@ from stream_core.errors import InputError
 from stream_core.numeric.arrays import Floats, positive_number, whole_number
 
 # McSharry's Mayer waves and respiratory sinus arrhythmia.
-_PEAKS_HZ, _PEAK_WIDTH_HZ = (0.1, 0.25), 0.01
-_WAVELET, _SPLITS = "db20", 6
+_PEAKS_HZ = (0.1, 0.25)
+_PEAK_WIDTH_HZ = 0.01
+_WAVELET = "db20"
+_SPLITS = 6
 _SLOW_BELOW_HZ = 0.04
 
 
@@ -55,7 +57,8 @@ def synthetic_rr(
     if not (0 <= slow_share < 1 and mean_s <= 1.75 and sd_s <= mean_s / 6):
         raise InputError("slow_share must be from 0 to under 1, mean_s 1.75 at most, and sd_s a sixth of it at most.")
     random = np.random.default_rng(whole_number(seed, "seed", 0, 2**63 - 1))
-    length, bands = max(1 << 12, 1 << (beats - 1).bit_length()), 1 << _SPLITS
+    length = max(1 << 12, 1 << (beats - 1).bit_length())
+    bands = 1 << _SPLITS
     hz = (np.arange(bands) + 0.5) / (2 * bands * mean_s)
     low, high = (np.exp(-(((hz - peak) / _PEAK_WIDTH_HZ) ** 2) / 2) for peak in _PEAKS_HZ)
     power = lf_hf * low / low.sum() + high / high.sum()

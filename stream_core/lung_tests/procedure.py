@@ -106,7 +106,8 @@ class Procedure:
     """
 
     def __init__(self, tests: Sequence[GuidedTest[Any, Any]], settings: Settings, subject: Subject | str = "") -> None:
-        self.tests, self._settings = tests, settings
+        self.tests = tests
+        self._settings = settings
         self.changes = 0
         self.begin(Subject(subject) if isinstance(subject, str) else subject)
 
@@ -130,7 +131,8 @@ class Procedure:
         `offset_s` is added to each trial's time. It puts the trials of a visit that was resumed in a later run, whose
         clock began at 0 again, after the earlier ones.
         """
-        self.person, self._offset_s = person, offset_s
+        self.person = person
+        self._offset_s = offset_s
         self.running: Action | None = None
         self.bronchodilator: Medication | None = None
         self._knows_stage = False
@@ -173,7 +175,8 @@ class Procedure:
             self.person = replace(self.person, code=event.target)
         elif event.action == "bronchodilator":
             given = event.medication
-            self.bronchodilator, self._knows_stage = given if isinstance(given, Medication) else Medication(), True
+            self.bronchodilator = given if isinstance(given, Medication) else Medication()
+            self._knows_stage = True
         elif event.action == "undo_bronchodilator":
             self._undo_bronchodilator()
         elif event.action in ("start_trial", "cancel_trial", "seek"):
@@ -184,7 +187,8 @@ class Procedure:
 
     def _undo_bronchodilator(self) -> None:
         """It was not given after all, so the trials since then were made without it."""
-        self.bronchodilator, self._knows_stage = None, True
+        self.bronchodilator = None
+        self._knows_stage = True
         for trials in self._trials.values():
             trials.update({key: replace(trial, stage="before") for key, trial in trials.items()})
 

@@ -12,7 +12,8 @@ from stream_core.methods.method import Method, MethodResult, Window
 from stream_core.numeric.input_checks import merged
 from stream_core.plots import Plot
 
-_FEWEST, _FEWEST_FOR_SCALING = 8, 64
+_FEWEST = 8
+_FEWEST_FOR_SCALING = 64
 _POINTS = 800
 _VALUES = {
     "heart_rate_per_min": "rate (/min)", "beats": "beats", "removed_beats": "removed", "sdnn_ms": "SDNN (ms)",
@@ -21,17 +22,20 @@ _VALUES = {
 
 
 def _beats(window: Window) -> MethodResult:
-    clean, values = window.cleaning, dict[str, float]()
+    clean = window.cleaning
+    values = dict[str, float]()
     flags: tuple[str, ...] = ()
     if clean is None:
         found = r_peaks(window.samples, window.rate)
         clean = sieve_rr(found.intervals_s, "s")
-        flags, values = merged(found.flags, clean.flags), {"removed_beats": clean.removed}
+        flags = merged(found.flags, clean.flags)
+        values = {"removed_beats": clean.removed}
     intervals = clean.intervals
     if intervals.size < _FEWEST:
         return MethodResult(values | {"heart_rate_per_min": math.nan}, flags or ("too_short",))
     # Two intervals with a removed one between them are not successive.
-    before, after = intervals[:-1][clean.adjacent], intervals[1:][clean.adjacent]
+    before = intervals[:-1][clean.adjacent]
+    after = intervals[1:][clean.adjacent]
     values |= {
         "heart_rate_per_min": 60 / intervals.mean(),
         "beats": intervals.size,

@@ -14,11 +14,14 @@ _DRAWN_SAMPLES = 4096
 
 
 def _entropy(window: Window) -> MethodResult:
-    x, m, share = window.samples, window.options.entropy_m or 2, window.options.entropy_r or 0.2
+    x = window.samples
+    m = window.options.entropy_m or 2
+    share = window.options.entropy_r or 0.2
     found = sample_entropy(x, m, share * float(x.std()))
 
     def draw() -> list[Plot]:
-        part, shares = x[-_DRAWN_SAMPLES:], share * np.array([0.5, 0.75, 1, 1.5, 2])
+        part = x[-_DRAWN_SAMPLES:]
+        shares = share * np.array([0.5, 0.75, 1, 1.5, 2])
         curve = line("", shares, [sample_entropy(part, m, each * float(part.std())).value for each in shares], True)
         return [Plot(f"Sample entropy of the last {part.size} samples", [curve], "r (standard deviations)", "entropy")]
 
@@ -27,7 +30,8 @@ def _entropy(window: Window) -> MethodResult:
 
 def _mean_entropy(window: Window) -> MethodResult:
     """The tolerances keep their proportions about `entropy_r`."""
-    x, shares = window.samples, np.array(USUAL_TOLERANCES) * (window.options.entropy_r or 0.2) / 0.2
+    x = window.samples
+    shares = np.array(USUAL_TOLERANCES) * (window.options.entropy_r or 0.2) / 0.2
     found = mean_sample_entropy(x, window.options.entropy_m or 2, shares * x.std() if x.std() else None)
     plot = Plot("Sample entropy at each r", [line("", shares, found.entropies, True)], "r (standard deviations)", "S")
     return MethodResult({"mean_sample_entropy": found.value}, found.flags, lambda: [plot])
@@ -49,7 +53,8 @@ def _lyapunov(window: Window) -> MethodResult:
     def draw() -> list[Plot]:
         first, stop = found.fit
         y = found.divergence[: 3 * stop + 5]
-        t, stride = np.arange(y.size) / window.rate, 1 + y.size // 400
+        t = np.arange(y.size) / window.rate
+        stride = 1 + y.size // 400
         if not y.size:
             return []
         ends = t[[first, stop - 1]]

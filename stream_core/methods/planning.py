@@ -38,7 +38,8 @@ def check_names(settings: Settings) -> None:
 def plan_methods(streams: Sequence[Stream], settings: Settings, model: "SoundModel | None") -> MethodPlans:
     """A method for "all" goes to the channels that suit it. A model goes to all sounds, unless some ask for it."""
     check_names(settings)
-    methods, channels = methods_with(model), [(c, stream.rate) for stream in streams for c in stream.channels]
+    methods = methods_with(model)
+    channels = [(c, stream.rate) for stream in streams for c in stream.channels]
     asked = {target: table.measures for target, table in settings.scaling.items() if table.measures}
     if model and not any("model" in names for names in asked.values()):
         asked["all"] = (*asked.get("all", ()), "model")
@@ -78,7 +79,8 @@ def _plan(method: Method, channel: Channel, rate: float, settings: Settings) -> 
         except InputError as error:
             raise InputError(f"band_low_hz does not suit {channel.name!r}. {error}") from None
     stride = max(1, int(rate // _THINNED_TO_HZ)) if method.thinned and channel.kind in BREATHING_KINDS else 1
-    longest, is_model = method.longest * stride, method.name == "model"
+    longest = method.longest * stride
+    is_model = method.name == "model"
     usual = round(method.window_s * rate) if method.window_s else plan_scaling(channel, rate, settings).window
     window = min(max(usual, _SHORTEST_WINDOW * stride), longest)
     whole = bool(options.measure_whole) and options.measure_window_s is None and not is_model

@@ -15,7 +15,8 @@ _VIEW = np.array([[0.9, -0.3], [0.6, 0.45], [0.0, 1.0]])
 
 
 def _portrait(window: Window) -> MethodResult:
-    found, x = mutual_information_lag(window.samples), window.samples
+    found = mutual_information_lag(window.samples)
+    x = window.samples
 
     def draw() -> list[Plot]:
         lags_s = np.arange(found.information.size) / window.rate

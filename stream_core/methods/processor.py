@@ -30,7 +30,8 @@ class MethodProcessor(Processor):
             tap.stream.rate / plan.hop for tap in context.taps for plan in plans.get(tap.channel.name, ())
         )
         self.history_s = runner.history_s if runner else 0.0
-        self.plans, self._runner = plans, runner
+        self.plans = plans
+        self._runner = runner
         self._frames: list[Frame] = []
 
     @classmethod
@@ -50,7 +51,8 @@ class MethodProcessor(Processor):
         return ()
 
     def flush(self, now: float) -> Iterable[Timed]:
-        frames, self._frames = self._frames, []
+        frames = self._frames
+        self._frames = []
         if self._runner is None:
             return ()
         return self._runner.finish() if now == math.inf else self._runner.push(frames)

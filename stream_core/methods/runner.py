@@ -72,7 +72,9 @@ class MethodRunner:
         taps: Sequence[Tap] | None = None,
         draws: bool = True,
     ) -> None:
-        self._is_late, self._owns_histories, self._draws = is_late, taps is None, draws
+        self._is_late = is_late
+        self._owns_histories = taps is None
+        self._draws = draws
         taps = taps or taps_of(History(stream) for stream in streams)
         lead, _ = choose_channels(taps, settings.breaths)
         self._flow = flow = flow_among(taps, lead.channel.name if lead else None)
@@ -130,14 +132,17 @@ class MethodRunner:
         return self._measures([window for job, end in ends for window in self._last_windows(job, end)])
 
     def take_pictures(self) -> list[MethodPicture]:
-        undrawn, self._undrawn = self._undrawn, {}
+        undrawn = self._undrawn
+        self._undrawn = {}
         return [MethodPicture(t, *key, outcome.draw()) for key, (t, outcome) in undrawn.items()]
 
     def _jobs_of(self, history: History) -> list[_Job]:
         return [job for job in self._jobs if job.tap.history is history]
 
     def _due_windows(self, job: _Job, wait: int, latest: float) -> list[tuple[_Job, int, int, float]]:
-        history, end, windows = job.tap.history, self._ends[job.tap.history], []
+        history = job.tap.history
+        end = self._ends[job.tap.history]
+        windows = []
         while job.due + wait <= end:
             known = history.time_of(job.due + job.wait - 1) if job.due + job.wait <= end else latest
             windows.append((job, job.due - job.plan.window, job.due, known))
@@ -148,7 +153,8 @@ class MethodRunner:
         """A run that never filled a window is analysed as it is. A whole series also gets its end analysed."""
         if (end := self._ends.get(job.tap.history)) is None:
             return []
-        windows, plan = self._due_windows(job, 0, known), job.plan
+        windows = self._due_windows(job, 0, known)
+        plan = job.plan
         if end - job.run_start < plan.window:
             windows.append((job, job.run_start, end, known))
         elif plan.whole and end - (job.due - plan.hop) > _NEGLIGIBLE_TAIL * plan.window:
@@ -157,13 +163,15 @@ class MethodRunner:
 
     def _measures(self, windows: list[tuple[_Job, int, int, float]]) -> list[tuple[float, Measure]]:
         """Methods that take the same samples follow one another, and share their cut."""
-        measures, cuts = [], dict[object, _Cut]()
+        measures = []
+        cuts = dict[object, _Cut]()
         for job, start, stop, known in sorted(windows, key=lambda each: (each[0].tap.channel.name, each[2])):
             measures.append((known, self._measure(job, start, stop, cuts)))
         return measures
 
     def _measure(self, job: _Job, start: int, stop: int, cuts: dict[object, _Cut]) -> Measure:
-        tap, plan = job.tap, job.plan
+        tap = job.tap
+        plan = job.plan
         t = tap.history.time_of(stop - 1) + 1 / tap.stream.rate
         outcome = MethodResult({}, ("skipped",)) if self._is_late() else self._outcome(job, start, stop, cuts)
         if self._draws:
@@ -185,7 +193,8 @@ class MethodRunner:
         window, faults = cuts[key]
         if window is None:
             return MethodResult({}, faults)
-        found, clean = job.method.compute(window), window.cleaning
+        found = job.method.compute(window)
+        clean = window.cleaning
         # An estimator knows neither the rate nor the kind of signal, so its word on these counts only if it gave up.
         has_values = any(math.isfinite(value) for value in found.values.values())
         own = tuple(flag for flag in found.flags if not has_values or flag not in ("flat", "clipped"))
@@ -193,10 +202,13 @@ class MethodRunner:
         return MethodResult(values, merged(faults, own, clean.flags if clean else ()), found.draw, found.label)
 
     def _cut(self, job: _Job, start: int, stop: int, is_filtered: bool) -> _Cut:
-        tap, channel, plan = job.tap, job.tap.channel, job.scaling
+        tap = job.tap
+        channel = job.tap.channel
+        plan = job.scaling
         raw = tap.raw(start, stop)
         assert raw is not None
-        samples, clean = channel.values(raw), None
+        samples = channel.values(raw)
+        clean = None
         if channel.kind == "rr":
             clean = sieve_rr(in_seconds(samples, channel.unit), "s")
             samples = clean.intervals
@@ -204,7 +216,8 @@ class MethodRunner:
             return _Cut(None, ("too_short", *(clean.flags if clean else ())))
         if not np.isfinite(samples).all():
             return _Cut(None, ("gap",))
-        given, flow = samples, flow_under(tap, start, stop, self._flow)
+        given = samples
+        flow = flow_under(tap, start, stop, self._flow)
         if is_filtered:
             from stream_core.numeric.filtering import band_filter  # scipy.signal takes a second to load
 
@@ -227,7 +240,8 @@ class MethodRunner:
 
 def _sensor_faults(tap: Tap, raw: Samples, samples: Floats, plan: ScalingPlan) -> tuple[str, ...]:
     """Flat and clipped, by the rules of the channel's own MF-DFA."""
-    channel, rate = tap.channel, tap.stream.rate
+    channel = tap.channel
+    rate = tap.stream.rate
     at_limits = channel.limits is not None and stretch_is_clipped(raw, rate, channel.limits)
     rule = flat_rule(samples.size, plan.scales[0], longest_hold=longest_hold(channel.kind, rate))
     faults = {"flat": looks_flat(samples, rule), "clipped": at_limits or looks_clipped(samples, rate)}

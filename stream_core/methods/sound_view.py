@@ -43,7 +43,8 @@ class SoundView:
         """Copy the samples now. The function that is returned does the slow part, and needs no lock."""
         if (tap := self._sounds.get(channel)) is None or tap.history.end is None:
             return None
-        rate, run_start = tap.stream.rate, self._run_starts[tap.stream.name]
+        rate = tap.stream.rate
+        run_start = self._run_starts[tap.stream.name]
         stops = [tap.history.end - round(lag * rate) for lag in _FLOW_LAGS_S]
         spans = [(max(run_start, stop - round(_SPAN_S * rate)), stop) for stop in stops if stop > run_start]
         with_flow = ((span, flow) for span in spans if (flow := flow_under(tap, *span, self._flow)) is not None)
@@ -55,7 +56,8 @@ class SoundView:
         def look() -> Look:
             from stream_core.methods import portrait, sounds  # numba and scipy take a second to load
 
-            findings, spectrum = sounds.findings_result(window), sounds.spectrum_result(window)
+            findings = sounds.findings_result(window)
+            spectrum = sounds.spectrum_result(window)
             (phase_space,) = (method.compute(window) for method in portrait.METHODS)
             return Look(findings.label, [*findings.draw(), *spectrum.draw(), *phase_space.draw()[:2]])
 

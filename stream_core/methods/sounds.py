@@ -13,7 +13,8 @@ from stream_core.sounds.frames import short_spectra, sound_faults
 from stream_core.sounds.preparation import PreparedSound, prepare_sound
 from stream_core.sounds.tones import Tones, continuous_tones, tones_in
 
-_LOWEST_LUNG_HZ, _TOP_HZ = 120, 1200
+_LOWEST_LUNG_HZ = 120
+_TOP_HZ = 1200
 _PEAKS = ("peak", "second_peak", "third_peak")
 _PHASES = ("inspiration", "expiration")
 # It holds both phases of even a slow breath.
@@ -26,7 +27,8 @@ _TRACK_POINTS = 24
 def spectrum_result(window: Window) -> MethodResult:
     from stream_core.sounds.spectrum import Peak, power_spectrum  # scipy.signal takes a second to load
 
-    found, no_peak = power_spectrum(window.samples, window.rate, window.flow), Peak(math.nan, math.nan, math.nan)
+    found = power_spectrum(window.samples, window.rate, window.flow)
+    no_peak = Peak(math.nan, math.nan, math.nan)
     peaks = dict(zip(_PEAKS, (*found.peaks, *[no_peak] * len(_PEAKS)), strict=False))
     peaks |= {f"{name}_peak": (*phase.peaks, no_peak)[0] for name, phase in found.phases.items()}
     values = {"median_hz": found.median_hz}
@@ -37,7 +39,8 @@ def spectrum_result(window: Window) -> MethodResult:
         if found.flags:
             return []
         shown = (found.frequencies_hz >= 50) & (found.frequencies_hz <= _TOP_HZ)
-        hz, top = found.frequencies_hz[shown], found.envelope[shown].max()
+        hz = found.frequencies_hz[shown]
+        top = found.envelope[shown].max()
         lines = [line(name, hz, each.envelope[shown] / top) for name, each in ({"all": found} | found.phases).items()]
         at = [peak.frequency_hz for peak in found.peaks[: len(_PEAKS)] if peak.frequency_hz <= _TOP_HZ]
         marks = line("", at, np.interp(at, hz, found.envelope[shown]) / top, dots=True, joined=False, style=0)
@@ -121,7 +124,8 @@ def _tone_marks(window: Window, found: Tones) -> Line:
 
 
 def _crackle_marks(window: Window, found: Crackles) -> Line:
-    times, pitches = [window.t + each.t for each in found.crackles], [each.frequency_hz for each in found.crackles]
+    times = [window.t + each.t for each in found.crackles]
+    pitches = [each.frequency_hz for each in found.crackles]
     return Line("crackles", times, pitches, dots=True, joined=False, style=1)
 
 

@@ -59,7 +59,8 @@ def _scalogram(window: Window) -> MethodResult:
     found = scalogram(window.samples, window.rate, heard, step=max(1, size // 320))
     if not np.isfinite(found.magnitude).all() or not found.magnitude.size:
         return MethodResult({"scalogram_peak_hz": math.nan}, found.flags)
-    hz, power = found.frequencies_hz, found.magnitude.astype(float) ** 2
+    hz = found.frequencies_hz
+    power = found.magnitude.astype(float) ** 2
 
     def draw() -> list[Plot]:
         image = shading(power, (window.t, window.t + size / window.rate), (float(hz[0]), float(hz[-1])))

@@ -38,7 +38,8 @@ def window_of(
     """Scales reach as far as the window allows, unless the user has set their end."""
     largest = plan.scales[-1] if options.max_scale_s else max(samples.size // 4, plan.scales[0] + 2)
     scales = _scales(plan.scales[0], largest, options.scale_count or _SCALES).copy()
-    t, rate = tap.history.time_of(start), tap.stream.rate / stride
+    t = tap.history.time_of(start)
+    rate = tap.stream.rate / stride
     return Window(t, samples[::stride], rate, tap.channel.kind, flow, plan, scales, integrate, options, cleaning)
 
 

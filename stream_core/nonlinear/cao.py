@@ -75,9 +75,11 @@ def embedding_dimension(x: ArrayLike, lag: int | None = None, max_dimension: int
         own, other, distances = neighbours.pairs(dimension, lag, False)
         if own.size:
             steps = np.abs(z[own + dimension * lag] - z[other + dimension * lag])
-            growth[dimension - 1], next_step[dimension - 1] = np.maximum(steps / distances, 1).mean(), steps.mean()
+            growth[dimension - 1] = np.maximum(steps / distances, 1).mean()
+            next_step[dimension - 1] = steps.mean()
     with np.errstate(all="ignore"):
-        e1, e2 = growth[1:] / growth[:-1], next_step[1:] / next_step[:-1]
+        e1 = growth[1:] / growth[:-1]
+        e2 = next_step[1:] / next_step[:-1]
     reached = np.flatnonzero(e1 >= _SATURATED)
     if np.all(np.abs(e2 - 1) < _RANDOM_WITHIN):
         flags += ("random",)

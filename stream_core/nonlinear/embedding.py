@@ -97,7 +97,8 @@ def phase_portrait(x: ArrayLike, dimension: int = 2, lag: int | None = None) -> 
     >>> phase_portrait([0, 1, 2, 3, 4, 5], dimension=3, lag=2).tolist()
     [[0.0, 2.0, 4.0], [1.0, 3.0, 5.0]]
     """
-    samples, dimension = real_series(x, "x").astype(np.float64), whole_number(dimension, "dimension", 1, 64)
+    samples = real_series(x, "x").astype(np.float64)
+    dimension = whole_number(dimension, "dimension", 1, 64)
     if lag is None:
         if (found := mutual_information_lag(samples)).flags:
             raise InputError(f"No lag can be found in x ({found.flags[0]}). Give lag, in samples.")

@@ -117,8 +117,12 @@ def mean_sample_entropy(x: ArrayLike, m: int = 2, r: ArrayLike | None = None) ->
 
 @inlined
 def _count(columns: Floats, count: int, m: int, r: float) -> tuple[float, float]:
-    stride, tolerance, zero = count + WIDTH, splat(r), splat(0.0)
-    matches, longer, stop = zero, zero, 0
+    stride = count + WIDTH
+    tolerance = splat(r)
+    zero = splat(0.0)
+    matches = zero
+    longer = zero
+    stop = 0
     for i in range(count):
         while stop < count and columns[stop] - columns[i] <= r:
             stop += 1

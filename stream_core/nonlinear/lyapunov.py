@@ -96,7 +96,8 @@ def lyapunov(
         found = embedding_dimension(z, lag, 7)
         dimension = max(2, int(found.value) if math.isfinite(found.value) else found.e1.size + 1)
     span = (whole_number(dimension, "dimension", 1, 32) - 1) * lag
-    count, own = z.size - span - steps + 1, np.empty(0, np.int64)
+    count = z.size - span - steps + 1
+    own = np.empty(0, np.int64)
     if count > 2 * separation + 2:
         own, other, _ = Neighbours(z, count, lag, dimension, _POINTS).pairs(dimension, separation, True)
     if not own.size:
@@ -151,7 +152,8 @@ def _sum_divergence(
     products: Floats,
 ) -> None:  # fmt: skip
     """Sum the ln of squared distances at each step, and count them. Pairs that meet exactly are left out."""
-    one, tiny = splat(1.0), splat(1e-30)
+    one = splat(1.0)
+    tiny = splat(1e-30)
     for group in range(0, own.size, _FACTORS):
         products[:] = 1.0
         for pair in range(group, min(group + _FACTORS, own.size)):

@@ -25,8 +25,10 @@ class Neighbours:
 
     def pairs(self, dimension: int, separation: int, euclidean: bool) -> tuple[Integers, Integers, Floats]:
         """The times of points and of their neighbours, over `separation` apart, and their distances, never zero."""
-        found, squares = np.empty(self._places.size, np.int64), np.empty(self._places.size)
-        columns, spare = self._columns.ravel(), np.empty(WIDTH)
+        found = np.empty(self._places.size, np.int64)
+        squares = np.empty(self._places.size)
+        columns = self._columns.ravel()
+        spare = np.empty(WIDTH)
         _search(columns, self._times, self._places, dimension, separation, euclidean, spare, found, squares)
         has_one = found >= 0
         return self._times[self._places][has_one], found[has_one], np.sqrt(squares[has_one])
@@ -36,11 +38,14 @@ class Neighbours:
 def _nearest(
     columns: Floats, times: Integers, place: int, dimension: int, separation: int, euclidean: bool, spare: Floats
 ) -> tuple[int, float]:
-    stride, own = times.size + 2 * WIDTH, place + WIDTH
-    best, found = math.inf, -1
+    stride = times.size + 2 * WIDTH
+    own = place + WIDTH
+    best = math.inf
+    found = -1
     left, right = own, own + 1
     while True:
-        to_left, to_right = abs(columns[left - 1] - columns[own]), abs(columns[right] - columns[own])
+        to_left = abs(columns[left - 1] - columns[own])
+        to_right = abs(columns[right] - columns[own])
         if min(to_left, to_right) ** 2 >= best:
             return found, best
         if to_left < to_right:
@@ -57,7 +62,8 @@ def _nearest(
             store(spare, 0, squares)
             for lane in range(WIDTH):
                 if _SAME < spare[lane] < best and abs(times[block + lane - WIDTH] - times[place]) > separation:
-                    best, found = spare[lane], times[block + lane - WIDTH]
+                    best = spare[lane]
+                    found = times[block + lane - WIDTH]
 
 
 @kernel

@@ -30,7 +30,8 @@ def _occurrences(x: Floats, level: float) -> int:
 
 @inlined
 def clear_extremes(extremes: Floats) -> None:
-    extremes[LOW], extremes[HIGH] = math.inf, -math.inf
+    extremes[LOW] = math.inf
+    extremes[HIGH] = -math.inf
     extremes[LOW_COUNT] = extremes[HIGH_COUNT] = 0
 
 
@@ -48,11 +49,14 @@ def merge_extremes(extremes: Floats, low: float, low_count: float, high: float, 
 def add_extremes(x: Floats, extremes: Floats) -> None:
     """Take the lowest and highest value of `x`, and how often each occurs, into `extremes`."""
     whole = x.size - x.size % WIDTH
-    lows, highs = splat(math.inf), splat(-math.inf)
+    lows = splat(math.inf)
+    highs = splat(-math.inf)
     for i in range(0, whole, WIDTH):
-        lows, highs = smaller(load(x, i), lows), larger(load(x, i), highs)
+        lows = smaller(load(x, i), lows)
+        highs = larger(load(x, i), highs)
     for i in range(whole, x.size):
-        lows, highs = smaller(splat(x[i]), lows), larger(splat(x[i]), highs)
+        lows = smaller(splat(x[i]), lows)
+        highs = larger(splat(x[i]), highs)
     low, high = smallest(lows), largest(highs)
     merge_extremes(extremes, low, _occurrences(x, low), high, _occurrences(x, high))
 
@@ -95,7 +99,8 @@ def is_clipped(x: Floats, extremes: Floats, floor: float, ceiling: float, rate: 
 
 def looks_clipped(samples: Samples, rate: float = math.inf) -> bool:
     """Whether 0.5% of the samples, or 1 s of them, pile up on their highest and lowest value."""
-    x, extremes = kernel_input(samples), np.array([math.inf, 0, -math.inf, 0])
+    x = kernel_input(samples)
+    extremes = np.array([math.inf, 0, -math.inf, 0])
     add_extremes(x, extremes)
     return is_clipped(x, extremes, -math.inf, math.inf, float(rate))
 

@@ -63,7 +63,8 @@ def band_filter(
     """
     from scipy import signal
 
-    samples, sections = real_series(x, "x").astype(np.float64), filter_sections(rate, low_hz, high_hz, notch_hz)
+    samples = real_series(x, "x").astype(np.float64)
+    sections = filter_sections(rate, low_hz, high_hz, notch_hz)
     if samples.size < 2 or not np.isfinite(samples).all():
         raise InputError("x must have two or more samples, and no missing values. Filter each stretch between gaps.")
     if not len(sections):

@@ -42,7 +42,10 @@ def flat_rule(length: int, smallest_scale: int = 0, levels: int = 3, longest_hol
 @inlined
 def _on_three_levels(block: Floats) -> bool:
     # Four different values rule the block out. This quick test without branches decides nearly all blocks.
-    a, b, c, d = block[0], block[2], block[5], block[7]
+    a = block[0]
+    b = block[2]
+    c = block[5]
+    d = block[7]
     if (a != b) & (a != c) & (a != d) & (b != c) & (b != d) & (c != d):
         return False
     b = c = a
@@ -98,15 +101,18 @@ def mark_flat(x: Floats, rule: Integers, marks: Marks) -> bool:
 
     Without such lines, a mark depends only on twice `rule[SHORTEST]` samples to each side.
     """
-    levels, shortest = rule[LEVELS], rule[SHORTEST]
+    levels = rule[LEVELS]
+    shortest = rule[SHORTEST]
     marks[:] = 0
     # Every flat stretch covers whole blocks, and a quick test rules most blocks out.
-    blocks, suspects = x.size // _BLOCK, 0
+    blocks = x.size // _BLOCK
+    suspects = 0
     for block in range(blocks + 1):
         if block < blocks and _on_three_levels(x[block * _BLOCK : (block + 1) * _BLOCK]):
             suspects += 1
         elif suspects:
-            begin, end = max(0, (block - suspects - 1) * _BLOCK), min(x.size, (block + 1) * _BLOCK)
+            begin = max(0, (block - suspects - 1) * _BLOCK)
+            end = min(x.size, (block + 1) * _BLOCK)
             if end - begin >= shortest:
                 _mark_span(x, begin, end, levels, shortest, marks)
             suspects = 0

@@ -39,7 +39,8 @@ def screen(x: ArrayLike, least: int, most: int = 1 << 27) -> Screened:
         return Screened(samples, ("gap",), False)
     if low == high:
         return Screened(samples, ("flat",), False)
-    marks, rule = np.empty(samples.size, np.uint8), flat_rule(samples.size)
+    marks = np.empty(samples.size, np.uint8)
+    rule = flat_rule(samples.size)
     mark_flat(samples, rule, marks)
     faults = {
         "flat": is_flat(samples, marks, True, rule),

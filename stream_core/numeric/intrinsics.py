@@ -20,7 +20,8 @@ _BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
 
 class _LanesType(types.Type):  # type: ignore[misc]
     def __init__(self, element: Any, vector: Any) -> None:
-        self.element, self.vector = element, vector
+        self.element = element
+        self.vector = vector
         super().__init__(name=f"Lanes({element})")
 
     def __reduce__(self) -> str:
@@ -85,7 +86,8 @@ def _address(builder: Any, data: Any, index: Any) -> Any:
 def _llvm_function(name: str) -> Callable[..., Any]:
     def emit(builder: Any, *arguments: Any) -> Any:
         vector = arguments[0].type
-        kind, suffix = ir.FunctionType(vector, [vector] * len(arguments)), "v8f64" if vector == _VECTOR else "v16f32"
+        kind = ir.FunctionType(vector, [vector] * len(arguments))
+        suffix = "v8f64" if vector == _VECTOR else "v16f32"
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}"), arguments)
 
     return emit
@@ -123,7 +125,8 @@ def totals(builder: Any, data: Any, index: Any) -> Any:
         builder.load(_address(builder, data, builder.add(index, index.type(row * WIDTH))), align=8)
         for row in range(WIDTH)
     ]
-    evens, odds = list(range(0, 2 * WIDTH, 2)), list(range(1, 2 * WIDTH, 2))
+    evens = list(range(0, 2 * WIDTH, 2))
+    odds = list(range(1, 2 * WIDTH, 2))
     while len(rows) > 1:
         pairs = zip(rows[::2], rows[1::2], strict=True)
         rows = [builder.fadd(_shuffle(builder, a, evens, b), _shuffle(builder, a, odds, b)) for a, b in pairs]

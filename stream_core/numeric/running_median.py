@@ -18,16 +18,20 @@ def running_median(values: Floats, span: int) -> Floats:
 def _slide_median(values: Floats, ordered: Floats, medians: Floats) -> None:
     """Of as many values as `ordered` has room for, which is odd. The series is mirrored at its ends."""
     ordered[:] = math.inf
-    last, half, lap = ordered.size - 1, ordered.size // 2, 2 * values.size
+    last = ordered.size - 1
+    half = ordered.size // 2
+    lap = 2 * values.size
     for centre in range(-last, values.size):
-        new, old = (centre + half) % lap, (centre - half - 1) % lap
+        new = (centre + half) % lap
+        old = (centre - half - 1) % lap
         entering = values[min(new, lap - 1 - new)]
         leaving = values[min(old, lap - 1 - old)] if centre > 0 else math.inf
         # Without branches: close up behind the value that leaves, and open a place for the one that enters.
         before = -math.inf
         for i in range(last):
             kept = ordered[i] if ordered[i] < leaving else ordered[i + 1]
-            ordered[i], before = max(before, min(kept, entering)), kept
+            ordered[i] = max(before, min(kept, entering))
+            before = kept
         ordered[last] = max(before, entering)
         if centre >= 0:
             medians[centre] = ordered[half]

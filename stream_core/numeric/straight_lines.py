@@ -71,7 +71,8 @@ def _has_kink(x: Floats, end: int, way: int, reach: int, low: float, high: float
 @inlined
 def _resolution_before(x: Floats, end: int, way: int, step: float) -> float:
     """Steps of one size do not show how coarse the converter is. The least change of step just before them does."""
-    resolution, least = abs(step), _ALIKE * abs(step)
+    resolution = abs(step)
+    least = _ALIKE * abs(step)
     for count in range(min(_KINK_REACH, end if way > 0 else x.size - 1 - end)):
         at = end - way * count
         before = x[at] - x[at - way]
@@ -115,7 +116,9 @@ def _mark_near(x: Floats, block: int, shortest: int, marks: Marks) -> bool:
         return False
     steps = load(x, block + 1) - load(x, block)
     low, high = smallest(steps), largest(steps)
-    found, reach, margin = False, _BLOCK + _KINK_REACH, (_KINK - 1) * (high - low)
+    found = False
+    reach = _BLOCK + _KINK_REACH
+    margin = (_KINK - 1) * (high - low)
     if _has_kink(x, block, 1, reach, low, high, margin):
         for end in range(max(0, block - _BLOCK + 1), block + 1):
             found |= _mark_from(x, end, 1, shortest, marks)
@@ -132,8 +135,10 @@ def _steps_from(x: Floats, start: int) -> Lanes:
 
 @inlined
 def _have_two_sizes(some: Lanes, more: Lanes) -> bool:
-    low, high = smallest(smaller(some, more)), largest(larger(some, more))
-    lows, highs = splat(low), splat(high)
+    low = smallest(smaller(some, more))
+    high = largest(larger(some, more))
+    lows = splat(low)
+    highs = splat(high)
     between = largest(larger(smaller(some - lows, highs - some), smaller(more - lows, highs - more)))
     return bool((between <= _ROUGHLY_ALIKE * max(high, -low)) & (low * high >= 0))
 
@@ -141,7 +146,9 @@ def _have_two_sizes(some: Lanes, more: Lanes) -> bool:
 @inlined
 def _may_be_straight(x: Floats, block: int) -> bool:
     """Whether no three steps in a row, of the block's eight, have three sizes. It costs no branch and no sum."""
-    first, second, third = _steps_from(x, block), _steps_from(x, block + 1), _steps_from(x, block + 2)
+    first = _steps_from(x, block)
+    second = _steps_from(x, block + 1)
+    third = _steps_from(x, block + 2)
     nearest = smaller(smaller(absolute(first - second), absolute(second - third)), absolute(first - third))
     size = larger(absolute(first), absolute(second))
     return not lanes_above(nearest, size * splat(_ROUGHLY_ALIKE)) & _THREES_IN_A_BLOCK
@@ -151,7 +158,8 @@ def _may_be_straight(x: Floats, block: int) -> bool:
 def _any_beyond(some: Lanes, more: Lanes, low: float, high: float, kink: float) -> bool:
     # The block shows the line's two sizes only roughly, so the margin is one less than a kink's.
     margin = (kink - 1) * (high - low)
-    floor, ceiling = splat(low - margin), splat(high + margin)
+    floor = splat(low - margin)
+    ceiling = splat(high + margin)
     above = lanes_above(some, ceiling) | lanes_above(more, ceiling)
     return bool(above | lanes_above(floor, some) | lanes_above(floor, more))
 
@@ -161,9 +169,12 @@ def _may_end_a_line(x: Floats, block: int, steps: Lanes) -> bool:
     """Whether a sharp kink is near, or a lesser one with a long line opposite. Quiet sounds are full of lesser ones."""
     if block < 2 * _BLOCK or block + 3 * _BLOCK >= x.size:
         return True
-    low, high, reach = smallest(steps), largest(steps), _BLOCK + _KINK_REACH
+    low = smallest(steps)
+    high = largest(steps)
+    reach = _BLOCK + _KINK_REACH
     for way in (1, -1):
-        near, far = _steps_from(x, block - way * _BLOCK), _steps_from(x, block - way * reach)
+        near = _steps_from(x, block - way * _BLOCK)
+        far = _steps_from(x, block - way * reach)
         is_long = _have_two_sizes(steps, _steps_from(x, block + 2 * way * _BLOCK))
         if _any_beyond(near, far, low, high, _KINK if is_long else _SHARP_KINK):
             return True
@@ -181,7 +192,8 @@ def mark_lines(x: Floats, shortest: int, marks: Marks) -> bool:
     for block in range(0, last + 1, _BLOCK):
         if block + 2 > last or _may_be_straight(x, block):
             # A line that holds this block has 15 steps or more, so at least four more on one side.
-            before, after = _steps_from(x, max(0, block - _BLOCK // 2)), _steps_from(x, min(last, block + _BLOCK // 2))
+            before = _steps_from(x, max(0, block - _BLOCK // 2))
+            after = _steps_from(x, min(last, block + _BLOCK // 2))
             steps = _steps_from(x, block)
             if (_have_two_sizes(steps, before) | _have_two_sizes(steps, after)) and _may_end_a_line(x, block, steps):
                 found |= _mark_near(x, block, shortest, marks)

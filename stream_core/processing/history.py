@@ -40,8 +40,10 @@ class History:
 
     def append(self, frame: Frame) -> Samples:
         """Return its samples by channel, which is how they are read. They are a copy: the caller may reuse its own."""
-        samples, blocks = frame.samples, self._blocks
-        count, block = len(samples), blocks[-1] if blocks and frame.index == self.end else None
+        samples = frame.samples
+        blocks = self._blocks
+        count = len(samples)
+        block = blocks[-1] if blocks and frame.index == self.end else None
         if block is None or block.size + count > block.room.shape[1] or block.room.dtype != samples.dtype:
             # After a gap the block is no longer than its frame, so that frequent gaps waste no memory.
             length = count if block is None else max(count, round(_BLOCK_S * self.stream.rate))
@@ -52,7 +54,8 @@ class History:
         self._held += count
         if not self._skews or frame.skew != self.skew:
             self._skews.append((frame.index, frame.skew))
-        self.end, self.skew = frame.index + count, frame.skew
+        self.end = frame.index + count
+        self.skew = frame.skew
         return columns
 
     def calibrated(self, columns: Samples) -> list[Floats]:
@@ -76,7 +79,8 @@ class History:
         return (t - next(skews, self.skew)) * rate
 
     def trim(self, kept_s: float) -> None:
-        blocks, skews = self._blocks, self._skews
+        blocks = self._blocks
+        skews = self._skews
         while blocks and self._held - blocks[0].size >= kept_s * self.stream.rate:
             self._held -= blocks.popleft().size
             while len(skews) > 1 and (not blocks or skews[1][0] <= blocks[0].first):

@@ -18,7 +18,9 @@ class Series:
     def __init__(self, capacity: int) -> None:
         self.count = 0
         self._numbers = array("d")
-        self._capacity, self._stride, self._width = capacity, 1, 1
+        self._capacity = capacity
+        self._stride = 1
+        self._width = 1
 
     def add(self, *row: float) -> None:
         if self.count % self._stride == 0:
@@ -36,7 +38,8 @@ class Series:
 
     def _thin(self) -> None:
         while len(self._numbers) >= max(2, self._capacity) * self._width:
-            self._numbers, self._stride = array("d", self.rows()[::2].tobytes()), 2 * self._stride
+            self._numbers = array("d", self.rows()[::2].tobytes())
+            self._stride = 2 * self._stride
 
     def rows(self) -> Floats:
         """A copy of the rows kept, with the shape (rows, numbers in a row)."""

@@ -24,8 +24,10 @@ class Envelope:
         if frame.index < self._seen or not len(frame.samples):
             return
         skipped = max(0, len(frame.samples) - (self._size - 1) * self.step)
-        samples, index = frame.samples[skipped:], frame.index + skipped
-        first, end = index // self.step, -(-frame.end // self.step)
+        samples = frame.samples[skipped:]
+        index = frame.index + skipped
+        first = index // self.step
+        end = -(-frame.end // self.step)
         if end - self._first > 2 * self._size:
             self._drop_before(end - self._size)
         starts = np.arange(first * self.step - index, len(samples), self.step)
@@ -37,7 +39,8 @@ class Envelope:
 
     def _drop_before(self, column: int) -> None:
         kept = self._columns[:, column - self._first :]
-        self._columns, self._first = np.full_like(self._columns, np.nan), column
+        self._columns = np.full_like(self._columns, np.nan)
+        self._first = column
         self._columns[:, : kept.shape[1]] = kept
 
     def since(self, column: int) -> tuple[int, list[Curve], list[Curve]]:

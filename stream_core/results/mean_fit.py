@@ -21,12 +21,14 @@ def mean_log_log(windows: Iterable[Floats], plan: ScalingPlan, rate: float, inte
     results = [each for each in results if np.isfinite(each.h[shown]).all()]
     if not results:
         return None
-    scales, lines = np.array(plan.scales), []
+    scales = np.array(plan.scales)
+    lines = []
     for style, place in enumerate(shown):
         with np.errstate(divide="ignore"):
             logs = np.mean([np.log(each.fluctuation[:, place]) for each in results], axis=0)
         slope, intercept = np.mean([(each.h[place], each.intercept[place]) for each in results], axis=0)
-        x, name = (scales / rate).tolist(), f"q = {plan.q[place]:g}".replace("-", "−")
+        x = (scales / rate).tolist()
+        name = f"q = {plan.q[place]:g}".replace("-", "−")
         lines.append(Line(name, x, np.exp(logs).tolist(), dots=True, joined=False, style=style))
         lines.append(Line("", x, np.exp(intercept + slope * np.log(scales)).tolist(), style=style))
     title = "Log-log plot" if len(results) == 1 else f"Log-log plot, mean of {len(results)} windows"

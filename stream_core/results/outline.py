@@ -9,7 +9,8 @@ def outline(values: Floats, most: int) -> Integers:
     """At most `most` rising positions: of each stretch its lowest value, its highest, and a NaN if it has one."""
     if values.size <= most:
         return np.arange(values.size)
-    step, kept = -(-values.size // (most // 3)), []
+    step = -(-values.size // (most // 3))
+    kept = []
     for first in range(0, values.size, step):
         part = values[first : first + step]
         absent = np.isnan(part)

@@ -19,14 +19,16 @@ def extremes(samples: Samples, position: int, size: int) -> tuple[int, Samples, 
 
     Cell k holds the `size` positions from k · size on, and the first sample is at `position`. NaN is passed over.
     """
-    before, after = position % size, -(position + len(samples)) % size
+    before = position % size
+    after = -(position + len(samples)) % size
     if before or after:
         samples = np.concatenate([samples[:1].repeat(before, 0), samples, samples[-1:].repeat(after, 0)])
     low = high = samples.reshape(-1, size, samples.shape[1])
     # Folding in halves is several times as fast as a reduction along the middle axis.
     while (length := low.shape[1]) > 1:
         half = (length + 1) // 2
-        low, high = np.fmin(low[:, :half], low[:, -half:]), np.fmax(high[:, :half], high[:, -half:])
+        low = np.fmin(low[:, :half], low[:, -half:])
+        high = np.fmax(high[:, :half], high[:, -half:])
     return position // size, low[:, 0], high[:, 0]
 
 

@@ -31,7 +31,8 @@ from stream_core.variability.series import BreathSeries
 
 _CURVES_KEPT = 512
 # Sorting the values of many events into their series at once is several times as fast.
-_LEAST_SORTED_AT_ONCE, _MOST_SORTED_AT_ONCE = 64, 512
+_LEAST_SORTED_AT_ONCE = 64
+_MOST_SORTED_AT_ONCE = 512
 # For the variability of the whole run: over a day of an adult's breathing.
 _BREATHS_KEPT = 1 << 15
 _Part = Literal["rolling", "per_breath", "inspiration", "expiration"]
@@ -103,7 +104,8 @@ class Tally:
                 self._series[name].extend(rows[[value is not None for value in column]])
             else:
                 self._series[name].extend(rows)
-        self._times, self._unsorted = [], []
+        self._times = []
+        self._unsorted = []
         return self._series
 
     def spread(self, name: str) -> Spread:

@@ -45,7 +45,8 @@ _REGIMES = (
 )
 _REMOVED_BEATS = _unlisted("removed_beats", "Removed beats", digits=0)
 # A window goes on across a loss of this share of it, or of two samples. The segments that hold it are left out.
-_BRIDGED_SHARE, _ALWAYS_BRIDGED = 1 / 256, 2
+_BRIDGED_SHARE = 1 / 256
+_ALWAYS_BRIDGED = 2
 _MOST_WAITING = 16
 
 
@@ -53,7 +54,9 @@ class ScalingProcessor(Processor):
     """Holds the channel's decision between noise and walk, also across gaps. `decided_at` is when it was made."""
 
     def __init__(self, tap: Tap, settings: Settings) -> None:
-        self.tap, channel, rate = tap, tap.channel, tap.stream.rate
+        self.tap = tap
+        channel = tap.channel
+        rate = tap.stream.rate
         self.streams = (tap.stream,)
         self.new_metrics: list[Metric] = []
         """Those of the latest frame, on the stream's own clock."""
@@ -98,7 +101,9 @@ class ScalingProcessor(Processor):
         return [cls(tap, context.settings) for tap in context.taps]
 
     def process(self, frame: Frame, values: Sequence[Floats]) -> Iterable[Timed]:
-        samples, lost, timed = values[self.tap.column], frame.index - self._end, []
+        samples = values[self.tap.column]
+        lost = frame.index - self._end
+        timed = []
         if lost and self._rolling and lost <= self.longest_bridge:
             self._waiting.append(np.full(lost, np.nan))
             self._bridge = range(self._end, int(frame.index))
@@ -106,7 +111,8 @@ class ScalingProcessor(Processor):
             timed = self._run_ends(frame.index, frame.skew)
         if self._rolling is None:
             self._begin_run(frame.index)
-        self._end, self._skew = frame.index + samples.size, frame.skew
+        self._end = frame.index + samples.size
+        self._skew = frame.skew
         self._waiting.append(samples)
         # Most live frames complete no window, and only wait. A row keeps its whole frame in memory, so not for long.
         is_due = self._end >= self._due or len(self._waiting) >= _MOST_WAITING
@@ -117,7 +123,8 @@ class ScalingProcessor(Processor):
 
     def timed(self, metric: Metric) -> Timed:
         """A new metric on the shared clock. It is known with its last sample, or with the next that was not lost."""
-        last, skew = round(metric.t * self._rate) - 1, self._skew
+        last = round(metric.t * self._rate) - 1
+        skew = self._skew
         if self._bridge and last in self._bridge:
             last = self._bridge.stop
         return last / self._rate + skew, self._skewed(metric) if skew else metric
@@ -141,13 +148,15 @@ class ScalingProcessor(Processor):
             longest_hold=self._hold, dfa_exponent=True,
         )  # fmt: skip
         self._gaussian = self._new_gaussian_width()
-        self._run_start, self._due = index, index + plan.window
+        self._run_start = index
+        self._due = index + plan.window
         self._beats = CleanBeats(self._channel.unit, plan.window) if self._channel.kind == "rr" else None
 
     def _push_waiting(self) -> list[Metric]:
         if self._rolling is None or not self._waiting:
             return []
-        parts, self._waiting = self._waiting, []
+        parts = self._waiting
+        self._waiting = []
         values = np.concatenate(parts) if parts[1:] else parts[0]
         if self._beats:
             values = self._beats.push(values)
@@ -164,7 +173,9 @@ class ScalingProcessor(Processor):
     def _end_run(self, now: float) -> list[Metric]:
         """A run that never filled a window is analysed as it is, and flagged."""
         self._push_waiting()
-        rolling, self._rolling, plan = self._rolling, None, self.plan
+        rolling = self._rolling
+        self._rolling = None
+        plan = self.plan
         if rolling is None or (samples := unfilled_window(rolling)) is None:
             return []
         if samples.size < 4 * plan.scales[-1]:
@@ -181,7 +192,8 @@ class ScalingProcessor(Processor):
         if self._newest is None:
             return
         (t, result), self._newest = self._newest, None
-        q, scales = result.q, result.scales
+        q = result.q
+        scales = result.scales
         shown = [0, self.plan.q.index(2), -1]
         fluctuation = result.fluctuation.T[shown]
         if self._lines and math.isfinite(result.log_fluctuation_2.sum()):
@@ -209,12 +221,14 @@ class ScalingProcessor(Processor):
         length, removed = self._beats.span_of(result.end) if self._beats else (result.end, 0)
         end = self._run_start + length
         hurst, r2, width, dfa_exponent, h = headline(result)
-        t, has_value = end / self._rate, not math.isnan(hurst)
+        t = end / self._rate
+        has_value = not math.isnan(hurst)
         if self.mode is None and has_value:
             self.mode = "noise" if result.integrated else "walk"
             self.decided_at = (end - 1) / self._rate if known is None else known
         self._newest = t, result
-        dfa_exponent, excess = dfa_exponent if summed is None else summed, width - gaussian
+        dfa_exponent = dfa_exponent if summed is None else summed
+        excess = width - gaussian
         values: dict[str, Any] = {
             "hurst": hurst, "width": width, "r2": r2, "dfa_exponent": dfa_exponent, "gaussian_width": gaussian,
             "excess_width": excess,
@@ -223,7 +237,9 @@ class ScalingProcessor(Processor):
             flags += (FEW_MISSING,)
         if self._lines:
             short, long, bend, scatter = self._lines.fit(result.log_fluctuation_2)
-            values["short_hurst"], values["long_hurst"], values["bend_ms"] = short, long, 1000 * bend / self._rate
+            values["short_hurst"] = short
+            values["long_hurst"] = long
+            values["bend_ms"] = 1000 * bend / self._rate
             if self._fit_is_of_two_lines and not math.isnan(scatter):
                 flags = _with_poor_fit(flags, scatter > POOR_SCATTER)
         if not math.isfinite(sum(values.values())):

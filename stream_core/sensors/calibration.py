@@ -31,7 +31,8 @@ def find_zero(readings: Floats, name: str) -> Zero:
         raise InputError(f"{name} gave too few valid samples to zero it. Run `fractalung check`.")
     levels = np.unique(readings)
     step = float(np.diff(levels).min()) if levels.size > 1 else 0.0
-    noise, wander = float(np.median(blocks.std(axis=1))), float(np.ptp(blocks.mean(axis=1)))
+    noise = float(np.median(blocks.std(axis=1)))
+    wander = float(np.ptp(blocks.mean(axis=1)))
     if wander > 3 * noise + step:
         raise InputError(f"{name} was not steady. Take the patient and the syringe off, and try again.")
     return Zero(float(readings.mean()), 2 * noise + wander + step)

@@ -26,7 +26,8 @@ def measure_levels(channel: Channel, raw: Samples) -> Levels:
     present = raw[np.isfinite(raw)]
     if not present.size:
         return Levels(channel.name, channel.value_unit, None, None, None, None, ("dead", "missing values"))
-    values, counts = channel.values(present), np.unique(present, return_counts=True)[1]
+    values = channel.values(present)
+    counts = np.unique(present, return_counts=True)[1]
     piled = counts.size > 8 and any(
         counts[edge] > max(_PILE_UP_SHARE * present.size, 4 * counts[inner]) for edge, inner in ((0, 1), (-1, -2))
     )

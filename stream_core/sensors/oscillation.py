@@ -12,7 +12,8 @@ from stream_core.signals import Channel, Frame
 
 _STEP_S = 0.05
 _STUCK_S = 1.0
-_SHORTEST_WINDOW_S, _LONGEST_WINDOW_S = 0.5, 1.0
+_SHORTEST_WINDOW_S = 0.5
+_LONGEST_WINDOW_S = 1.0
 # A peal of coughs is over within this time.
 _TRANSIENT_S = 2.5
 _CLIPPED_S = 0.5
@@ -39,7 +40,8 @@ class PressureGuard:
         self.peak_to_peak: float | None = None
         self._channel = channel
         self._column = column
-        self._limit, self._transient_limit = limit_kpa, transient_limit_kpa
+        self._limit = limit_kpa
+        self._transient_limit = transient_limit_kpa
         window = np.hanning(2 * round(rate / min(frequencies_hz)) + 1)
         self._kernel = -window / window.sum()
         self._kernel[window.size // 2] += 1
@@ -65,7 +67,9 @@ class PressureGuard:
             return f"{self._channel.name} has missing values"
         if frame.index != self._end:
             # The counts go on, so that gaps cannot hide an excess.
-            self._pressure, self._waiting, self.peak_to_peak = np.empty(0), np.empty(0), None
+            self._pressure = np.empty(0)
+            self._waiting = np.empty(0)
+            self.peak_to_peak = None
         self._end = frame.end
         waiting = np.concatenate((self._waiting, raw))
         whole = waiting.size - waiting.size % self._step
@@ -76,9 +80,11 @@ class PressureGuard:
     def _judge(self, raw: Floats) -> str | None:
         name = self._channel.name
         if self._channel.at_limits(raw):
-            self._steps_clipped, self._steps_unclipped = self._steps_clipped + 1, 0
+            self._steps_clipped = self._steps_clipped + 1
+            self._steps_unclipped = 0
         else:
-            self._steps_clipped, self._steps_unclipped = 0, self._steps_unclipped + 1
+            self._steps_clipped = 0
+            self._steps_unclipped = self._steps_unclipped + 1
         clipped = f"{name} is clipped, so the pressure is not known"
         if self._steps_clipped >= self._steps(_CLIPPED_S):
             return clipped

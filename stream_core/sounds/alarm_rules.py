@@ -47,7 +47,8 @@ class SoundRule(ABC):
         state = self.state
         if measure.method != self.method or (value := self._usable_value(measure)) is None:
             return state.complaint
-        start, before = measure.t - measure.duration, state.judged_until
+        start = measure.t - measure.duration
+        before = state.judged_until
         if before is None or not start - _ROUNDING_S <= before < measure.t:
             # Windows lie apart if the user has set a longer hop. Only more than that breaks the row.
             if before is None or not 0 < start - before < self.span_s:
@@ -55,11 +56,13 @@ class SoundRule(ABC):
             before = start
         state.judged_until = measure.t
         if value < self.least:
-            state.evidence, state.quiet_s = [], state.quiet_s + measure.t - before
+            state.evidence = []
+            state.quiet_s = state.quiet_s + measure.t - before
             if state.quiet_s >= _CLEARING_S - _ROUNDING_S:
                 state.complaint = None
             return state.complaint
-        state.evidence, state.quiet_s = [*state.evidence, (start, value)], 0.0
+        state.evidence = [*state.evidence, (start, value)]
+        state.quiet_s = 0.0
         since = measure.t - self.span_s + _ROUNDING_S
         while len(state.evidence) > 1 and state.evidence[1][0] <= since:
             del state.evidence[0]
@@ -78,8 +81,12 @@ class SoundRule(ABC):
 class WheezeRule(SoundRule):
     """Tones that come back breath after breath."""
 
-    code, method, value = "wheeze", "tones", "tone_share"
-    least, level, span_s = 0.05, 0.12, 12.0
+    code = "wheeze"
+    method = "tones"
+    value = "tone_share"
+    least = 0.05
+    level = 0.12
+    span_s = 12.0
 
     def _usable_value(self, measure: Measure) -> float | None:
         is_unbroken = (measure.values.get("tone_s") or 0) > measure.duration - _LEAST_BREAK_S
@@ -95,8 +102,12 @@ class WheezeRule(SoundRule):
 class CrackleRule(SoundRule):
     """Crackles that go on for several breaths, which handling the stethoscope seldom does."""
 
-    code, method, value = "crackles", "crackles", "crackles_per_s"
-    least, level, span_s = 1.0, 2.0, 18.0
+    code = "crackles"
+    method = "crackles"
+    value = "crackles_per_s"
+    least = 1.0
+    level = 2.0
+    span_s = 18.0
 
     def _describe(self, latest: Measure, mean: float, span_s: float) -> str:
         return (

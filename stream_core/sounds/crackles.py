@@ -14,16 +14,23 @@ from stream_core.sounds.frames import BreathPhase, breath_phases, checked_flow, 
 from stream_core.sounds.preparation import RATE_HZ, PreparedSound, Singles, prepare_sound
 
 SHORTEST_S = 0.5
-_APART_MS, _BLOCK_MS, _BACKGROUND_MS, _BREATH_MS, _KNOCK_MS = 5, 8, 264, 420, 250
+_APART_MS = 5
+_BLOCK_MS = 8
+_BACKGROUND_MS = 264
+_BREATH_MS = 420
+_KNOCK_MS = 250
 _LEAST_HEIGHT_DB = 12.0
 _WIDEST_MS = 8.0
 # The breath sound is heard while it is no more than this under its median. A steady sound swings by less than 3 dB.
-_QUIETEST_DB, _LEAST_SWING_DB = -0.5, 3.0
+_QUIETEST_DB = -0.5
+_LEAST_SWING_DB = 3.0
 # The low band counts only where it is no more than this under the crackles' band.
 _LOW_MATTERS_DB = -10.0
-_THUMP_DB, _RUMBLE_DB = 14.0, 12.0
+_THUMP_DB = 14.0
+_RUMBLE_DB = 12.0
 _KNOCK_DB = 24.0
-_PITCH_SAMPLES, _LOWEST_PITCH_HZ = 64, 120
+_PITCH_SAMPLES = 64
+_LOWEST_PITCH_HZ = 120
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,14 +87,16 @@ def crackles(x: ArrayLike, rate: float, flow: ArrayLike | None = None) -> Crackl
     >>> [round(crackle.t, 2) for crackle in crackles(sound, 8000).crackles]
     [1.0]
     """
-    samples, rate = np.asarray(real_series(x, "x"), np.float64), positive_number(rate, "rate")
+    samples = np.asarray(real_series(x, "x"), np.float64)
+    rate = positive_number(rate, "rate")
     if flags := sound_faults(samples, rate, SHORTEST_S):
         return Crackles((), math.nan, math.nan, None, flags)
     return crackles_in(prepare_sound(samples, rate), checked_flow(flow))
 
 
 def crackles_in(sound: PreparedSound, flow: Floats | None) -> Crackles:
-    duration_s, flags = sound.duration_s, ["hum"] if sound.hum else []
+    duration_s = sound.duration_s
+    flags = ["hum"] if sound.hum else []
     places, widths_ms, heights_db = _find(envelopes_of(sound.samples, sound.top_hz))
     if not places.size:
         return Crackles((), 0.0, math.nan, None, tuple(flags))
@@ -110,9 +119,11 @@ def _find(envelopes: Envelopes) -> tuple[Integers, Floats, Floats]:
     power = envelopes.levelled
     blocks = power[: power.size - power.size % _BLOCK_MS].reshape(-1, _BLOCK_MS) @ np.full(_BLOCK_MS, 1 / _BLOCK_MS)
     background = running_median(blocks, _BACKGROUND_MS // _BLOCK_MS)
-    places, widths = np.empty(power.size, np.int64), np.empty(power.size)
+    places = np.empty(power.size, np.int64)
+    widths = np.empty(power.size)
     count = _peaks(power, background, _ratio(_LEAST_HEIGHT_DB), places, widths)
-    places, widths = places[:count], widths[:count]
+    places = places[:count]
+    widths = widths[:count]
     kept = widths < _WIDEST_MS
     if kept.any():
         kept &= _in_breath(background, places)
@@ -133,7 +144,8 @@ def _in_breath(background: Floats, places: Integers) -> NDArray[np.bool_]:
 def _from_outside(envelopes: Envelopes, background: Floats, places: Integers) -> NDArray[np.bool_]:
     """Which peaks belong to a heart sound, to rubbing or to a knock."""
     power, plain, low = envelopes
-    usual_low, low_peak = _quantile(low[::4], 0.5), _around(low, places, 10).max(axis=1)
+    usual_low = _quantile(low[::4], 0.5)
+    low_peak = _around(low, places, 10).max(axis=1)
     low_matters = low_peak > _ratio(_LOW_MATTERS_DB) * plain[places]
     thump = low_peak > _ratio(_THUMP_DB) * usual_low
     rumble = _around(low[::4], places // 4, 25).mean(axis=1) > _ratio(_RUMBLE_DB) * usual_low
@@ -145,7 +157,8 @@ def _from_outside(envelopes: Envelopes, background: Floats, places: Integers) ->
 
 def _pitches_hz(samples: Singles, places: Integers) -> Floats:
     """Where the spectrum of each crackle most exceeds that of the sound just before it."""
-    centres, taper = places * (RATE_HZ // ENVELOPE_HZ), np.hanning(_PITCH_SAMPLES + 1)
+    centres = places * (RATE_HZ // ENVELOPE_HZ)
+    taper = np.hanning(_PITCH_SAMPLES + 1)
     own, before = (
         np.abs(np.fft.rfft(np.diff(_around(samples, at, _PITCH_SAMPLES // 2), prepend=0) * taper, 256))
         for at in (centres, centres - _PITCH_SAMPLES)
@@ -181,11 +194,14 @@ def _peaks(power: Singles, background: Floats, least_ratio: float, places: Integ
         for other in range(at - _APART_MS, at + _APART_MS + 1):
             highest &= power[other] <= power[at]
         if highest:
-            width, quarter = 0.0, power[at] / 4
+            width = 0.0
+            quarter = power[at] / 4
             for i in range(at - 15, at + 15):
-                low, high = min(power[i], power[i + 1]), max(power[i], power[i + 1])
+                low = min(power[i], power[i + 1])
+                high = max(power[i], power[i + 1])
                 if high > quarter:
                     width += 1.0 if low >= quarter else (high - quarter) / (high - low)
-            places[count], widths[count] = at, width
+            places[count] = at
+            widths[count] = width
             count += 1
     return count

@@ -11,7 +11,8 @@ from stream_core.numeric.spectra import fill_power
 from stream_core.sounds.preparation import RATE_HZ, Singles
 
 # Heart sounds, knocks and rubbing are strongest in the low band.
-_BAND_HZ, _LOW_BAND_HZ = (250.0, 600.0), (40.0, 110.0)
+_BAND_HZ = (250.0, 600.0)
+_LOW_BAND_HZ = (40.0, 110.0)
 # Envelopes have one value a millisecond, so that spans of them are in ms too.
 ENVELOPE_HZ = 1000
 _SPECTRUM_SAMPLES = 128
@@ -38,7 +39,8 @@ def envelopes_of(samples: Singles, top_hz: float) -> Envelopes:
     # numpy transforms four rows in about the time of one. So the sound goes in as four interleaved parts, and the
     # three bands come back with an empty fourth.
     parts = np.fft.rfft(samples[: count * _PARTS].reshape(count, _PARTS).T.copy(), norm="forward")
-    bands, power = np.zeros((4, count), np.complex64), np.empty((3, count), np.float32)
+    bands = np.zeros((4, count), np.complex64)
+    power = np.empty((3, count), np.float32)
     _fill_bands(parts.view(np.complex64), *_band_tables(count, top_hz), usual, bands)
     _square(np.fft.ifft(bands).view(np.float32), power)
     power += 1e-9 * power.mean(axis=1, keepdims=True) + np.float32(1e-30)
@@ -64,10 +66,15 @@ def _fill_bands(
     per_bin = (usual.size - 1) / count
     for k in range(delays.size):
         if 2 * k <= count:
-            a, b, c, d = parts[0, k], parts[1, k], parts[2, k], parts[3, k]
+            a = parts[0, k]
+            b = parts[1, k]
+            c = parts[2, k]
+            d = parts[3, k]
         else:
-            a, b = parts[0, count - k].conjugate(), parts[1, count - k].conjugate()
-            c, d = parts[2, count - k].conjugate(), parts[3, count - k].conjugate()
+            a = parts[0, count - k].conjugate()
+            b = parts[1, count - k].conjugate()
+            c = parts[2, count - k].conjugate()
+            d = parts[3, count - k].conjugate()
         value = a + delays[k] * (b + delays[k] * (c + delays[k] * d))
         below = int(k * per_bin)
         level = usual[below] + (k * per_bin - below) * (usual[below + 1] - usual[below]) + 1e-9

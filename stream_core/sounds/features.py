@@ -56,7 +56,8 @@ def sound_features(x: ArrayLike, rate: float) -> dict[str, float]:
     >>> round(features["box_dimension"], 1), features["lag"]
     (1.8, 1.0)
     """
-    samples, rate = real_series(x, "x").astype(np.float64), positive_number(rate, "rate")
+    samples = real_series(x, "x").astype(np.float64)
+    rate = positive_number(rate, "rate")
     if faults := sound_faults(samples, rate, SHORTEST_S) or (("too_slow",) if rate < LOWEST_RATE_HZ else ()):
         raise InputError(
             f"It is {faults[0].replace('_', ' ').replace('gap', 'incomplete')}. Features need {SHORTEST_S} s or "
@@ -82,7 +83,8 @@ def _band_power(spectra: ShortSpectra, edges_hz: Floats) -> Floats:
 
 
 def _nonlinear(z: Floats) -> dict[str, float]:
-    energy, size = np.concatenate(([0.0], (z**2).cumsum())), min(z.size, _LOUDEST_SAMPLES)
+    energy = np.concatenate(([0.0], (z**2).cumsum()))
+    size = min(z.size, _LOUDEST_SAMPLES)
     loudest = z[int(np.argmax(energy[size:] - energy[:-size])) :][:size]
     lag = mutual_information_lag(loudest).value
     step = 1 if math.isnan(lag) else int(lag)
@@ -104,13 +106,15 @@ def _prominence(spectra: ShortSpectra) -> Floats:
 
     The tone detector has its own, since stored models depend on this one staying as it is.
     """
-    hz, density = spectra.frequencies_hz, spectra.density
+    hz = spectra.frequencies_hz
+    density = spectra.density
     near, far = (round(edge / hz[1]) for edge in _FLANK_HZ)
     level = 10 * np.log10(density + 1e-4 * density.max(axis=1, keepdims=True) + 1e-300)
     # The stethoscope's own hump is there all the time, and is broader than a tone.
     level -= grey_opening(np.median(level, axis=0), round(60 / hz[1]))
     flanks = uniform_filter1d(uniform_filter1d(level, far - near + 1, axis=1), 5, axis=0)
-    bins, offset = np.arange(hz.size), (near + far) // 2
+    bins = np.arange(hz.size)
+    offset = (near + far) // 2
     heights = level - np.maximum(flanks[:, (bins - offset).clip(0)], flanks[:, (bins + offset).clip(None, hz.size - 1)])
     heights[:, (hz < 90) | (hz > hz[-1] - _FLANK_HZ[1])] = 0
     return np.asarray(heights)
@@ -118,8 +122,11 @@ def _prominence(spectra: ShortSpectra) -> Floats:
 
 def _ridges(spectra: ShortSpectra) -> dict[str, float]:
     """The mean height of the best gliding path of each length, in each range of pitch."""
-    heights, hz, features = _prominence(spectra), spectra.frequencies_hz, dict[str, float]()
-    paths, done = heights, 1
+    heights = _prominence(spectra)
+    hz = spectra.frequencies_hz
+    features = dict[str, float]()
+    paths = heights
+    done = 1
     for frames in (6, 12, 24):
         for _ in range(done, frames):
             if len(paths) > 1:
@@ -135,10 +142,12 @@ def _ridges(spectra: ShortSpectra) -> dict[str, float]:
 def _swings(z: Floats) -> dict[str, float]:
     spectra = short_spectra(z, RATE_HZ, 0.032, 0.008, 1000, padding=2)
     power = _band_power(spectra, _WIDE_EDGES_HZ)
-    level, features = np.log(power), dict[str, float]()
+    level = np.log(power)
+    features = dict[str, float]()
     slow = uniform_filter1d(level, 10, axis=0)
     loudness = uniform_filter1d(power[:, 2:].sum(axis=1), 10)
-    loud, quiet = loudness >= np.percentile(loudness, 80), loudness <= np.percentile(loudness, 30)
+    loud = loudness >= np.percentile(loudness, 80)
+    quiet = loudness <= np.percentile(loudness, 30)
     curves = {
         "swing": slow.std(axis=0),
         "burst": slow.max(axis=0) - np.median(slow, axis=0),

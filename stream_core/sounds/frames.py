@@ -28,9 +28,11 @@ def short_spectra(
     x: Floats, rate: float, frame_s: float, hop_s: float, top_hz: float, padding: int = 1
 ) -> ShortSpectra:
     """Of frames that lie wholly inside `x`, less their means, under a Hann window."""
-    size, hop = min(x.size, max(8, round(frame_s * rate))), max(1, round(hop_s * rate))
+    size = min(x.size, max(8, round(frame_s * rate)))
+    hop = max(1, round(hop_s * rate))
     frames = np.lib.stride_tricks.sliding_window_view(x, size)[::hop]
-    window, hz = np.hanning(size + 1)[:-1], np.fft.rfftfreq(padding * size, 1 / rate)
+    window = np.hanning(size + 1)[:-1]
+    hz = np.fft.rfftfreq(padding * size, 1 / rate)
     kept = int(np.searchsorted(hz, top_hz, "right"))
     density = np.empty((len(frames), kept))
     for first in range(0, len(frames), 512):
@@ -52,17 +54,20 @@ def checked_flow(flow: ArrayLike | None) -> Floats | None:
 def breath_phases(values: Floats, duration_s: float, times_s: Floats) -> Floats:
     """1 in inspiration, −1 in expiration and 0 in a pause. The flow's `values` cover `duration_s`, at any rate."""
     # A quarter of a second cancels a forced oscillation.
-    reach, sums = max(1, round(values.size / duration_s / 8)), np.zeros(values.size + 1)
+    reach = max(1, round(values.size / duration_s / 8))
+    sums = np.zeros(values.size + 1)
     values.cumsum(out=sums[1:])
     centres = np.rint(times_s / duration_s * values.size).astype(int)
-    first, stop = (centres - reach).clip(0, values.size - 1), (centres + reach).clip(1, values.size)
+    first = (centres - reach).clip(0, values.size - 1)
+    stop = (centres + reach).clip(1, values.size)
     smooth = (sums[stop] - sums[first]) / (stop - first)
     return np.asarray(np.sign(smooth) * (np.abs(smooth) > _PAUSE * np.abs(smooth).max()))
 
 
 def common_phase(signs: Floats) -> BreathPhase | None:
     """Of findings whose `breath_phases` are given: "biphasic" if a fifth of them lie in each, None if all in pauses."""
-    inward, outward = (signs > 0).sum(), (signs < 0).sum()
+    inward = (signs > 0).sum()
+    outward = (signs < 0).sum()
     if not inward + outward:
         return None
     if min(inward, outward) >= _BOTH_PHASES * (inward + outward):

@@ -14,13 +14,17 @@ from stream_core.numeric.spectra import fill_power
 # A generator, or a recorder's clock, may be 2% off.
 _FUNDAMENTALS_HZ = np.outer((50.0, 60.0), np.linspace(0.98, 1.02, 101)).ravel()
 _TOP_HZ = 1900.0
-_SHORTEST_S, _SEGMENT_S = 0.5, 1.0
+_SHORTEST_S = 0.5
+_SEGMENT_S = 1.0
 # In power, over the bins from 3 to 10 away on either side.
-_LINE_RATIO, _NEAR_BINS, _FAR_BINS = 8.0, 3, 10
+_LINE_RATIO = 8.0
+_NEAR_BINS = 3
+_FAR_BINS = 10
 # Lines this far under the strongest bin are the ripple of an empty band.
 _FAINTEST = 1e-7
 _PITCH_ERROR_HZ = 1.0
-_PERIODS_A_BLOCK, _SMOOTHING_BLOCKS = 5, 9
+_PERIODS_A_BLOCK = 5
+_SMOOTHING_BLOCKS = 9
 # One steady tone could be a wheeze, unless it lasts longer than any breath.
 LONGEST_BREATH_S = 6.0
 
@@ -108,9 +112,14 @@ def _line_heights(spectra: NDArray[np.float32], work: Floats, heights: Floats) -
 
     `spectra` hold real and imaginary parts in turn.
     """
-    power, least, beside, strongest = work[0], work[1], work[2], work[3]
+    power = work[0]
+    least = work[1]
+    beside = work[2]
+    strongest = work[3]
     width = _FAR_BINS - _NEAR_BINS + 1
-    least[:], beside[:], strongest[:] = math.inf, math.inf, 0.0
+    least[:] = math.inf
+    beside[:] = math.inf
+    strongest[:] = 0.0
     for row in range(len(spectra)):
         fill_power(spectra[row], 1, power)
         for i in range(power.size):
@@ -120,13 +129,15 @@ def _line_heights(spectra: NDArray[np.float32], work: Floats, heights: Floats) -
             for j in range(width):
                 total += power[i + j]
             beside[i] = min(beside[i], total * (1 / width))
-    ripple, found = 1e-300, False
+    ripple = 1e-300
+    found = False
     for value in strongest:
         ripple = max(ripple, _FAINTEST * value)
     for i in range(_FAR_BINS + 1, power.size - _FAR_BINS):
         floor = _LINE_RATIO * (max(beside[i - _FAR_BINS], beside[i + _NEAR_BINS]) + ripple)
         if least[i] > floor:
-            heights[i], found = math.log(least[i] / floor), True
+            heights[i] = math.log(least[i] / floor)
+            found = True
     return found
 
 
@@ -143,6 +154,7 @@ def _phasors(blocks: Floats, cycles: Floats) -> NDArray[np.complex128]:
 
 
 def _smoothed(phasors: NDArray[np.complex128], blocks: int) -> NDArray[np.complex128]:
-    weights, kept = np.hanning(blocks + 2)[1:-1], slice(blocks // 2, blocks // 2 + len(phasors))
+    weights = np.hanning(blocks + 2)[1:-1]
+    kept = slice(blocks // 2, blocks // 2 + len(phasors))
     sums = np.column_stack([np.convolve(line, weights)[kept] for line in phasors.T])
     return np.asarray(sums / np.convolve(np.ones(len(phasors)), weights)[kept, None])

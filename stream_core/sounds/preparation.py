@@ -14,7 +14,8 @@ from stream_core.sounds.mains import Hum, without_hum
 
 RATE_HZ = 4000
 # The resampling filter spans this many samples of the slower rate, and is tabulated between two samples of the input.
-_FILTER_SAMPLES, _FILTER_PHASES = 24, 512
+_FILTER_SAMPLES = 24
+_FILTER_PHASES = 512
 
 Singles = NDArray[np.float32]
 
@@ -59,20 +60,23 @@ def _halved(x: Floats, mean: float, gain: float, count: int) -> Singles:
     """`_resample` for the usual rate. Its filter is then zero at every even sample but the middle one."""
     weights = _filters(2 * RATE_HZ)[0].astype(np.float32)
     room = count + SINGLES_WIDTH
-    samples, odd = np.empty(room, np.float32), np.empty(room + weights.size // 2, np.float32)
+    samples = np.empty(room, np.float32)
+    odd = np.empty(room + weights.size // 2, np.float32)
     _halve(np.ascontiguousarray(x), mean, gain, weights, odd, samples)
     return samples[:count]
 
 
 @kernel
 def _halve(x: Floats, mean: float, gain: float, weights: Singles, odd: Singles, out: Singles) -> None:
-    pairs, side = x.size // 2, weights.size // 4
+    pairs = x.size // 2
+    side = weights.size // 4
     odd[:side], odd[side + pairs :], out[pairs:] = (x[0] - mean) * gain, (x[-1] - mean) * gain, (x[-1] - mean) * gain
     inner = odd[side:]
     for n in range(pairs):
         out[n], inner[n] = (x[2 * n] - mean) * gain, (x[2 * n + 1] - mean) * gain
     for n in range(0, out.size - SINGLES_WIDTH, SINGLES_WIDTH):
-        sums, more = load(out, n) * splat(weights[2 * side - 1]), splat(np.float32(0))
+        sums = load(out, n) * splat(weights[2 * side - 1])
+        more = splat(np.float32(0))
         for i in range(side):
             sums = multiply_add(load(odd, n + i), splat(weights[2 * i]), sums)
             more = multiply_add(load(odd, n + side + i), splat(weights[2 * (side + i)]), more)
@@ -85,7 +89,8 @@ def _resample(x: Floats, mean: float, gain: float, step: float, filters: Floats,
     taps = filters.shape[1]
     for n in range(out.size):
         place = int(n * step * _FILTER_PHASES + 0.5)
-        first, weights = place // _FILTER_PHASES - (taps // 2 - 1), filters[place % _FILTER_PHASES]
+        first = place // _FILTER_PHASES - (taps // 2 - 1)
+        weights = filters[place % _FILTER_PHASES]
         if 0 <= first <= x.size - taps:
             sums = splat(0.0)
             for i in range(0, taps, WIDTH):

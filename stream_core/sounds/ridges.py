@@ -13,16 +13,21 @@ from stream_core.numeric.spectra import fill_power
 from stream_core.sounds.preparation import RATE_HZ, PreparedSound, Singles
 
 # In samples at 4 kHz: frames of 64 ms, every 16 ms, in bins of 7.8 Hz.
-FRAME, HOP, FFT_SIZE = 256, 64, 512
+FRAME = 256
+HOP = 64
+FFT_SIZE = 512
 LOWEST_BIN = 9
 # A flank reaches from 31 to 148 Hz away.
-NEAR_BINS, FAR_BINS = 4, 19
+NEAR_BINS = 4
+FAR_BINS = 19
 _FLANK_BINS = FAR_BINS - NEAR_BINS + 1
 _NARROWEST_HUMP_BINS = 8
 # Cells this far under a frame's strongest are the ripple of an empty band.
 _FAINTEST = 1e-5
 # A path gains the dB by which a cell's height exceeds `_LEVEL_DB`, and loses `_GLIDE_DB` for each bin that it moves.
-_LEVEL_DB, _HIGHEST_DB, _GLIDE_DB = 5.0, 20.0, 1.0
+_LEVEL_DB = 5.0
+_HIGHEST_DB = 20.0
+_GLIDE_DB = 1.0
 _GLIDE_BINS = 2
 # Of its score, a path keeps this share across a cell that lies under its flanks.
 _KEPT_IN_A_DROPOUT = 0.6
@@ -41,7 +46,8 @@ class Ridge(NamedTuple):
 
 def levels_db(sound: PreparedSound) -> Singles:
     """The spectrogram, shape (frames, bins). A sine of amplitude 1 has 0 dB."""
-    count, kept = (sound.samples.size - FRAME) // HOP + 1, int(0.98 * sound.top_hz * FFT_SIZE / RATE_HZ)
+    count = (sound.samples.size - FRAME) // HOP + 1
+    kept = int(0.98 * sound.top_hz * FFT_SIZE / RATE_HZ)
     levels = np.empty((count, kept), np.float32)
     # In pieces that stay in the processor's cache.
     padded = np.zeros((128, FFT_SIZE), np.float32)
@@ -79,11 +85,13 @@ def ridges(heights: Singles, least_frames: int, least_excess_db: float) -> list[
 
 def traced_paths(heights: Singles, least_frames: int, least_excess_db: float) -> tuple[Integers, Integers]:
     """`ridges` as two arrays: the bins of all, and for each a row of its place among them, length and first frame."""
-    scores, ends = np.zeros((len(heights) + 1, heights.shape[1]), np.float32), np.empty(heights.size, np.int64)
+    scores = np.zeros((len(heights) + 1, heights.shape[1]), np.float32)
+    ends = np.empty(heights.size, np.int64)
     _score_paths(heights, scores)
     ends = ends[: _list_ends(heights.ravel(), scores[1:].ravel(), np.float32(least_excess_db), ends)]
     ends.sort()
-    bins, spans = np.empty(heights.size, np.int64), np.empty((ends.size, 3), np.int64)
+    bins = np.empty(heights.size, np.int64)
+    spans = np.empty((ends.size, 3), np.int64)
     return bins, spans[: _trace(heights, scores, ends, least_frames, np.zeros(heights.shape, np.bool_), bins, spans)]
 
 
@@ -122,7 +130,9 @@ def _power(spectra: Singles, power: Singles) -> None:
         # Four at a time, since each comparison waits for the one before.
         a = b = c = strongest = np.float32(1e-25)
         for i in range(0, cells.size - 6, 8):
-            a, b, c = max(a, cells[i]), max(b, cells[i + 2]), max(c, cells[i + 4])
+            a = max(a, cells[i])
+            b = max(b, cells[i + 2])
+            c = max(c, cells[i + 4])
             strongest = max(strongest, cells[i + 6])
         for i in range((cells.size + 1) // 8 * 8, cells.size, 2):
             a = max(a, cells[i])
@@ -135,7 +145,8 @@ def _power(spectra: Singles, power: Singles) -> None:
 def _flank_means(levels: Singles, flanks: Singles) -> None:
     """Each is of the bins from its own on."""
     for row in range(len(levels)):
-        cells, means = levels[row], flanks[row]
+        cells = levels[row]
+        means = flanks[row]
         for start in range(0, means.size, SINGLES_WIDTH):
             i = min(start, means.size - SINGLES_WIDTH)
             total = load(cells, i)
@@ -147,10 +158,14 @@ def _flank_means(levels: Singles, flanks: Singles) -> None:
 @kernel
 def _subtract_flanks(heights: Singles, flanks: Singles, work: Singles) -> None:
     """Flanks are averaged over five frames. Cells that lack a whole upper flank, or lie too low, get no height."""
-    last, smooth = len(heights) - 1, work[FAR_BINS:]
+    last = len(heights) - 1
+    smooth = work[FAR_BINS:]
     for row in range(len(heights)):
-        a, b, own = flanks[max(row - 2, 0)], flanks[max(row - 1, 0)], flanks[row]
-        c, d = flanks[min(row + 1, last)], flanks[min(row + 2, last)]
+        a = flanks[max(row - 2, 0)]
+        b = flanks[max(row - 1, 0)]
+        own = flanks[row]
+        c = flanks[min(row + 1, last)]
+        d = flanks[min(row + 2, last)]
         for start in range(0, own.size, SINGLES_WIDTH):
             i = min(start, own.size - SINGLES_WIDTH)
             mean = (load(a, i) + load(b, i) + load(own, i) + load(c, i) + load(d, i)) * splat(np.float32(0.2))
@@ -171,17 +186,21 @@ def _subtract_flanks(heights: Singles, flanks: Singles, work: Singles) -> None:
 @kernel
 def _score_paths(heights: Singles, scores: Singles) -> None:
     """Row n + 1 of `scores` holds the best path that ends in each cell of frame n."""
-    glide, zero, kept = splat(np.float32(_GLIDE_DB)), splat(np.float32(0)), splat(np.float32(_KEPT_IN_A_DROPOUT))
-    highest, level, count = splat(np.float32(_HIGHEST_DB)), splat(np.float32(_LEVEL_DB)), heights.shape[1] - 4
+    glide = splat(np.float32(_GLIDE_DB))
+    zero = splat(np.float32(0))
+    kept = splat(np.float32(_KEPT_IN_A_DROPOUT))
+    highest = splat(np.float32(_HIGHEST_DB))
+    level = splat(np.float32(_LEVEL_DB))
+    count = heights.shape[1] - 4
     for row in range(len(heights)):
-        before, now = scores[row], scores[row + 1]
+        before = scores[row]
+        now = scores[row + 1]
         for start in range(0, count, SINGLES_WIDTH):
             i = min(start, count - SINGLES_WIDTH) + _GLIDE_BINS
-            far, near = (
-                larger(load(before, i - 2), load(before, i + 2)),
-                larger(load(before, i - 1), load(before, i + 1)),
-            )
-            best, cells = larger(larger(far - glide, near) - glide, load(before, i)), load(heights[row], i)
+            far = larger(load(before, i - 2), load(before, i + 2))
+            near = larger(load(before, i - 1), load(before, i + 1))
+            best = larger(larger(far - glide, near) - glide, load(before, i))
+            cells = load(heights[row], i)
             score = best + smaller(cells, highest) - level
             store(now, i, larger(zero, if_below(cells, zero, smaller(score, best * kept), score)))
 
@@ -189,7 +208,8 @@ def _score_paths(heights: Singles, scores: Singles) -> None:
 @kernel
 def _list_ends(heights: Singles, scores: Singles, least: np.float32, ends: Integers) -> int:
     """List the cells where a path may end, as numbers that sort by falling score. The low half is the cell."""
-    count, bits = 0, scores.view(np.int32)
+    count = 0
+    bits = scores.view(np.int32)
     for cell in range(scores.size):
         if scores[cell] > least and heights[cell] >= _LEVEL_DB:
             ends[count] = (-np.int64(bits[cell]) << _CELL_BITS) + cell
@@ -200,10 +220,12 @@ def _list_ends(heights: Singles, scores: Singles, least: np.float32, ends: Integ
 @inlined
 def _came_from(before: Singles, at: int) -> int:
     """The bin of the frame before, or −1 where the path starts."""
-    best, found = 0.0, -1
+    best = 0.0
+    found = -1
     for other in range(at - _GLIDE_BINS, at + _GLIDE_BINS + 1):
         if before[other] - _GLIDE_DB * abs(other - at) > best:
-            best, found = before[other] - _GLIDE_DB * abs(other - at), other
+            best = before[other] - _GLIDE_DB * abs(other - at)
+            found = other
     return found
 
 
@@ -226,6 +248,9 @@ def _trace(
             for i in range(filled, filled + size // 2):
                 other = 2 * filled + size - 1 - i
                 bins[i], bins[other] = bins[other], bins[i]
-            spans[count, 0], spans[count, 1], spans[count, 2] = filled, size, last + 1 - size
-            count, filled = count + 1, filled + size
+            spans[count, 0] = filled
+            spans[count, 1] = size
+            spans[count, 2] = last + 1 - size
+            count = count + 1
+            filled = filled + size
     return count

@@ -63,7 +63,8 @@ def power_spectrum(x: ArrayLike, rate: float, flow: ArrayLike | None = None) -> 
     >>> round(power_spectrum(np.sin(2 * np.pi * 369 * np.arange(8000) / 8000), 8000).peaks[0].frequency_hz)
     369
     """
-    samples, rate = real_series(x, "x").astype(np.float64), positive_number(rate, "rate")
+    samples = real_series(x, "x").astype(np.float64)
+    rate = positive_number(rate, "rate")
     if flags := sound_faults(samples, rate, 2 * _FRAME_S):
         return PowerSpectrum(np.empty(0), np.empty(0), np.empty(0), (), math.nan, {}, flags)
     times, hz, density = short_spectra(samples, rate, _FRAME_S, _FRAME_S / 2, rate / 2)
@@ -80,7 +81,8 @@ def _describe(hz: Floats, density: Floats, phases: dict[str, PowerSpectrum]) -> 
     from scipy.ndimage import gaussian_filter1d
     from scipy.signal import find_peaks, peak_widths
 
-    envelope, heard = gaussian_filter1d(density, _SMOOTHING_HZ / hz[1]), hz >= _LOWEST_HZ
+    envelope = gaussian_filter1d(density, _SMOOTHING_HZ / hz[1])
+    heard = hz >= _LOWEST_HZ
     if not (top := envelope[heard].max()) > 0:
         return PowerSpectrum(hz, density, envelope, (), math.nan, phases, ("flat",))
     places = find_peaks(envelope / top, prominence=_PROMINENCE)[0]

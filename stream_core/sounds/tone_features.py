@@ -17,7 +17,8 @@ def tone_features(samples: Floats, rate: float) -> dict[str, float]:
     `samples` must be finite, not flat, and last 0.1 s. Stored models depend on these values staying as they are.
     """
     levels = levels_db(prepare_sound(samples, rate))
-    heights, rises = heights_db(levels), levels - np.median(levels, axis=0)
+    heights = heights_db(levels)
+    rises = levels - np.median(levels, axis=0)
     dominances = levels - levels[:, LOWEST_BIN:].max(axis=1, keepdims=True)
     rows = [
         (
@@ -27,7 +28,8 @@ def tone_features(samples: Floats, rate: float) -> dict[str, float]:
         for ridge in ridges(heights, 5, 10)
     ]  # fmt: skip
     length, height, pitch, rise, dominance, glide = np.array([*rows, _NO_RIDGE]).T
-    evidence, heard = length * (height - 7).clip(0), dominance > -25
+    evidence = length * (height - 7).clip(0)
+    heard = dominance > -25
     columns = np.column_stack((np.log(length), height, np.log(pitch), rise, dominance, np.log1p(glide)))
     clearest = columns[(evidence * heard).argmax()].tolist()
     features = {f"tone_{name}": value for name, value in zip(_CLEAREST, clearest, strict=True)}

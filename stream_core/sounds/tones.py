@@ -26,15 +26,20 @@ from stream_core.sounds.ridges import (
 
 SHORTEST_S = 0.17
 # A tone's height over `_LEAST_MEAN_DB`, times its length, must reach `_LEAST_DB_S`: a faint one has to last longer.
-_LEAST_MEAN_DB, _LEAST_DB_S = 9.0, 0.25
+_LEAST_MEAN_DB = 9.0
+_LEAST_DB_S = 0.25
 # Noise makes long, faint ridges too, but they wander. One that holds its pitch to a bin or so needs less height.
-_HELD_MEAN_DB, _HELD_S, _HELD_BINS = 6.5, 0.6, 1.2
+_HELD_MEAN_DB = 6.5
+_HELD_S = 0.6
+_HELD_BINS = 1.2
 # Under the strongest pitch of the same moment. Fainter ridges are mostly voices in the room.
 _MOST_MASKED_DB = 25.0
 _STEADY_HZ = 4.0
 # A tone sounds while it has this height, or this share of its usual height if that is more. It has ended once the
 # shortfalls of its frames add up to `_BREAK_DB`.
-_SOUNDING_DB, _SOUNDING_SHARE, _BREAK_DB = 6.0, 0.4, 25.0
+_SOUNDING_DB = 6.0
+_SOUNDING_SHARE = 0.4
+_BREAK_DB = 25.0
 # A loud tone is this wide on either side, and a second path may run along its edge.
 _SKIRT_BINS = 5
 
@@ -110,21 +115,25 @@ def continuous_tones(x: ArrayLike, rate: float, flow: ArrayLike | None = None, s
     >>> [(round(tone.t, 1), round(tone.pitch_hz, -1)) for tone in continuous_tones(sound, 8000).tones]
     [(1.0, 400.0)]
     """
-    samples, rate = np.asarray(real_series(x, "x"), np.float64), positive_number(rate, "rate")
+    samples = np.asarray(real_series(x, "x"), np.float64)
+    rate = positive_number(rate, "rate")
     if flags := sound_faults(samples, rate, max(FRAME / RATE_HZ, positive_number(shortest_s, "shortest_s"))):
         return Tones((), np.nan, None, flags)
     return tones_in(prepare_sound(samples, rate), checked_flow(flow), shortest_s)
 
 
 def tones_in(sound: PreparedSound, flow: Floats | None, shortest_s: float = SHORTEST_S) -> Tones:
-    levels, hop_s = levels_db(sound), HOP / RATE_HZ
+    levels = levels_db(sound)
+    hop_s = HOP / RATE_HZ
     found, passing_mains_hz = _without_passing_hum(_candidates(sound, levels, math.ceil(shortest_s / hop_s)))
     times = np.arange(len(levels)) * hop_s + FRAME / 2 / RATE_HZ
     signs = breath_phases(flow, sound.duration_s, times) if found and flow is not None else np.zeros(times.size)
-    sounding, tones = np.zeros(times.size, bool), []
+    sounding = np.zeros(times.size, bool)
+    tones = []
     for (frames, _), track_hz, pitch_hz, prominence_db in found:
         sounding[frames] = True
-        start, phase = float(times[frames[0]] - hop_s / 2), common_phase(signs[frames])
+        start = float(times[frames[0]] - hop_s / 2)
+        phase = common_phase(signs[frames])
         tones.append(Tone(start, frames.size * hop_s, pitch_hz, prominence_db, phase, tuple(track_hz.tolist())))
     tones.sort(key=lambda tone: (tone.t, tone.pitch_hz))
     mains_hz = sound.hum.mains_hz if sound.hum else passing_mains_hz
@@ -135,7 +144,9 @@ def tones_in(sound: PreparedSound, flow: Floats | None, shortest_s: float = SHOR
 
 
 def _candidates(sound: PreparedSound, levels: Singles, least_frames: int) -> list[_Candidate]:
-    heights, hop_s, found = heights_db(levels), HOP / RATE_HZ, []
+    heights = heights_db(levels)
+    hop_s = HOP / RATE_HZ
+    found = []
     all_bins, paths = traced_paths(heights, least_frames, _LEAST_DB_S / hop_s)
     parts = np.empty((int(paths[:, 1].sum()), 3), np.int64)
     count = _sounding_parts(heights, all_bins, paths, least_frames, np.empty((2, len(heights)), np.float32), parts)
@@ -148,7 +159,9 @@ def _candidates(sound: PreparedSound, levels: Singles, least_frames: int) -> lis
         if not (is_clear or is_held) or covered[ridge].mean() > 0.5:
             continue
         covered[frames[:, None], bins[:, None] + np.arange(-_SKIRT_BINS, _SKIRT_BINS + 1)] = True
-        below, level, above = levels[frames, bins - 1], levels[ridge], levels[frames, bins + 1]
+        below = levels[frames, bins - 1]
+        level = levels[ridge]
+        above = levels[frames, bins + 1]
         if (levels[frames[0] : frames[-1] + 1, LOWEST_BIN:].max(axis=1) - level).mean() > _MOST_MASKED_DB:
             continue
         # The top of the parabola through three bins.
@@ -171,9 +184,12 @@ def _sounding_parts(
 
     Rows of `parts` are like those of `paths`. Parts that are plainly too short or too faint are left out.
     """
-    count, hop_s = 0, HOP / RATE_HZ
+    count = 0
+    hop_s = HOP / RATE_HZ
     for number in range(len(paths)):
-        place, size, first = paths[number, 0], paths[number, 1], paths[number, 2]
+        place = paths[number, 0]
+        size = paths[number, 1]
+        first = paths[number, 2]
         along = work[0][:size]
         for at in range(size):
             along[at] = heights[first + at, bins[place + at]]
@@ -183,30 +199,37 @@ def _sounding_parts(
         for at in range(size + 1):
             total += along[at] - sounding_db if at < size else -math.inf
             if total > best:
-                best, stop = total, at + 1
+                best = total
+                stop = at + 1
             elif total <= max(0, best - _BREAK_DB):
                 length = stop - start
                 if length >= least_frames:
                     mean_db = sounding_db + best / length + 0.01
                     may_be_held = mean_db >= _HELD_MEAN_DB and length * hop_s >= _HELD_S
                     if may_be_held or (mean_db - _LEAST_MEAN_DB) * length * hop_s >= _LEAST_DB_S:
-                        parts[count, 0], parts[count, 1], parts[count, 2] = place + start, length, first + start
+                        parts[count, 0] = place + start
+                        parts[count, 1] = length
+                        parts[count, 2] = first + start
                         count += 1
-                start, total, best = at + 1, 0.0, 0.0
+                start = at + 1
+                total = 0.0
+                best = 0.0
     return count
 
 
 @kernel
 def _upper_quartile(values: Singles, work: Singles) -> float:
     """Or 0, where it is too low to matter."""
-    wanted, count = values.size - 3 * values.size // 4, 0
+    wanted = values.size - 3 * values.size // 4
+    count = 0
     for value in values:
         if _SOUNDING_SHARE * value > _SOUNDING_DB and (count < wanted or value > work[count - 1]):
             at = min(count, wanted - 1)
             while at and work[at - 1] < value:
                 work[at] = work[at - 1]
                 at -= 1
-            work[at], count = value, min(count + 1, wanted)
+            work[at] = value
+            count = min(count + 1, wanted)
     return float(work[count - 1]) if count == wanted else 0.0
 
 

@@ -25,7 +25,8 @@ from stream_core.sounds.classifier import (
 )
 from stream_core.sounds.features import BANDS, NONLINEAR
 
-MAX_CLASSES, MAX_EXAMPLES = 20, 20000
+MAX_CLASSES = 20
+MAX_EXAMPLES = 20000
 FOLDS = 5
 _FEWEST_PATIENTS = 3
 WINDOW_RANGE_S = (0.5, 10.0)
@@ -115,7 +116,8 @@ def train(examples: Sequence[Example], seed: int, reached: Callable[[float], Non
 
     candidates = [(key, variant) for key in sets for variant in VARIANTS]
     chances = np.empty((len(candidates), labels.size, len(classes)))
-    inner_auc, held_out = np.empty((len(candidates), len(outer))), []
+    inner_auc = np.empty((len(candidates), len(outer)))
+    held_out = []
     for row, (key, variant) in enumerate(candidates):
         scores = _held_out_scores(variant, outer_splits[key])
         for fold, held in enumerate(outer):
@@ -126,7 +128,8 @@ def train(examples: Sequence[Example], seed: int, reached: Callable[[float], Non
         held_out.append(scores)
         reached((row + 1) / len(candidates))
 
-    winners, nested = inner_auc.argmax(axis=0), np.empty(chances.shape[1:])
+    winners = inner_auc.argmax(axis=0)
+    nested = np.empty(chances.shape[1:])
     for winner, held in zip(winners, outer, strict=True):
         nested[held] = chances[winner, held]
     scored = [_score(*each, p, labels, patients, classes) for each, p in zip(candidates, chances, strict=True)]
@@ -207,9 +210,11 @@ def _auc(labels: Integers, chances: Floats) -> float:
 def _score(
     features: str, variant: str, chances: Floats, labels: Integers, patients: Integers, classes: tuple[str, ...]
 ) -> Score:
-    guesses, by_class = chances.argmax(axis=1), {}
+    guesses = chances.argmax(axis=1)
+    by_class = {}
     for label, name in enumerate(classes):
-        true, said = labels == label, guesses == label
+        true = labels == label
+        said = guesses == label
         false_rate, true_rate, _ = roc_curve(true, chances[:, label])
         by_class[name] = ClassScore(
             int(true.sum()), np.unique(patients[true]).size, float(roc_auc_score(true, chances[:, label])),

@@ -76,7 +76,8 @@ def crossover(x: ArrayLike, scales: ArrayLike | None = None, order: int = 1, int
         return Crossover(math.nan, math.nan, math.nan, None, sizes, fluctuation, fluctuation, flags or ("too_short",))
     flags = tuple(flag for flag in spectrum.flags if flag != "poor_fit")
 
-    log_s, log_f = np.log(sizes), np.log(fluctuation)
+    log_s = np.log(sizes)
+    log_f = np.log(fluctuation)
     errors = np.hypot(0.4 * np.sqrt(sizes / samples.size), 0.01)
     knees = log_s[_LEAST_POINTS - 1 : 1 - _LEAST_POINTS]
     fits = [_fit(np.column_stack((log_s, (log_s - knee).clip(0))), log_f, errors) for knee in knees]
@@ -87,7 +88,8 @@ def crossover(x: ArrayLike, scales: ArrayLike | None = None, order: int = 1, int
         whole = (int(sizes[0]), int(sizes[-1]))
         return Crossover(math.nan, slope, slope, whole, sizes, fluctuation, np.exp(line), flags)
     low, high = _widest_straight(log_s, log_f, errors)
-    proposed, flags = (int(sizes[low]), int(sizes[high])), (*flags, "crossover")
+    proposed = (int(sizes[low]), int(sizes[high]))
+    flags = (*flags, "crossover")
     return Crossover(math.exp(knees[best]), below, below + bend, proposed, sizes, fluctuation, np.exp(line), flags)
 
 

@@ -24,12 +24,15 @@ _PHASE_STEPS = 256
 _PHASORS = np.exp(2j * np.pi * np.arange(_PHASE_STEPS) / _PHASE_STEPS).astype(np.complex64)
 
 # One surrogate's Δα scatters by about 0.1, so `_WANTED` are averaged. Only `AT_ONCE` are made for one window.
-AT_ONCE, _WANTED, _KEPT = 4, 8, 24
+AT_ONCE = 4
+_WANTED = 8
+_KEPT = 24
 # Two windows have the same spectrum if their plots of ln F(2) differ in shape by less than this, as an RMS.
 _SAME_SHAPE = 0.1
 _CHECKS_PER_WINDOW = 2
 # That plot misses changes in the quiet parts of the spectrum. So surrogates expire, and new ones keep coming.
-_RENEWAL_WINDOWS, _LIFE_WINDOWS = 12, 108
+_RENEWAL_WINDOWS = 12
+_LIFE_WINDOWS = 108
 
 
 def gaussian_width(
@@ -67,7 +70,8 @@ def gaussian_width(
     >>> width > 0.5, abs(width - gaussian_width(smooth)) < 0.2
     (True, True)
     """
-    count, seed = whole_number(count, "count", 1, 9999), whole_number(seed, "seed", 0, 2**63 - 1)
+    count = whole_number(count, "count", 1, 9999)
+    seed = whole_number(seed, "seed", 0, 2**63 - 1)
     samples = kernel_input(real_series(x, "x"))
     own = mfdfa(samples, scales, q, order, integrate)
     if math.isnan(own.width) or not np.isfinite(samples).all():
@@ -120,11 +124,13 @@ class RollingGaussianWidth:
         return samples.reshape(-1, self._stride).sum(axis=1) if integrate else samples[:: self._stride]
 
     def _check(self, result: Spectrum, window: Floats) -> float:
-        end, made = result.end, self._made
+        end = result.end
+        made = self._made
         logs = result.log_fluctuation_2.tolist()
         if math.isnan(level := sum(logs) / len(logs)):
             return math.nan
-        shape, near = tuple([each - level for each in logs]), _SAME_SHAPE * math.sqrt(len(logs))
+        shape = tuple([each - level for each in logs])
+        near = _SAME_SHAPE * math.sqrt(len(logs))
         while made and made[0][0] < end - _LIFE_WINDOWS * self._window:
             made.popleft()
         distances = [math.dist(shape, other) for _, other, _ in made]
@@ -166,5 +172,6 @@ def _surrogate_widths(x: Floats, plan: Plan, integrate: bool, count: int, random
 @lru_cache(maxsize=8)
 def _ramp_and_fade(length: int) -> tuple[Floats, Floats]:
     """A straight line of mean 0 and length 1, and the rising half of a Hann window."""
-    ramp, fading = np.arange(length) - (length - 1) / 2, max(1, round(_FADE * length))
+    ramp = np.arange(length) - (length - 1) / 2
+    fading = max(1, round(_FADE * length))
     return ramp / math.sqrt(np.square(ramp).sum()), np.sin(np.pi / 2 * (np.arange(fading) + 0.5) / fading) ** 2

@@ -17,7 +17,8 @@ from stream_core.uncertainty.power_law_noise import noise_amplitudes
 
 MAX_SAMPLES = 1 << 20
 _BLOCKS = 16
-_SIMULATIONS, _SIMULATED_SAMPLES = (240, 1000), 1 << 24
+_SIMULATIONS = (240, 1000)
+_SIMULATED_SAMPLES = 1 << 24
 # The jackknife's error is used only if it is this many times the simulated one, which seldom happens by chance.
 _JACKKNIFE_MARGIN = 1.4
 
@@ -83,10 +84,12 @@ def confidence_intervals(
     own = mfdfa(samples, scales, q, order, integrate)
     reach = np.full(2, np.nan)
     if not math.isnan(own.width):
-        plan, tail = make_plan(samples.size, scales, q, order, 3), (1 + level) / 2
+        plan = make_plan(samples.size, scales, q, order, 3)
+        tail = (1 + level) / 2
         like = round(min(max(own.hurst, 0.1), 1.9), 1)
         errors = _gaussian_errors(samples.size, tuple(own.scales.tolist()), tuple(own.q.tolist()), order, like)
-        simulated, seen = np.quantile(errors, level, axis=0), ndtri(tail) * _jackknife(samples, plan, own.integrated)
+        simulated = np.quantile(errors, level, axis=0)
+        seen = ndtri(tail) * _jackknife(samples, plan, own.integrated)
         reach = np.where(seen > _JACKKNIFE_MARGIN * simulated, seen, simulated)
     hurst, width = reach.tolist()
     return Confidence(
@@ -110,12 +113,14 @@ def _gaussian_errors(length: int, scales: tuple[int, ...], q: tuple[float, ...],
 def _jackknife(x: Floats, plan: Plan, integrate: bool) -> Floats:
     """The standard errors of H and Δα. A segment loses the share of its weight that lies in the block left out."""
     grids, variances = segment_table(x, plan, integrate)
-    edges, q = np.linspace(0, x.size, _BLOCKS + 1)[:, None], plan.q
+    edges = np.linspace(0, x.size, _BLOCKS + 1)[:, None]
+    q = plan.q
     log_f: dict[int, Floats] = {}
     for scale, both in zip(plan.scales.tolist(), grids.reshape(-1, 2, grids.shape[1]), strict=True):
         starts = np.concatenate([grid[FIRST] + scale * np.arange(grid[COUNT]) for grid in both])
         values = variances[both[0, OUTPUT] :][: starts.size]
-        starts, logs = starts[values > 0], np.log(values[values > 0])[:, None] / 2
+        starts = starts[values > 0]
+        logs = np.log(values[values > 0])[:, None] / 2
         if starts.size < 2:
             continue
         weights = 1 - (np.minimum(starts + scale, edges[1:]) - np.maximum(starts, edges[:-1])).clip(0) / scale

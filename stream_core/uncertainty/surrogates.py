@@ -72,7 +72,8 @@ def surrogate(x: ArrayLike, kind: Kind = "iaaft", seed: int = 1) -> Floats:
             fft.irfft(np.abs(fft.rfft(samples - samples.mean())) * np.exp(1j * phases), samples.size) + samples.mean()
         )
     elif kind == "iaaft":
-        ranked, amplitudes = np.sort(samples), np.abs(fft.rfft(samples))
+        ranked = np.sort(samples)
+        amplitudes = np.abs(fft.rfft(samples))
         for _ in range(_ITERATIONS):
             spectrum = fft.rfft(series)
             series[np.argsort(fft.irfft(spectrum * (amplitudes / (np.abs(spectrum) + 1e-300)), samples.size))] = ranked
@@ -115,7 +116,8 @@ def multifractality(
     >>> multifractality(np.random.default_rng(1).normal(size=2048)).verdict
     'monofractal'
     """
-    count, seed = whole_number(count, "count", 19, 9999), whole_number(seed, "seed", 0, 2**48)
+    count = whole_number(count, "count", 19, 9999)
+    seed = whole_number(seed, "seed", 0, 2**48)
     samples, flags, usable = screen(x, 256, 1 << 22)
     own = mfdfa(samples, scales, q, order, integrate) if usable else None
     if own is None or math.isnan(own.width):

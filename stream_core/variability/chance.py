@@ -12,7 +12,8 @@ from stream_core.numeric.jit import kernel
 from stream_core.numeric.simd import WIDTH, load, multiply_add, splat, store
 from stream_core.uncertainty.power_law_noise import noise_amplitudes
 
-_SHUFFLES, _SIMULATIONS = 40, 80
+_SHUFFLES = 40
+_SIMULATIONS = 80
 # The draws for a series of up to this length come in one block, and are kept for the next window of that length.
 _SHORT = 1024
 # The error of such a series is simulated at exponents this far apart, and kept: later windows have much the same.
@@ -38,7 +39,8 @@ def _kept_draws(seed: int, length: int) -> Draws:
 
 def _draw(seed: int, length: int, rows: int) -> Draws:
     # The transform is fast for a power of two, and a part of such noise is the same noise.
-    random, padded = np.random.default_rng(seed), 1 << (length - 1).bit_length()
+    random = np.random.default_rng(seed)
+    padded = 1 << (length - 1).bit_length()
     return Draws(
         (random.permuted(np.tile(np.arange(length), (rows, 1)), axis=1) for _ in range(_SHUFFLES // rows)),
         (random.normal(size=(rows, 2 * padded + 2)).view(complex) for _ in range(_SIMULATIONS // 2 // rows)),
@@ -93,19 +95,27 @@ def _mean_variances(series: Floats, scales: Integers, profiles: Floats, variance
             profile = profile + load(profiles, i * WIDTH)
             store(profiles, i * WIDTH, profile)
         for level in range(scales.size):
-            scale, rest = scales[level], splat(0.0)
-            count, middle, spread = length // scale, (scale - 1) / 2, (scale * scale - 1) / 12
+            scale = scales[level]
+            rest = splat(0.0)
+            count = length // scale
+            middle = (scale - 1) / 2
+            spread = (scale * scale - 1) / 12
             # Over the norms of the orthogonal polynomials 1, x and x² − spread.
-            by_0, by_1, by_2 = 1 / scale, 1 / (scale * spread), 15 / (scale * spread * (scale * scale - 4))
+            by_0 = 1 / scale
+            by_1 = 1 / (scale * spread)
+            by_2 = 15 / (scale * spread * (scale * scale - 4))
             for segment in range(2 * count):
                 start = segment // 2 * scale + segment % 2 * (length % scale)
                 origin = load(profiles, (start + math.floor(middle)) * WIDTH)
                 squares = sum_0 = sum_1 = sum_2 = splat(0.0)
                 for i in range(scale):
-                    x, y = splat(i - middle), load(profiles, (start + i) * WIDTH) - origin
+                    x = splat(i - middle)
+                    y = load(profiles, (start + i) * WIDTH) - origin
                     xy = x * y
-                    squares, sum_0 = multiply_add(y, y, squares), sum_0 + y
-                    sum_1, sum_2 = sum_1 + xy, multiply_add(x, xy, sum_2)
+                    squares = multiply_add(y, y, squares)
+                    sum_0 = sum_0 + y
+                    sum_1 = sum_1 + xy
+                    sum_2 = multiply_add(x, xy, sum_2)
                 sum_2 = sum_2 - splat(spread) * sum_0
                 fitted = sum_0 * sum_0 * splat(by_0) + sum_1 * sum_1 * splat(by_1) + sum_2 * sum_2 * splat(by_2)
                 rest = rest + (squares - fitted)

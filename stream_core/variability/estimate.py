@@ -20,7 +20,8 @@ FEWEST_BREATHS = 256
 ORDER = 2
 # Higher moments of a few hundred values are those of one or two breaths.
 Q = tuple(float(order) for order in range(-5, 6))
-_SMALLEST_SCALE, _SCALES = 10, 12
+_SMALLEST_SCALE = 10
+_SCALES = 12
 # For 95% of a normal distribution, whose spread is estimated from the shuffled or simulated series.
 _REACH = 2.0
 # As a share of the mean. A ventilator's breaths vary less, and then mostly by rounding.
@@ -92,7 +93,8 @@ def breath_variability(x: ArrayLike, *, seed: int = 1) -> SeriesVariability:
     seed = whole_number(seed, "seed", 0, 2**63 - 1)
     values = kernel_input(real_series(x, "x"))
     values = values[np.isfinite(values)]
-    count, mean = values.size, abs(float(values.mean())) if values.size > 1 else 0.0
+    count = values.size
+    mean = abs(float(values.mean())) if values.size > 1 else 0.0
     variation = float(values.std()) / mean if mean else math.nan
     if count < FEWEST_BREATHS:
         return SeriesVariability(count, variation, ("too_short",))
@@ -115,14 +117,16 @@ def _analyse(values: Floats, variation: float, seed: int) -> SeriesVariability:
     from stream_core.fractal.fitting import ALPHA, LOG_F, H
     from stream_core.variability.chance import draws, simulated_error
 
-    count, plan = values.size, _plan(values.size)
+    count = values.size
+    plan = _plan(values.size)
     (own,) = analyse_rows(values[None], plan, True)
     if math.isnan(own.hurst) or "flat" in own.flags:
         return SeriesVariability(count, variation, ("regular",))
     orders, spectra = draws(seed, count)
     shuffled = np.concatenate([tables_of_rows(values.take(block), plan, True)[..., -1] for block in orders])
     means = shuffled.mean(axis=0)
-    centre, scatter = means.item(H), float(shuffled[:, H].std(ddof=1))
+    centre = means.item(H)
+    scatter = float(shuffled[:, H].std(ddof=1))
 
     error = simulated_error(spectra, min(max(own.hurst, 0.1), 1.9), seed, count, plan.scales)
     # A few very long breaths scatter the exponent more than Gaussian values do, and the shuffled series show that.

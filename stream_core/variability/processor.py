@@ -24,8 +24,10 @@ class VariabilityProcessor(Processor):
     def __init__(self, channel: str, has_volume: bool, state: VariabilityState | None) -> None:
         if state is None or state.channel != channel:
             state = VariabilityState(channel)
-        self._channel, self._has_volume = channel, has_volume
-        self._skips, self._subject = state.skips, state.subject
+        self._channel = channel
+        self._has_volume = has_volume
+        self._skips = state.skips
+        self._subject = state.subject
         self._series = BreathSeries(WINDOW_BREATHS)
         self._series.records.extend(state.records)
 

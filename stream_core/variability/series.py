@@ -13,7 +13,8 @@ from stream_core.variability.estimate import FEWEST_BREATHS, Q, SeriesVariabilit
 from stream_core.variability.memory import BreathRecord
 
 # A breath that lasts this long, and this many times the median, holds a pause. One would outweigh hundreds of breaths.
-_PAUSE_S, _PAUSE_TIMES = 10.0, 2.0
+_PAUSE_S = 10.0
+_PAUSE_TIMES = 2.0
 # Breaths follow each other without a break, but two devices' clocks may shift by this much.
 _BREAK_S = 0.5
 _MOST_LEFT_OUT = 0.1
@@ -38,7 +39,8 @@ class BreathSeries:
     def variability(self, channel: str, has_volume: bool) -> Variability:
         """Analyse them. The event's `t` is the end of the last breath."""
         records = self.records
-        starts, lengths = _floats([each.t for each in records]), _floats([each.duration for each in records])
+        starts = _floats([each.t for each in records])
+        lengths = _floats([each.duration for each in records])
         whole = _floats([each.duration for each in records if each.is_whole])
         found = {"interval": breath_variability(_without_pauses(whole))}
         if has_volume:

@@ -77,7 +77,8 @@ def scalogram(
     columns = samples.size // step
     if hz.size * columns > MAX_CELLS:
         raise InputError(f"The scalogram would have over {MAX_CELLS} cells. Raise step, or give fewer frequencies.")
-    times, magnitude = (np.arange(columns) * step + (step - 1) / 2) / rate, np.empty((hz.size, columns), np.float32)
+    times = (np.arange(columns) * step + (step - 1) / 2) / rate
+    magnitude = np.empty((hz.size, columns), np.float32)
     if not usable:
         magnitude[:] = np.nan
         return Scalogram(hz, times, magnitude, flags)

@@ -71,14 +71,16 @@ def multiresolution_wtmm(
     >>> [level.band_hz for level in result.levels]
     [(50.0, 100.0), (25.0, 50.0), (12.5, 25.0)]
     """
-    rate, taps = positive_number(rate, "rate"), filter_length(wavelet)
+    rate = positive_number(rate, "rate")
+    taps = filter_length(wavelet)
     samples, flags, usable = screen(x, 2 * (FEWEST_DETAILS + taps), 1 << 24)
     levels: list[Level] = []
     smooth = samples - samples.mean() if usable else samples[:0]
     while smooth.size // 2 - (taps // 2 - 1) > FEWEST_DETAILS:
         inside = slice(taps // 2 - 1, smooth.size // 2)
         smooth, details = (part[inside] for part in pywt.dwt(smooth, wavelet, "zero"))
-        top_hz, spectrum = rate / 2 ** (len(levels) + 1), wtmm(details, q=q)
+        top_hz = rate / 2 ** (len(levels) + 1)
+        spectrum = wtmm(details, q=q)
         spectrum = replace(spectrum, flags=merged(flags, spectrum.flags))
         levels.append(Level(len(levels) + 1, (top_hz / 2, top_hz), details.size, float(np.std(details)), spectrum))
     return Multiresolution(tuple(levels), flags)

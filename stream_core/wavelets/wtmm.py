@@ -52,7 +52,8 @@ def wtmm(
     if bounds.size != 2 or not _FINEST <= bounds[0] <= bounds[1] / 1.5 < 1 << 24:
         raise InputError(f"scale_range must be (low, high), with {_FINEST} ≤ low ≤ high / 1.5, got {scale_range!r}.")
     first, last = (_PER_OCTAVE * math.log2(bound / bounds[0]) for bound in (_FINEST, bounds[1]))
-    rungs, orders = np.arange(math.ceil(first), math.floor(last + 1e-9) + 1), checked_q(q, _USUAL_Q)
+    rungs = np.arange(math.ceil(first), math.floor(last + 1e-9) + 1)
+    orders = checked_q(q, _USUAL_Q)
     scales = bounds[0] * 2.0 ** (rungs / _PER_OCTAVE)
     if not usable:
         return singularities([], scales[rungs >= 0], orders, flags)
@@ -71,7 +72,8 @@ def _transforms(walk: Floats, scales: Floats) -> Iterator[Floats]:
     length = fft.next_fast_len(walk.size + min(walk.size - 1, math.ceil(12 * scales[-1])), real=True) or walk.size
     after = (length - walk.size) // 2
     padded = np.pad(bridge, (length - walk.size - after, after), "reflect", reflect_type="odd")
-    spectrum, omega = fft.rfft(padded), 2 * np.pi * fft.rfftfreq(length)
+    spectrum = fft.rfft(padded)
+    omega = 2 * np.pi * fft.rfftfreq(length)
     for scale in scales:
         squares = (scale * omega[omega < 10 / scale]) ** 2
         coefficients = fft.irfft(spectrum[: squares.size] * squares * np.exp(-squares / 2), length)

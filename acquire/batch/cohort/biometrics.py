@@ -51,7 +51,8 @@ Biometrics = tuple[tuple[str, float], ...]
 
 def read_biometrics(rows: Mapping[int, Mapping[str, str]], notices: list[str]) -> dict[int, Biometrics]:
     """By line. A cell that is no possible value counts as missing, with a notice."""
-    found, unreadable = {}, defaultdict[str, list[int]](list)
+    found = {}
+    unreadable = defaultdict[str, list[int]](list)
     for line, row in rows.items():
         known = {}
         for name, covariate in COVARIATES.items():
@@ -65,7 +66,8 @@ def read_biometrics(rows: Mapping[int, Mapping[str, str]], notices: list[str]) -
                     unreadable[name].append(line)
         found[line] = tuple(known.items())
     for name, lines in unreadable.items():
-        covariate, listed = COVARIATES[name], ", ".join(map(str, lines[:_LINES_NAMED]))
+        covariate = COVARIATES[name]
+        listed = ", ".join(map(str, lines[:_LINES_NAMED]))
         if len(lines) > _LINES_NAMED:
             listed += f" and {len(lines) - _LINES_NAMED} more"
         notices.append(

@@ -43,7 +43,8 @@ def find_members(source: Path, out: Path, notices: list[str]) -> list[Member]:
         if records.unused and not subjects:
             notices.append("No column is called subject, so each file counts as another person.")
         covariates = biometrics.read_biometrics(records.rows, notices)
-        members, lines = [], dict[Path, int]()
+        members = []
+        lines = dict[Path, int]()
         for line, row in records.rows.items():
             path = records.path_of(row["file"])
             if (first := lines.setdefault(path.absolute(), line)) != line:

@@ -25,9 +25,11 @@ def usable_cores() -> int:
 
 def run_locally(tasks: Sequence[bytes], processes: int) -> Answers:
     """Yield each task's position and answer as it ends. A process that dies costs its own task, and is replaced."""
-    waiting, answers = iter(list(enumerate(tasks))), queue.Queue[tuple[int, bytes]]()
+    waiting = iter(list(enumerate(tasks)))
+    answers = queue.Queue[tuple[int, bytes]]()
     children: list[subprocess.Popen[bytes]] = []
-    lock, closed = threading.Lock(), threading.Event()
+    lock = threading.Lock()
+    closed = threading.Event()
 
     def serve() -> None:
         child = None
@@ -38,7 +40,8 @@ def run_locally(tasks: Sequence[bytes], processes: int) -> Answers:
                 if child is None:
                     children.append(child := _start())
             if not (answer := _ask(child, text)):
-                answer, child = _failure(f"Its process ended unexpectedly (status {child.wait()})."), None
+                answer = _failure(f"Its process ended unexpectedly (status {child.wait()}).")
+                child = None
             answers.put((position, answer))
 
     threads = [threading.Thread(target=serve, daemon=True) for _ in range(min(processes, len(tasks)))]

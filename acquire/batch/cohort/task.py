@@ -79,7 +79,8 @@ def _analyse(task: Task) -> Result:
 
 
 def _readings(recording: "Recording", findings: "Findings") -> Iterator[Reading]:
-    summary, analysis = findings.summary, findings.analysis
+    summary = findings.summary
+    analysis = findings.analysis
     for channel in (channel for stream in recording.streams for channel in stream.channels):
         own = summary.channel(channel.name)
         digests: list[Digest] = [*own.measures.values(), own.rolling]

@@ -24,7 +24,8 @@ _TIME_NAME = re.compile(
 _SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6}
 _INTERVALS = re.compile(r"(rri?|nni?|ibi)(_?(intervals?|ms|s))?", re.IGNORECASE)
 # Beside a signal twenty times as long, an array of under a thousand numbers is a filter or a list of events.
-_MINOR_LENGTH, _MINOR_SHARE = 1000, 0.05
+_MINOR_LENGTH = 1000
+_MINOR_SHARE = 0.05
 _MOST_NAMED = 12
 _ADD_RATE = "Add --rate HZ with the number of samples a second."
 
@@ -155,8 +156,10 @@ def _clock_of(series: Series, clocks: Sequence[Series]) -> Series | None:
 
 
 def _track(some: _Set, clock: Series | None, origin: float, hints: Hints, notices: list[str]) -> Track:
-    first, labels = some[0], _labels([some])
-    columns, units = [c for each in some for c in each.columns], [unit for each in some for unit in each.units]
+    first = some[0]
+    labels = _labels([some])
+    columns = [c for each in some for c in each.columns]
+    units = [unit for each in some for unit in each.units]
     if len(columns) > MAX_CHANNELS + 1:
         raise InputError(f"There are {len(columns)} channels, over the {MAX_CHANNELS} allowed. Save fewer.")
     if clock is None and len(first.columns) > 1 and _is_ramp(columns[0]):
@@ -169,12 +172,14 @@ def _track(some: _Set, clock: Series | None, origin: float, hints: Hints, notice
         notices.append(f"--rate {hints.rate:g} is used, though the file gives {first.rate:g} Hz.")
     elif first.rate and first.rate_source and not hints.rate:
         notices.append(f"The rate of {first.rate:g} Hz is taken from {first.rate_source!r}. If not, add --rate HZ.")
-    rate, runs = hints.rate or first.rate, [Run(0, columns)]
+    rate = hints.rate or first.rate
+    runs = [Run(0, columns)]
     if clock is not None:
         rate, runs = _timed(clock, columns, rate, notices)
     if rate is None:
         raise InputError(f"It does not give the sample rate of {listed(map(repr, labels))}. {_ADD_RATE}")
-    rate, skew = checked_rate(rate), (first.start_s or 0.0) - origin
+    rate = checked_rate(rate)
+    skew = (first.start_s or 0.0) - origin
     channels = [Channel(n, infer_kind(n, unit, rate), unit) for n, unit in zip(labels, units, strict=True)]
     return track_of(name, rate, channels, [run._replace(skew=skew) for run in runs])
 
@@ -189,7 +194,8 @@ def _timed(
 ) -> tuple[float, list[Run]]:
     titled = _TIME_NAME.fullmatch(clock.name)
     unit_s = _SECONDS.get(clock.units[0].lower() or (titled[1].lower() if titled else ""))
-    fit, name = even_clock(clock.columns[0].astype(float), unit_s, known), repr(clock.path)
+    fit = even_clock(clock.columns[0].astype(float), unit_s, known)
+    name = repr(clock.path)
     if fit is None:
         if known is None:
             raise InputError(f"The times in {name} are not evenly spaced. {_ADD_RATE} They are then taken as even.")

@@ -25,7 +25,8 @@ class EvenClock:
         return roundest(1 / (self.period * unit_s), min(0.005, max(1e-9, self.error)))
 
     def runs(self, columns: Sequence[Samples]) -> list[Run]:
-        runs, lost = [], 0
+        runs = []
+        lost = 0
         for start, stop in pairwise([0, *self.gaps, len(columns[0])]):
             lost += max(1, round(self.gaps[start] / self.period)) if start else 0
             runs.append(Run(start + lost, [column[start:stop] for column in columns]))
@@ -36,7 +37,8 @@ def even_clock(times: Floats, unit_s: float | None, expected_hz: float | None = 
     """None if the times are not those of one rate. They may jitter."""
     if times.size < 2 or not np.all(np.abs(times) < 1e19):
         return None
-    rising, stamps = np.maximum.accumulate(times), Spool(1)
+    rising = np.maximum.accumulate(times)
+    stamps = Spool(1)
     if np.max(rising - times) > 0.05 * (times[-1] - times[0]):
         return None
     stamps.append(rising)

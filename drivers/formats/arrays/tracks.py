@@ -37,7 +37,8 @@ def track_of(name: str, rate: float, channels: Sequence[Channel], runs: Sequence
     """`runs` are in order of time, and none is empty."""
     # NumPy's scalars cannot go on the bus.
     runs = [Run(int(first), columns, float(skew)) for first, columns, skew in runs]
-    start_s, end_s = runs[0].first / rate + runs[0].skew, runs[-1].end / rate + runs[-1].skew
+    start_s = runs[0].first / rate + runs[0].skew
+    end_s = runs[-1].end / rate + runs[-1].skew
     if not (runs[-1].end < 2**52 and all(abs(run.skew) < 1e9 for run in runs)):
         raise InputError(f"The times of {name!r} are impossible. Export or copy the file again.")
     samples = sum(run.end - run.first for run in runs)

@@ -47,7 +47,8 @@ def signal_tracks(path: Path, variables: Variables, hints: Hints, notices: list[
     # A header struct beside the signals may hold the rate.
     stated = [rate for folder, held in folders.items() if "(" not in folder and (rate := _rate_in(held, ""))]
     general = stated[0] if len({rate for rate, _ in stated}) == 1 else None
-    series, unread = [], []
+    series = []
+    unread = []
     for name, value in variables.items():
         if isinstance(value, list) or (value is not None and value.size < _SHORTEST_SIGNAL):
             continue

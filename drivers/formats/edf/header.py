@@ -63,7 +63,8 @@ def read_header(file: BinaryIO) -> Header:
     columns = [[file.read(width) for _ in range(count)] for width in SIGNAL_FIELDS]
     if file.tell() < 256 * (1 + count):
         raise InputError("The file ends within its header. Copy it again.")
-    signals, offset = [], 0
+    signals = []
+    offset = 0
     for label, transducer, unit, *ranges, _, length, _ in zip(*columns, strict=True):
         bottom, top, low, high = (_number(field or b"0", "range of a signal") for field in map(bytes.strip, ranges))
         samples = int(_number(length, "length of a signal", 0))

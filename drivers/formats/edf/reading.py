@@ -94,7 +94,8 @@ def _annotations(file: BinaryIO, header: Header, records: int) -> tuple[list[_Ru
             if late > _JOIN_S:
                 starts.append((record, onset))
     starts = starts or [(0, 0.0)]
-    origin, stops = starts[0][1], [*(record for record, _ in starts[1:]), records]
+    origin = starts[0][1]
+    stops = [*(record for record, _ in starts[1:]), records]
     runs = [(record, stop, onset - origin) for (record, onset), stop in zip(starts, stops, strict=True)]
     markers = [
         Marker(float(onset) - origin, text.decode(errors="replace"), float(length or 0) or None)
@@ -130,7 +131,8 @@ def _channel(signal: Signal, rate: float, notices: list[str]) -> Channel:
     if low >= high or bottom == top:
         notices.append(f"{signal.label!r} has no valid calibration, so its raw counts are used.")
         return Channel(signal.label, infer_kind(signal.label, "", rate))
-    gain, kind = (top - bottom) / (high - low), infer_kind(signal.label, signal.unit, rate)
+    gain = (top - bottom) / (high - low)
+    kind = infer_kind(signal.label, signal.unit, rate)
     return Channel(signal.label, kind, signal.unit, gain, bottom - gain * low, (low, high))
 
 

@@ -55,7 +55,8 @@ def labchart_recording(variables: Variables, part: str, notices: list[str]) -> R
         blocks = {name: blocks[name] for name in chosen(part, list(blocks))}
     if len(blocks) > 1:
         notices.append(f"The {len(blocks)} blocks are kept apart by gaps.")
-    starts, first = _starts(list(blocks.values()), notices), next(iter(blocks.values()))
+    starts = _starts(list(blocks.values()), notices)
+    first = next(iter(blocks.values()))
     tracks = _tracks(blocks, starts)
     held = {channel.name for track in tracks for channel in track.stream.channels}
     if empty := [repr(title) for title in _lines(variables, "titles") if title and title not in held]:
@@ -94,8 +95,10 @@ def _line(lines: list[str], number: float) -> str:
 
 def _from_vector(variables: Variables) -> dict[str, _Block]:
     """The tables have a row for each channel and a column for each block. An empty channel starts at -1."""
-    data, starts = _numbers(variables, "data").ravel("F"), np.atleast_2d(_numbers(variables, "datastart"))
-    titles, units = _lines(variables, "titles"), _lines(variables, "unittext")
+    data = _numbers(variables, "data").ravel("F")
+    starts = np.atleast_2d(_numbers(variables, "datastart"))
+    titles = _lines(variables, "titles")
+    units = _lines(variables, "unittext")
 
     def table(name: str, otherwise: float) -> Samples:
         values = _numbers(variables, name).astype(float)
@@ -115,7 +118,8 @@ def _from_vector(variables: Variables) -> dict[str, _Block]:
         blocks[at[1]].pieces[at[0]] = _Piece(title, _line(units, unit_numbers[at]), checked_rate(rates[at]), samples)
     for block, day in zip(blocks, _numbers(variables, "blocktimes").ravel().tolist(), strict=False):
         block.day = day if 0 < day < 4e6 else None
-    tick_rates, texts = _numbers(variables, "tickrate").ravel().tolist(), _lines(variables, "comtext")
+    tick_rates = _numbers(variables, "tickrate").ravel().tolist()
+    texts = _lines(variables, "comtext")
     for _channel, number, tick, _type, text in _numbers(variables, "com").reshape(-1, 5).tolist():
         if 1 <= number <= min(len(blocks), len(tick_rates)) and (tick_rate := tick_rates[int(number) - 1]) > 0:
             blocks[int(number) - 1].comments.append((tick / tick_rate, _line(texts, text)))
@@ -126,14 +130,18 @@ def _from_matrices(variables: Variables) -> dict[str, _Block]:
     blocks = {}
     for name in (f"block{number}" for number in _block_numbers(variables)):
         times = _numbers(variables, f"ticktimes_{name}").ravel().astype(float)
-        data, clock = np.atleast_2d(_numbers(variables, f"data_{name}")), even_clock(times, 1.0)
+        data = np.atleast_2d(_numbers(variables, f"data_{name}"))
+        clock = even_clock(times, 1.0)
         if clock is None or times.size not in data.shape:
             raise InputError(f"The times of {name} do not fit its samples. Export it again.")
-        titles, units = _lines(variables, f"titles_{name}"), _lines(variables, f"units_{name}")
-        rate, block = checked_rate(clock.rate()), _Block()
+        titles = _lines(variables, f"titles_{name}")
+        units = _lines(variables, f"units_{name}")
+        rate = checked_rate(clock.rate())
+        block = _Block()
         for n, row in enumerate(data if data.shape[1] == times.size else data.T, 1):
             block.pieces[n] = _Piece(_line(titles, n) or f"Channel {n}", _line(units, n), rate, row)
-        ticks, texts = _numbers(variables, f"comtick_{name}").ravel().tolist(), _lines(variables, f"comtext_{name}")
+        ticks = _numbers(variables, f"comtick_{name}").ravel().tolist()
+        texts = _lines(variables, f"comtext_{name}")
         block.comments = [(tick / rate, text) for tick, text in zip(ticks, texts, strict=False)]
         blocks[name] = block
     return blocks
@@ -141,7 +149,9 @@ def _from_matrices(variables: Variables) -> dict[str, _Block]:
 
 def _starts(blocks: list[_Block], notices: list[str]) -> list[float]:
     """In seconds. Sampling stopped between blocks, so they are never joined."""
-    starts, earliest, is_untimed = list[float](), 0.0, False
+    starts = list[float]()
+    earliest = 0.0
+    is_untimed = False
     period = 1 / min(piece.rate for block in blocks for piece in block.pieces.values())
     for block in blocks:
         stated = (block.day - blocks[0].day) * _DAY_S if block.day and blocks[0].day else 0.0

@@ -25,9 +25,11 @@ def open_matlab(path: Path, hints: Hints) -> Recording:
         if is_labchart_export(variables):
             return labchart_recording(variables, hints.part, notices)
         if series := _from_biopac(variables, hints):
-            name, tracks = "MATLAB from BIOPAC", tracks_of(path, series, hints, notices)
+            name = "MATLAB from BIOPAC"
+            tracks = tracks_of(path, series, hints, notices)
         else:
-            name, tracks = "MATLAB", signal_tracks(path, variables, hints, notices)
+            name = "MATLAB"
+            tracks = signal_tracks(path, variables, hints, notices)
     return Recording(name, tracks, tuple(notices))
 
 

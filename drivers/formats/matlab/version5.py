@@ -20,9 +20,16 @@ DEEPEST = 40
 _HEADER_BYTES = 128
 _STEP_BYTES = 1 << 16
 # Types of element and classes of array, as MathWorks' "MAT-File Format" numbers them.
-_MATRIX, _COMPRESSED = 14, 15
+_MATRIX = 14
+_COMPRESSED = 15
 _DATA_TYPES = (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18)
-_CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, 16, 17
+_CELL = 1
+_STRUCT = 2
+_OBJECT = 3
+_CHAR = 4
+_SPARSE = 5
+_FUNCTION = 16
+_OPAQUE = 17
 _COMPLEX = 0x800
 
 
@@ -70,7 +77,8 @@ def _flat(name: str, value: Any) -> Iterator[tuple[str, Value]]:
 def _intact_bytes(file: BinaryIO, size: int) -> int:
     """Where the sound variables end. SciPy trusts every size and type, and crashes on a wrong one."""
     file.seek(_HEADER_BYTES - 2)
-    checker, position = _Checker(file, "<" if file.read(2) == b"IM" else ">", size), _HEADER_BYTES
+    checker = _Checker(file, "<" if file.read(2) == b"IM" else ">", size)
+    position = _HEADER_BYTES
     while position < size:
         try:
             position = checker.variable(position)
@@ -85,7 +93,9 @@ class _DamageError(Exception):
 
 class _Checker:
     def __init__(self, file: BinaryIO, order: str, size: int) -> None:
-        self._file, self._order, self._size = file, order, size
+        self._file = file
+        self._order = order
+        self._size = size
         self._unpacked = self._arrays = 0
         self._inflater: Any = None
         self._packed_left = 0
@@ -99,7 +109,8 @@ class _Checker:
         if end > self._size:
             raise _DamageError
         if kind == _COMPRESSED:
-            self._inflater, self._packed_left = zlib.decompressobj(), length
+            self._inflater = zlib.decompressobj()
+            self._packed_left = length
             kind, length = self._numbers("II", self._read(8))
         if kind != _MATRIX or not length:
             raise _DamageError
@@ -112,14 +123,18 @@ class _Checker:
         self._arrays += 1
         if self._arrays > MOST_VARIABLES or depth > DEEPEST:
             raise InputError("It has too many variables, or nests them too deeply. Save the signals by themselves.")
-        left, inner, data = length, 0, list[tuple[int, bytes]]()
+        left = length
+        inner = 0
+        data = list[tuple[int, bytes]]()
         while left >= 8:
             tag = self._read(8)
             kind, count = self._numbers("II", tag)
-            is_small, left = kind >> 16, left - 8
+            is_small = kind >> 16
+            left = left - 8
             if kind == _MATRIX and count <= left:
                 self._matrix(count, depth + 1)
-                inner, left = inner + 1, left - count
+                inner = inner + 1
+                left = left - count
             elif kind & 0xFFFF not in _DATA_TYPES or inner or len(data) > 8 or (count > left and not is_small):
                 raise _DamageError
             elif is_small:
@@ -137,7 +152,8 @@ class _Checker:
         if len(data) < 3 or data[0][0] != 8:
             return False
         flags = self._numbers("II", data[0][1])[0]
-        kind, parts = flags & 0xFF, 2 if flags & _COMPLEX else 1
+        kind = flags & 0xFF
+        parts = 2 if flags & _COMPLEX else 1
         if kind in (_FUNCTION, _OPAQUE):
             return inner == 1
         shape = self._numbers(f"{len(data[1][1]) // 4}i", data[1][1])
@@ -169,5 +185,6 @@ class _Checker:
             piece = self._inflater.decompress(packed, min(count, 16 * _STEP_BYTES))
             if not piece and (self._inflater.eof or not packed):
                 raise _DamageError
-            kept, count = kept + piece[: keep - len(kept)], count - len(piece)
+            kept = kept + piece[: keep - len(kept)]
+            count = count - len(piece)
         return kept

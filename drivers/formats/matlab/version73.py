@@ -29,7 +29,9 @@ class _Walk:
     """HDF5 lists MATLAB's dimensions in reverse, so its order of elements is MATLAB's own."""
 
     def __init__(self, h5py: Any, root: Any, size: int) -> None:
-        self._h5py, self._root, self._size = h5py, root, size
+        self._h5py = h5py
+        self._root = root
+        self._size = size
         self._unpacked = self._visited = 0
 
     def members(self, group: Any) -> dict[str, Any]:

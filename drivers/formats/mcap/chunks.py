@@ -13,9 +13,11 @@ _CHUNK = struct.Struct("<BQQQQI8sQ")
 _MESSAGE = struct.Struct("<HIQ8x")
 _FOOTER = struct.Struct("<BQQQI8s")
 _CHUNK_INDEX = struct.Struct("<QQQ")
-_OP_MESSAGE, _OP_CHUNK_INDEX = 0x05, 0x08
+_OP_MESSAGE = 0x05
+_OP_CHUNK_INDEX = 0x08
 # The name of the compression, which stands at a fixed place in the head of every chunk.
-_SIGNATURE, _SIGNATURE_AT = b"\4\0\0\0zstd", 37
+_SIGNATURE = b"\4\0\0\0zstd"
+_SIGNATURE_AT = 37
 _MAX_CHUNK = 1 << 28
 _SEARCH_BYTES = 1 << 12
 
@@ -90,7 +92,8 @@ def scan(file: BinaryIO) -> Iterator[tuple[int, list[Message]]]:
 
 
 def _records(data: bytes) -> Iterator[tuple[int, memoryview]]:
-    view, position = memoryview(data), 0
+    view = memoryview(data)
+    position = 0
     while position + _RECORD.size <= len(data):
         code, length = _RECORD.unpack_from(data, position)
         position += _RECORD.size + length

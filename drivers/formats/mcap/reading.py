@@ -152,17 +152,23 @@ def _survey(file: BinaryIO, notices: list[str]) -> tuple[schema.RecordingHeader,
     described = (each.data for _, messages in chunks.scan(file) for each in messages if each.channel == schema.SESSION)
     if (description := next(described, None)) is None:
         raise InputError("No intact part of a Fractalung recording was found in this file.")
-    session, contents, index = _session(description), schema.Contents(), []
-    due, reached, holes = 0, 0.0, []
+    session = _session(description)
+    contents = schema.Contents()
+    index = []
+    due = 0
+    reached = 0.0
+    holes = []
     for offset, messages in chunks.scan(file):
         if messages and messages[0].sequence != due:
             holes.append(reached)
         for channel, sequence, _, data in messages:
-            due, position = (sequence + 1) % 2**32, channel - schema.FIRST_STREAM
+            due = (sequence + 1) % 2**32
+            position = channel - schema.FIRST_STREAM
             if channel == schema.EVENTS:
                 contents.add_event(_EVENTS.decode(data))
             elif channel == schema.SESSION and data != description:
-                session, description = _corrected(session, _session(data)), data
+                session = _corrected(session, _session(data))
+                description = data
             elif 0 <= position < len(session.streams):
                 stream = session.streams[position]
                 contents.add_block(position, stream.rate, schema.decode_samples(data, len(stream.channels)))

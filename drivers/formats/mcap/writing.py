@@ -82,7 +82,9 @@ class RecordingWriter:
 
     def flush(self) -> None:
         """Hand all to the operating system, where it outlives this process."""
-        frames, self._frames, self._held_bytes = self._frames, defaultdict(list), 0
+        frames = self._frames
+        self._frames = defaultdict(list)
+        self._held_bytes = 0
         for position, held in frames.items():
             for frame in joined(held):
                 first = self.spans.get(frame.stream.name, (frame.index,))[0]

@@ -33,7 +33,9 @@ def open_bids(path: Path, hints: Hints) -> Recording:
     described: dict[str, Any] = {}
     for sidecar in sidecars:
         described |= _load(sidecar)
-    name, names, hz = sidecars[-1].name, described.get("Columns"), described.get("SamplingFrequency")
+    name = sidecars[-1].name
+    names = described.get("Columns")
+    hz = described.get("SamplingFrequency")
     if not isinstance(names, list) or not names or not all(isinstance(each, str) for each in names):
         raise InputError(f'{name} has no list of "Columns". Add one, such as ["cardiac", "respiratory"].')
     try:

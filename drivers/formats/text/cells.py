@@ -75,7 +75,8 @@ def to_number(cell: str, decimal: str) -> float:
     """The cell's value; NaN if it says that there is none. Raises ValueError for anything else."""
     if cell.lower() in MISSING:
         return math.nan
-    cell, grouping = _bare(cell), "," if decimal == "." else "."
+    cell = _bare(cell)
+    grouping = "," if decimal == "." else "."
     if not _NUMBER.fullmatch(cell) or (grouping in cell and not _GROUPED[grouping].fullmatch(cell)):
         raise ValueError(cell)
     return float(cell.replace(grouping, "").replace(",", "."))
@@ -94,7 +95,9 @@ class Clock:
         self._last: float | None = None
         self._origin: float | None = None
         # What stands round the seconds in the last stamp, and its value. It changes only once a minute.
-        self._before, self._after, self._minute = "\n", "", 0.0
+        self._before = "\n"
+        self._after = ""
+        self._minute = 0.0
 
     def seconds(self, cell: str) -> float:
         if cell.startswith(self._before) and cell.endswith(self._after):
@@ -107,7 +110,8 @@ class Clock:
         if match is None:
             raise ValueError(cell)
         self._minute = self._minute_of(match)
-        self._before, self._after = "\n" if match["ticks"] else cell[: match.start("s")], cell[match.end("s") :]
+        self._before = "\n" if match["ticks"] else cell[: match.start("s")]
+        self._after = cell[match.end("s") :]
         return self._minute + float(match["s"].replace(",", ".")) + int(match["ticks"] or 0) * self._tick_s
 
     def _minute_of(self, match: re.Match[str]) -> float:

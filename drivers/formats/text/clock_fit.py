@@ -85,7 +85,8 @@ def _is_in_bursts(fit: ClockFit, unit_s: float | None) -> bool:
     """Whether the usual step is only the time to write a row, and the gaps are the waits for the next packet."""
     if fit.gap_rows.size < _USUAL_PAUSES:
         return False
-    rows, wait = float(np.median(np.diff(fit.gap_rows))), float(np.median(fit.gap_lengths))
+    rows = float(np.median(np.diff(fit.gap_rows)))
+    wait = float(np.median(fit.gap_lengths))
     is_brief = (
         rows * fit.period * unit_s < _LONGEST_BURST_S and wait * unit_s < _LONGEST_WAIT_S if unit_s else rows < 256
     )
@@ -127,32 +128,38 @@ def _fit(stamps: Spool, period: float) -> ClockFit:
 
 
 def _fit_once(stamps: Spool, period: float) -> ClockFit:
-    count, origin = stamps.count, stamps.column(0, 0, 1)[0]
+    count = stamps.count
+    origin = stamps.column(0, 0, 1)[0]
     gaps: list[Floats] = [np.empty((2, 0))]
     earliest: list[Floats] = []
     jitter = latest = closed = spread = 0.0
     for start in range(0, count, _BLOCK_ROWS):
-        first, stop = max(0, start - _MARGIN_ROWS // 8), min(count, start + _BLOCK_ROWS)
+        first = max(0, start - _MARGIN_ROWS // 8)
+        stop = min(count, start + _BLOCK_ROWS)
         delays = stamps.column(0, first, stop + _MARGIN_ROWS)
         delays -= origin
         delays -= period * np.arange(first, first + delays.size, dtype=float)
         steps = np.diff(delays)
-        highest, lowest = float(steps.max(initial=0)), float(steps.min(initial=0))
+        highest = float(steps.max(initial=0))
+        lowest = float(steps.min(initial=0))
         own = delays[start - first : stop - first]
         burst = _longest_run(steps < -0.5 * period) if lowest < -0.5 * period else 0
         if highest > _LEAST_LOSS * period:
             rows, lengths, usual, longest = _find_gaps(delays, period, burst, first + delays.size == count)
-            jitter, latest = max(jitter, usual), max(latest, longest)
+            jitter = max(jitter, usual)
+            latest = max(latest, longest)
             spread = max(spread, float(np.ptp(np.delete(steps, rows - 1))) if rows.size < steps.size else 0.0)
             inside = (rows >= start - first) & (rows < stop - first)
-            rows, lengths = rows[inside] + first, lengths[inside]
+            rows = rows[inside] + first
+            lengths = lengths[inside]
             gaps.append(np.array([rows, lengths]))
             missing = np.zeros(own.size)
             missing[rows - start] = np.where(lengths < _PAUSE * period, np.rint(lengths / period) * period, lengths)
             own = own - missing.cumsum() - closed
             closed += float(missing.sum())
         else:
-            own, spread = own - closed, max(spread, highest - lowest)
+            own = own - closed
+            spread = max(spread, highest - lowest)
         width = max(1, min(max(count // (4 * _PARTS), 2 * burst), count // 4, _MARGIN_ROWS // 4 + 2 * burst, own.size))
         if stop - start >= min(count, _LEAST_LOOK_AHEAD):
             places = own[: own.size // width * width].reshape(-1, width).argmin(1)
@@ -167,7 +174,8 @@ def _fit_once(stamps: Spool, period: float) -> ClockFit:
     span = max(1.0, ticks[-1] - ticks[0])
     slope = max(float(levels[-1] - levels[0]) / span, -0.9 * period)
     off_line = levels - slope * ticks
-    wander, period = float(np.ptp(off_line)), period + slope
+    wander = float(np.ptp(off_line))
+    period = period + slope
     parts = np.unique(np.linspace(0, places.size - 1, _PARTS + 1).astype(int))
     allowed = _UNEVEN * period * np.diff(places[parts]) + 2 * min(spread, 5 * period + jitter)
     is_even = bool(np.all(np.abs(np.diff(off_line[parts])) <= allowed))
@@ -187,7 +195,8 @@ def _find_gaps(
     ahead = min(max(_LEAST_LOOK_AHEAD, 4 * burst), _MARGIN_ROWS)
     floor = least_ahead(delays, ahead)
     late = delays - floor
-    jitter, latest = float(np.percentile(late, 90)), float(late.max())
+    jitter = float(np.percentile(late, 90))
+    latest = float(late.max())
     rises = floor[1:] - delays[:-1]
     rows = np.flatnonzero(rises > max(_LEAST_LOSS * period, jitter)) + 1
     # The last stamps before a pause or the end have had no time to catch up.
@@ -205,7 +214,8 @@ def _find_gaps(
 
 def least_ahead(values: Floats, count: int) -> Floats:
     """The least of each value and of those that follow it, over `count` values or up to twice as many."""
-    least, reach = values.copy(), 1
+    least = values.copy()
+    reach = 1
     while reach < min(count, values.size):
         least[:-reach] = np.minimum(least[:-reach], least[reach:])
         reach *= 2

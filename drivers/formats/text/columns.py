@@ -66,7 +66,8 @@ def find_roles(columns: Sequence[Column], numbers: Numbers, hints: Hints, notice
 
 
 def _as_timer(place: int, column: Column, values: Floats, is_first: bool, width: int) -> Timer | None:
-    name, unit = column.name, column.unit
+    name = column.name
+    unit = column.unit
     if column.stamps:
         return Timer(place, column, 1.0)
     steps = np.diff(values[np.isfinite(values)])

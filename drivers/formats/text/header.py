@@ -40,7 +40,8 @@ def find_header(above: Sequence[Row], data: Sequence[Row], width: int, separator
         if row.cells[0] not in markers and (names := _as_titles(row, width, filled, separator))
     ]
     lines = [row.line for row in above]
-    names, units = listed_names(lines, width), listed_units(lines, width)
+    names = listed_names(lines, width)
+    units = listed_units(lines, width)
     used: list[Row] = []
     if fitting and not (names and (fitting[-1].line.lstrip().startswith(("#", "%")) or "=" in fitting[-1].cells[0])):
         used = _title_rows(fitting, width)

@@ -33,7 +33,8 @@ def beat_track(path: Path, roles: Roles, numbers: Numbers, hints: Hints, notices
     columns = roles.signals
     if roles.timer and any(override.name == str(len(columns) + 1) for override in hints.overrides):
         columns = dict(sorted({**columns, roles.timer.place: roles.timer.column}.items()))
-    places, labels = list(columns), [column.label for column in columns.values()]
+    places = list(columns)
+    labels = [column.label for column in columns.values()]
     kept = {place}
     for override in hints.overrides:
         if (position := find_channel(override, labels)) is not None:
@@ -49,10 +50,12 @@ def beat_track(path: Path, roles: Roles, numbers: Numbers, hints: Hints, notices
     notices.append(
         f"Read as RR intervals in {unit}, at their mean rate. The analysis leaves out artefacts and ectopic beats."
     )
-    rate, timer = int(is_beat.sum()) / total, roles.timer
+    rate = int(is_beat.sum()) / total
+    timer = roles.timer
     times = numbers.spool.column(timer.place, 0, intervals.size) if timer and not timer.is_counter else np.empty(0)
     if timer and timer.unit_s and _is_evenly_stamped(times * timer.unit_s, rate):
-        grid, is_beat = find_grid(timer, numbers, None, None, notices), np.ones_like(is_beat)
+        grid = find_grid(timer, numbers, None, None, notices)
+        is_beat = np.ones_like(is_beat)
     else:
         if not is_beat.all():
             lines = LineList([numbers.line_of(row) for row in np.flatnonzero(~is_beat).tolist()])
@@ -77,7 +80,8 @@ def beat_track(path: Path, roles: Roles, numbers: Numbers, hints: Hints, notices
 
 def _find_intervals(path: Path, roles: Roles, sample: Floats, hints: Hints) -> tuple[int, str] | None:
     """Their place and unit. Values alone cannot tell: a converter's counts look the same."""
-    places, labels = list(roles.signals), [column.label for column in roles.signals.values()]
+    places = list(roles.signals)
+    labels = [column.label for column in roles.signals.values()]
     if said := next((override for override in hints.overrides if override.kind == "rr"), None):
         position = 0 if len(places) == 1 else find_channel(said, labels)
         if position is None or (hints.rate is not None and len(places) > 1):
@@ -88,7 +92,8 @@ def _find_intervals(path: Path, roles: Roles, sample: Floats, hints: Hints) -> t
         return None
     times = sample[:, roles.timer.place] if roles.timer and not roles.timer.is_counter else None
     for place, column in roles.signals.items():
-        values, unit = sample[:, place], _unit(column.unit, sample[:, place])
+        values = sample[:, place]
+        unit = _unit(column.unit, sample[:, place])
         if unit and times is not None and _adds_up_to(values, times):
             return place, unit
         if not _is_named(path, column, len(places)):

@@ -78,7 +78,10 @@ def open_labchart(path: Path, _hints: Hints) -> Recording:
     if not sections:
         raise InputError("The LabChart export has a header but no samples. Select the data and export it again.")
     first = sections[0]
-    jumps, position, end, untimed = {}, first.rows, first.rows, False
+    jumps = {}
+    position = first.rows
+    end = first.rows
+    untimed = False
     for section in sections[1:]:
         if (section.rate, section.names, section.units) != (first.rate, first.names, first.units):
             raise InputError(

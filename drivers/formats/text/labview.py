@@ -47,7 +47,8 @@ class _Segments:
         stamp = " ".join(header.get(key, [""])[0] for key in ("Date", "Time"))
         here = float(start), self._clock.seconds(stamp) if looks_like_clock(stamp) else 0.0
         if self._origin is None:
-            self._origin, self._rate = here, rate
+            self._origin = here
+            self._rate = rate
         elif rate != self._rate:
             raise InputError(f"The rate changes at line {line}. Save those segments on their own.")
         due = round(((here[0] - self._origin[0]) or (here[1] - self._origin[1])) * rate)
@@ -61,10 +62,12 @@ class _Segments:
 def _lines(path: Path) -> Lines:
     """The file as a plain table with one header and one column of times."""
     header: dict[str, list[str]] = {}
-    segments, separator = _Segments(), "\t"
+    segments = _Segments()
+    separator = "\t"
     titles: list[str] = []
     names: list[str] = []
-    in_header, special = True, False
+    in_header = True
+    special = False
     for number, line in numbered_lines(path):
         if number == 1:
             separator = line[len(_SIGNATURE) :][:1] or "\t"
@@ -79,9 +82,12 @@ def _lines(path: Path) -> Lines:
                 if titles:
                     raise InputError(f"Channels or units change at line {number}. Save those segments on their own.")
                 yield number, "\t".join(["time (s)", *new])
-            titles, names, in_header = new, cells, False
+            titles = new
+            names = cells
+            in_header = False
         elif in_header or key in ("Channels", "Notes", "Test_Name"):
-            header[key], in_header = cells[1:] or [""], True
+            header[key] = cells[1:] or [""]
+            in_header = True
         elif any(cells):
             cells += [""] * (len(names) - len(cells))
             times = {cell for name, cell in zip(names, cells, strict=False) if name == _TIME_COLUMN}

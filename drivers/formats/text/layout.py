@@ -69,7 +69,8 @@ def is_comment(line: str) -> bool:
 
 def read_head(lines: Lines) -> Head:
     """The first lines that are not blank: enough to reach well into the numbers."""
-    head, numeric = [], 0
+    head = []
+    numeric = 0
     with closing(lines):
         for number, line in lines:
             if line.strip():
@@ -105,7 +106,8 @@ def find_layout(head: Head, titles: Sequence[tuple[str, str]] = (), least_width:
     if labelled:
         header = Header(labelled)
 
-    columns, text_columns = [], []
+    columns = []
+    text_columns = []
     for i in range(max(width, len(header.titles))):
         name, unit = header.titles[i] if i < len(header.titles) else ("", "")
         cells = [row[i] for row in data if i < len(row) and row[i]]

@@ -66,12 +66,17 @@ def _unstamped(line: str) -> tuple[str, str]:
 
 def _pairs(text: str) -> tuple[dict[str, tuple[str, str]], list[str]]:
     """Each name's value and unit, and the names that have words. Both are empty unless the whole line is pairs."""
-    pairs, wordy, position = {}, [], 0
+    pairs = {}
+    wordy = []
+    position = 0
     while True:
         if match := _PAIR.match(text, position):
-            after, unit, position = _WORD_AFTER.match(text, match.end()), "", match.end()
+            after = _WORD_AFTER.match(text, match.end())
+            unit = ""
+            position = match.end()
             if after and not is_value(after[1]) and (not after["more"] or is_unit(after[1])):
-                unit, position = after[1], after.end()
+                unit = after[1]
+                position = after.end()
             pairs[match["name"].strip()] = match["value"], unit
         elif match := _TEXT_PAIR.match(text, position):
             wordy.append(match["name"])
@@ -113,7 +118,9 @@ def _open_pairs(path: Path, source: Source, units: dict[str, str], is_stamped: b
 def _paired_rows(source: Source, units: dict[str, str], is_stamped: bool, left_out: set[str]) -> Lines:
     """A row may be spread over several lines. It ends when a name comes again."""
     row: dict[str, str] = {}
-    first, front, known = 0, [""], set(units)
+    first = 0
+    front = [""]
+    known = set(units)
     messages: list[tuple[int, str]] = []
 
     def finished() -> Lines:
@@ -133,7 +140,10 @@ def _paired_rows(source: Source, units: dict[str, str], is_stamped: bool, left_o
             continue
         if not row or not row.keys().isdisjoint(pairs):
             yield from finished()
-            row, messages, first, front = {}, [], number, [stamp] if is_stamped else []
+            row = {}
+            messages = []
+            first = number
+            front = [stamp] if is_stamped else []
         # A value in another unit keeps it, so that the row counts as garbled.
         row |= {n: value if unit == units[n] else value + unit for n, (value, unit) in pairs.items() if n in known}
     yield from finished()

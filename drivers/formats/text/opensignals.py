@@ -45,12 +45,15 @@ def open_opensignals(path: Path, hints: Hints) -> Recording:
 
 def _layout(description: str) -> _Layout:
     devices = sorted(json.loads(description.lstrip("# ")).values(), key=lambda device: device.get("position", 0))
-    rate, width, channels = float(devices[0]["sampling rate"]), 0, {}
+    rate = float(devices[0]["sampling rate"])
+    width = 0
+    channels = {}
     if not rate > 0:
         raise ValueError("it has no sampling rate")
     for device in devices:
         # The sensors come last, among both the columns and the resolutions.
-        count, raw = len(device["label"]), not device.get("convertedValues")
+        count = len(device["label"])
+        raw = not device.get("convertedValues")
         width += len(device["column"])
         for back, label, sensor in zip(range(-count, 0), device["label"], device["sensor"], strict=True):
             limits = (0, 2 ** min(int(device["resolution"][back]), 32) - 1) if raw else None
@@ -63,12 +66,14 @@ def _layout(description: str) -> _Layout:
 def _lines(path: Path, layout: _Layout) -> Lines:
     """The file as a plain table, with times from its counter."""
     yield 0, "\t".join(["time (s)", *(f"signal_{position}" for position in layout.channels)])
-    index, last = -1, None
+    index = -1
+    last = None
     for number, line in numbered_lines(path):
         if line.startswith("#") or not (cells := line.split()):
             continue
         if len(cells) != layout.width or not cells[0].removesuffix(".0").isdecimal():
             raise InputError(f"Line {number} is not a counter and {layout.width - 1} values. Mend or remove it.")
         counter = int(float(cells[0]))
-        index, last = index + 1 + (0 if last is None else (counter - last - 1) % layout.modulus), counter
+        index = index + 1 + (0 if last is None else (counter - last - 1) % layout.modulus)
+        last = counter
         yield number, "\t".join([repr(index / layout.rate), *(cells[position] for position in layout.channels)])

@@ -31,7 +31,8 @@ class LineList:
     """Counts lines, and remembers the first few."""
 
     def __init__(self, numbers: Sequence[int] = ()) -> None:
-        self.count, self._first = len(numbers), list(numbers[:_LINES_NAMED])
+        self.count = len(numbers)
+        self._first = list(numbers[:_LINES_NAMED])
 
     def add(self, number: int) -> None:
         self.count += 1
@@ -54,12 +55,16 @@ class Numbers:
         self.filled = np.zeros(len(layout.columns), int)
         """The number of rows up to each column's last value."""
         self.notices: list[str] = []
-        self._layout, self._skip_damaged = layout, skip_damaged
+        self._layout = layout
+        self._skip_damaged = skip_damaged
         self._clocks = {column.position: Clock(column.stamps) for column in layout.columns if column.stamps}
-        self._wordy, self._damaged, self._remarked = LineList(), LineList(), LineList()
+        self._wordy = LineList()
+        self._damaged = LineList()
+        self._remarked = LineList()
         self._error: InputError | None = None
         # Each row from which line numbers run on by one, and its line.
-        self._run_rows, self._run_lines = array("q"), array("q")
+        self._run_rows = array("q")
+        self._run_lines = array("q")
         with closing(passages):
             for passage in passages:
                 self._add(passage)
@@ -83,7 +88,8 @@ class Numbers:
         if numbers[-1] < self._layout.first_line:
             return
         if above := bisect_right(numbers, self._layout.first_line - 1):
-            numbers, text = numbers[above:], text.split("\n", above)[-1]
+            numbers = numbers[above:]
+            text = text.split("\n", above)[-1]
         rows = None if self._error else self._at_once(text, len(numbers))
         if rows is None:
             numbers, rows = self._line_by_line(numbers, text, numbers[-1] if is_open else 0)
@@ -101,7 +107,8 @@ class Numbers:
 
     def _at_once(self, text: str, count: int) -> Floats | None:
         """None unless every line is a row, with as many cells as the others."""
-        layout, separator = self._layout, self._layout.separator
+        layout = self._layout
+        separator = self._layout.separator
         if '"' in text:
             if any(separator in quoted or "\n" in quoted for quoted in text.split('"')[1::2]):
                 return None
@@ -113,7 +120,8 @@ class Numbers:
         width = text.count(separator, 0, text.index("\n")) + 1
         if width > layout.width or width <= layout.columns[-1].position:
             return None
-        data, skeleton = text.encode(), ((separator * (width - 1) + "\n") * count).encode()
+        data = text.encode()
+        skeleton = ((separator * (width - 1) + "\n") * count).encode()
         # What is left without the characters of numbers shows both that there is nothing else, and each row's width.
         others = data.translate(None, f"0123456789+-eE{layout.decimal} ".replace(separator, "").encode())
         has_nan = others != skeleton and others.translate(None, b"naN") == skeleton
@@ -156,7 +164,8 @@ class Numbers:
             return [math.nan if cell.strip().lower() in MISSING else float(cell) for cell in cells]
 
     def _line_by_line(self, numbers: Sequence[int], text: str, open_line: int) -> tuple[list[int], Floats]:
-        kept, rows = [], []
+        kept = []
+        rows = []
         for number, line in zip(numbers, text.split("\n"), strict=False):
             try:
                 row = self._row(number, trimmed(line), self._skip_damaged or number == open_line) if line else None

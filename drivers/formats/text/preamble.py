@@ -46,7 +46,8 @@ def stated_rate(lines: Sequence[tuple[int, str]]) -> StatedRate | None:
 
 
 def _hertz(match: re.Match[str]) -> float | None:
-    unit, digits = (match["after"] or match["before"] or "").lower(), match["number"]
+    unit = (match["after"] or match["before"] or "").lower()
+    digits = match["number"]
     seconds = seconds_in(unit)
     is_grouped = not seconds and not unit.startswith("k") and re.fullmatch(r"[1-9]\d{0,2},\d00", digits)
     value = float(digits.replace(",", "" if is_grouped else "."))

@@ -15,13 +15,15 @@ from stream_core.signals import Channel, Stream
 
 def spooled_track(spool: Spool, places: list[int], channels: Sequence[Channel], grid: Grid) -> Track:
     """The spool's columns at `places`, as a track that can be read from any time."""
-    rows, indices = [0, *grid.jumps, spool.count], [0, *grid.jumps.values()]
+    rows = [0, *grid.jumps, spool.count]
+    indices = [0, *grid.jumps.values()]
     step = max(1, BLOCK_VALUES // len(places))
 
     def read(from_s: float) -> Iterator[Block]:
         wanted = max(0, int(min(from_s * grid.rate, 1e18)) - 1)
         for run in range(bisect_right(indices, wanted) - 1, len(indices)):
-            shift, end = indices[run] - rows[run], rows[run + 1]
+            shift = indices[run] - rows[run]
+            end = rows[run + 1]
             for row in range(rows[run] + max(0, wanted - indices[run]) // step * step, end, step):
                 yield Block(row + shift, spool.rows(row, min(end, row + step)).take(places, axis=1))
 
@@ -31,7 +33,9 @@ def spooled_track(spool: Spool, places: list[int], channels: Sequence[Channel], 
 
 def _distinct(channels: Sequence[Channel]) -> tuple[Channel, ...]:
     """A name that comes again gets a number."""
-    taken, seen, named = {channel.name for channel in channels}, Counter[str](), []
+    taken = {channel.name for channel in channels}
+    seen = Counter[str]()
+    named = []
     for channel in channels:
         name = channel.name
         seen[name] += 1
@@ -48,7 +52,8 @@ def in_blocks(rows: Iterable[list[float]], jumps: Mapping[int, int]) -> Iterator
     for position, row in enumerate(rows):
         if block and (position in jumps or len(block) * len(row) >= BLOCK_VALUES):
             yield Block(index, np.array(block))
-            index, block = jumps.get(position, index + len(block)), []
+            index = jumps.get(position, index + len(block))
+            block = []
         block.append(row)
     if block:
         yield Block(index, np.array(block))

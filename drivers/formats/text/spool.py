@@ -41,7 +41,8 @@ class Spool:
         return rows
 
     def column(self, place: int, start: int, stop: int) -> Floats:
-        stop, step = min(stop, self.count), max(1, _VALUES_AT_ONCE // self.width)
+        stop = min(stop, self.count)
+        step = max(1, _VALUES_AT_ONCE // self.width)
         values = np.empty(max(0, stop - start))
         for first in range(start, stop, step):
             values[first - start : first - start + step] = self.rows(first, min(stop, first + step))[:, place]

@@ -106,7 +106,8 @@ def _chosen_rate(
 
 
 def _assume_seconds(timer: Timer, fit: ClockFit, first: float, notices: list[str]) -> float:
-    name, step = repr(timer.column.label), fit.period
+    name = repr(timer.column.label)
+    step = fit.period
 
     def flag(unit_s: float) -> str:
         return f"--rate {roundest(1 / (step * unit_s), min(0.005, max(1e-6, fit.error))):g}"
@@ -143,14 +144,19 @@ def _remarks(name: str, fit: ClockFit, unit_s: float) -> list[str]:
 
 def _rising_stamps(timer: Timer, numbers: Numbers, may_restart: bool, notices: list[str]) -> tuple[Spool, list[int]]:
     """The timer's values with blanks filled, and running on where they overflow or restart; and the restarts."""
-    name, end = repr(timer.column.label), int(numbers.filled[timer.place])
+    name = repr(timer.column.label)
+    end = int(numbers.filled[timer.place])
     sample = numbers.spool.column(timer.place, 0, SAMPLE_ROWS)
     sample = sample[np.isfinite(sample)]
     steps = np.diff(sample)
     step = float(np.median(steps[steps > 0])) if np.any(steps > 0) else 0.0
     overlap = 0.0 if timer.is_counter else max(3 * step, _OVERLAP_S / timer.unit_s if timer.unit_s else 0.0)
-    stamps, restarts, overlaps = Spool(1), [], LineList()
-    last, shift, blanks = float(sample[0]) if sample.size else 0.0, 0.0, numbers.spool.count - end
+    stamps = Spool(1)
+    restarts = []
+    overlaps = LineList()
+    last = float(sample[0]) if sample.size else 0.0
+    shift = 0.0
+    blanks = numbers.spool.count - end
     for start in range(0, end, _ROWS_AT_ONCE):
         times = numbers.spool.column(timer.place, start, min(end, start + _ROWS_AT_ONCE))
         if not (finite := np.isfinite(times)).all():
@@ -159,11 +165,13 @@ def _rising_stamps(timer: Timer, numbers: Numbers, may_restart: bool, notices: l
         if max(times.max(), -times.min()) > _LARGEST_TIME:
             line = numbers.line_of(start + int(np.abs(times).argmax()))
             raise InputError(f"The time at line {line} is far too large. Mend or remove it.")
-        steps, last = np.diff(times, prepend=last), float(times[-1])
+        steps = np.diff(times, prepend=last)
+        last = float(times[-1])
         if (back := np.flatnonzero(steps < 0)).size:
             shifts = np.zeros(times.size)
             for row in back.tolist():
-                line, fall = numbers.line_of(start + row), -float(steps[row])
+                line = numbers.line_of(start + row)
+                fall = -float(steps[row])
                 if turn := _overflow(times[row] + fall, times[row], timer):
                     shifts[row] = turn
                 elif fall <= overlap:

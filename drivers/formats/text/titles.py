@@ -99,7 +99,8 @@ def name_and_unit(title: str) -> tuple[str, str]:
     if (match := _BRACKETED_UNIT.fullmatch(title)) and match[1]:
         return match[1].rstrip(" _") or match[1], match[2].strip()
     for cut in re.finditer(r" in |,? ?/ |[ _,/]+", title):
-        name, rest = title[: cut.start()], title[cut.end() :]
+        name = title[: cut.start()]
+        rest = title[cut.end() :]
         unit = re.sub(r"_(per_)?", "/", rest)
         # A lone "L" after a name is as often "left".
         if name and is_unit(unit) and (unit.lower() != "l" or name.lower().startswith("v")):

@@ -43,7 +43,8 @@ class LslChannel(ChannelTable, frozen=True, kw_only=True):
         )  # fmt: skip
 
     def column(self, stream: Description) -> int:
-        wanted, names = self.input or self.name, input_names(stream)
+        wanted = self.input or self.name
+        names = input_names(stream)
         if isinstance(wanted, int) and wanted > len(names):
             raise InputError(f"{self.name}: input = {wanted}, but the stream {stream.name} has {len(names)} channels.")
         if isinstance(wanted, str) and wanted not in names:

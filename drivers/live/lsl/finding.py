@@ -124,7 +124,8 @@ class Inlet:
 
 
 def _describe(info: Any) -> Description:
-    inputs, element = [], info.desc().child("channels").child("channel")
+    inputs = []
+    element = info.desc().child("channels").child("channel")
     for _ in range(info.channel_count()):
         inputs.append(Input(*(plain(element.child_value(key)) for key in ("label", "unit", "type"))))
         element = element.next_sibling("channel")

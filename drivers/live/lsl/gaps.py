@@ -25,7 +25,8 @@ class GapFinder:
     """
 
     def __init__(self, rate: float, least_jitter_s: float = 0.0) -> None:
-        self._rate, self._least_jitter = rate, least_jitter_s * rate
+        self._rate = rate
+        self._least_jitter = least_jitter_s * rate
         self._jitter = 0.0
         self._count = self._lost = 0
         self._recent_lags: Floats = np.empty(0)
@@ -34,7 +35,8 @@ class GapFinder:
     def push(self, samples: Samples, stamps: Floats) -> list[Chunk]:
         """Each chunk's `arrived` is the time at which its last sample ends, on the clock of the stamps."""
         if self._held:
-            samples, stamps = np.concatenate([self._held[0], samples]), np.concatenate([self._held[1], stamps])
+            samples = np.concatenate([self._held[0], samples])
+            stamps = np.concatenate([self._held[1], stamps])
         known = self._recent_lags.size
         lags = np.concatenate([self._recent_lags, stamps * self._rate - (self._count + np.arange(stamps.size))])
         steps = np.diff(lags, prepend=lags[:1])
@@ -44,7 +46,10 @@ class GapFinder:
         if steps.min(initial=0) < -0.25:
             self._jitter = max(self._jitter, float(np.max(np.maximum.accumulate(lags) - lags)))
 
-        chunks, start, end, last_loss = [], 0, stamps.size, 0
+        chunks = []
+        start = 0
+        end = stamps.size
+        last_loss = 0
         for at in map(int, np.flatnonzero(steps[known:] > self._tolerance)):
             later = stamps[at:] >= stamps[at] + _HOLD_S
             after = lags[known + at :][: int(later.argmax()) + 1 if later.any() else None]
@@ -54,7 +59,9 @@ class GapFinder:
                 break
             if lost := self._lost_between(before, after, self._count + at):
                 chunks += self._release(samples[start:at], stamps[start:at])
-                start, last_loss, self._lost = at, known + at, lost
+                start = at
+                last_loss = known + at
+                self._lost = lost
         chunks += self._release(samples[start:end], stamps[start:end])
 
         self._held = (samples[end:], stamps[end:]) if end < stamps.size else None
@@ -69,7 +76,8 @@ class GapFinder:
 
     def _lost_between(self, before: Floats, after: Floats, seen: int) -> int:
         """`seen` samples came before. Until they prove the stamps steady, only a step of whole samples is trusted."""
-        step, rise = float(after[0] - before[-1]), float(after.min() - before.min())
+        step = float(after[0] - before[-1])
+        rise = float(after.min() - before.min())
         if rise <= self._tolerance:
             return 0
         if self._jitter < 0.125 and (seen >= _MEMORY_S * self._rate or abs(step - round(step)) < 0.02):
@@ -83,5 +91,6 @@ class GapFinder:
     def _release(self, samples: Samples, stamps: Floats) -> list[Chunk]:
         if not stamps.size:
             return []
-        lost, self._lost = self._lost, 0
+        lost = self._lost
+        self._lost = 0
         return [Chunk(samples, float(stamps[-1]) + 1 / self._rate, lost)]

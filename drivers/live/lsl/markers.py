@@ -15,7 +15,8 @@ _MOST_A_SECOND = 100
 _PULL_PERIOD_S = 0.05
 _PULL_SAMPLES = 1024
 # A stamp further than this from now is not on LSL's clock.
-PLAUSIBLE_PAST_S, PLAUSIBLE_FUTURE_S = 30.0, 1.0
+PLAUSIBLE_PAST_S = 30.0
+PLAUSIBLE_FUTURE_S = 1.0
 
 
 class MarkerListener:
@@ -54,7 +55,8 @@ class MarkerListener:
             self._waiting.append((time.monotonic(), f"LSL markers {self._wanted.name}: {state}"))
 
     def _listen(self, inlet: Inlet) -> None:
-        stream, last = inlet.description, ""
+        stream = inlet.description
+        last = ""
         # From now on, a stream of this name from another computer is somebody else's.
         self._wanted = Wanted(self._wanted.name, host=stream.host)
         inlet.subscribe()

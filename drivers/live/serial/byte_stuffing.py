@@ -25,7 +25,9 @@ def unstuff(stuffed: bytes) -> bytes | None:
     """Decode what `stuff` made. Gives None if it cannot have made this."""
     if 0 in stuffed:
         return None
-    data, place, zero = bytearray(), 0, b""
+    data = bytearray()
+    place = 0
+    zero = b""
     while place < len(stuffed):
         length = stuffed[place]
         data += zero + stuffed[place + 1 : place + length]

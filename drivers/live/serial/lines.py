@@ -53,8 +53,10 @@ class LineParser:
         if len(self._rest) > MAX_LINE:
             if not self._mid_line:
                 self._spoil_long_line()
-            self._rest, self._mid_line = b"", True
-        runs, self._runs = self._runs, []
+            self._rest = b""
+            self._mid_line = True
+        runs = self._runs
+        self._runs = []
         return [plain] if plain else [Run(np.array(run.rows), run.counter, run.spoilt) for run in runs]
 
     def _plain_run(self, lines: bytes) -> Run | None:
@@ -63,7 +65,8 @@ class LineParser:
             return None
         if len(lines) > MAX_LINE or not self._plain.fullmatch(lines):
             return None
-        numbers, width = list(map(float, lines.replace(b",", b" ").split())), len(self._labels) + bool(self._modulus)
+        numbers = list(map(float, lines.replace(b",", b" ").split()))
+        width = len(self._labels) + bool(self._modulus)
         first = self._expected
         if self._modulus:
             after = (first or 0) + len(numbers) // width
@@ -90,7 +93,8 @@ class LineParser:
             return
         # Text has no checksum, so a counter that jumps is accepted only if the next line confirms it.
         if self._unconfirmed_jump is not None:
-            doubtful, self._unconfirmed_jump = self._unconfirmed_jump, None
+            doubtful = self._unconfirmed_jump
+            self._unconfirmed_jump = None
             after_it = (counter - doubtful[0]) % self._modulus
             if after_it > 0 and (self._expected is None or after_it < (counter - self._expected) % self._modulus):
                 self._accept(*doubtful)

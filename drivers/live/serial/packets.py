@@ -31,7 +31,8 @@ class PacketParser:
         *packets, rest = (self._rest + data).split(b"\0")
         self._rest = rest[: MAX_PACKET + 1]
         runs: list[tuple[int, int, list[bytes]]] = []
-        row_size, expected = self._channels * self._dtype.itemsize, None
+        row_size = self._channels * self._dtype.itemsize
+        expected = None
         for packet in filter(None, packets):
             body = self._unpack(packet, row_size)
             if body is None:
@@ -41,7 +42,8 @@ class PacketParser:
             if counter != expected:
                 runs.append((counter, self._spoilt, []))
             runs[-1][2].append(body[2:])
-            expected, self._spoilt = (counter + (len(body) - 2) // row_size) % MODULUS, 0
+            expected = (counter + (len(body) - 2) // row_size) % MODULUS
+            self._spoilt = 0
         wide = "<i4" if self._dtype == "<u2" else self._dtype
         return [
             Run(np.frombuffer(b"".join(parts), self._dtype).reshape(-1, self._channels).astype(wide), counter, spoilt)

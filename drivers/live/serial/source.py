@@ -86,7 +86,8 @@ class SerialDevice(Device):
         self._port = open_port(self.description, source.baud)
 
     def _listen_afresh(self) -> None:
-        source, self._heard = self._source, False
+        source = self._source
+        self._heard = False
         self._parser: Parser = packets.PacketParser(len(source.channels), source.sample_type)
         if source.protocol == "lines":
             self._parser = LineParser(
@@ -104,9 +105,11 @@ class SerialDevice(Device):
             if not data:
                 raise DeviceError(f"{self.description} has gone. Check its cable.") from None
         self._heard |= bool(data)
-        now, runs = time.monotonic(), self._parser.feed(data)
+        now = time.monotonic()
+        runs = self._parser.feed(data)
         later = sum(len(run.samples) for run in runs)
-        chunks, rate = [], self._source.rate
+        chunks = []
+        rate = self._source.rate
         for run in runs:
             later -= len(run.samples)
             chunks.append(Chunk(run.samples, now - later / rate, run.spoilt, run.spoilt > 0, run.counter))

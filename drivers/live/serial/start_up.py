@@ -27,7 +27,8 @@ class StartUp:
         if heard:
             self._heard_at = now if now < self._doubtful_until else None
         elif self._heard_at is not None and now - self._heard_at > _PAUSE_S:
-            self._held, self._heard_at = [], None
+            self._held = []
+            self._heard_at = None
             return True
         return False
 

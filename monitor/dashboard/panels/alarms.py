@@ -20,7 +20,8 @@ class AlarmPanel(Panel):
 
     def __init__(self, state: DashboardState) -> None:
         super().__init__(state)
-        self._status_age, self._status_at = "awaited", time.monotonic()
+        self._status_age = "awaited"
+        self._status_at = time.monotonic()
 
     def layout(self) -> Layout:
         parts = [
@@ -46,7 +47,8 @@ class AlarmPanel(Panel):
         elif isinstance(message, WatchPicture):
             self._watching = message
         elif isinstance(message, Status):
-            self._status_age, self._status_at = "fresh", now
+            self._status_age = "fresh"
+            self._status_at = now
 
     def setup(self) -> Fields:
         return {"audio_pause_s": self.state.session.settings.alarms.audio_pause_s}

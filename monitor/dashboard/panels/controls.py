@@ -28,7 +28,8 @@ class ControlPanel(Panel):
         if not (isinstance(message, Alarm) and message.state == "raised" and self.info.span):
             return
         start, end = self.info.span
-        mark, width = Mark(min(max(message.t, start), end), "alarm", message.message[:200]), (end - start) / _PLACES
+        mark = Mark(min(max(message.t, start), end), "alarm", message.message[:200])
+        width = (end - start) / _PLACES
         for known in (*self.info.marks, *self._marks.items):
             apart = abs(known.t - mark.t)
             is_same = known.text == mark.text and apart < max(width, _SAME_ALARM_S)

@@ -14,7 +14,8 @@ from stream_core.methods.sound_view import Look, SoundView
 from stream_core.signals import Frame
 
 _MEASURE_STALE_S = 12.0
-_WIDE, _NARROW = (690, 190), (228, 170)
+_WIDE = (690, 190)
+_NARROW = (228, 170)
 _HOW = "Start with --measure NAME, such as --measure entropy,lyapunov, to see further measures of this channel here."
 
 
@@ -36,7 +37,8 @@ class DetailPanel(Panel):
         def details() -> flask.Response:
             channel = flask.request.args.get("channel", "")
             with self.state.lock:
-                analyse_sound, measures = self._sounds.prepare(channel), "".join(self._measures(channel))
+                analyse_sound = self._sounds.prepare(channel)
+                measures = "".join(self._measures(channel))
             # The sound's analysis is slow, so it runs without the lock.
             markup = (_sound(analyse_sound()) if analyse_sound else "") + (measures or paragraph(_HOW, "small"))
             return flask.Response(markup, mimetype="text/html", headers={"Cache-Control": "no-store"})

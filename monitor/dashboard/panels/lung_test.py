@@ -30,7 +30,8 @@ class LungTestPanel(Panel):
 
     def __init__(self, state: DashboardState) -> None:
         super().__init__(state)
-        self._procedure, self._trial_s = state.procedure, state.session.settings.impedance.trial_s
+        self._procedure = state.procedure
+        self._trial_s = state.session.settings.impedance.trial_s
 
     def reset(self) -> None:
         self._impedance: Impedance | None = None
@@ -68,7 +69,8 @@ class LungTestPanel(Panel):
         return {"index_labels": labels, "pressure_unit": {"name": unit, "per_kpa": per_kpa(unit)}}
 
     def results(self, cursor: PageCursor, now: float) -> Fields:
-        t, trial = self.state.analysed_t, None
+        t = self.state.analysed_t
+        trial = None
         running = self._procedure.running
         if running and is_start_of(VIEW.test, running) and t < running.t + SETTLING_S + self._trial_s + _RESULT_DUE_S:
             settling_s = running.t + SETTLING_S - t

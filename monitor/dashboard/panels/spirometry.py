@@ -31,7 +31,8 @@ class SpirometryPanel(Panel):
         for stream in self.info.streams:
             for column, channel in enumerate(stream.channels):
                 if channel.name == self.info.analysis.blow_channel:
-                    self._stream, self._column = stream, column
+                    self._stream = stream
+                    self._column = column
                     factors = factors_for(self.state.session.settings.spirometry)
                     self._finder = BlowFinder(
                         stream.rate, BlowMemory(), lambda _: self._is_asked, factors, channel.kind == "volume"

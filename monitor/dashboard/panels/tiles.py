@@ -55,7 +55,8 @@ class TilePanel(Panel):
         return news | {"breath_is_stale": self._breath_is_stale()}
 
     def _breath_is_stale(self) -> bool:
-        state, lead = self.state, self.info.analysis.breath_channel
+        state = self.state
+        lead = self.info.analysis.breath_channel
         streams = [stream for stream in self.info.streams if any(each.name == lead for each in stream.channels)]
         if not self._breaths.items or any(map(state.is_silent, streams)):
             return True

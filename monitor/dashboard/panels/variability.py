@@ -48,6 +48,7 @@ class VariabilityPanel(Panel):
         self._shown = {"values": values, "status": status(values, flags), "flags": flags, "verdicts": verdicts}
 
     def results(self, cursor: PageCursor, now: float) -> Fields:
-        is_new, cursor.counts[self.name] = cursor.counts.get(self.name) != self._count, self._count
+        is_new = cursor.counts.get(self.name) != self._count
+        cursor.counts[self.name] = self._count
         is_stale = self._breathed_at is not None and self.state.t - self._breathed_at > _STALE_S
         return {"variability": self._shown if is_new else None, "variability_is_stale": is_stale}

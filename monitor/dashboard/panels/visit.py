@@ -46,7 +46,8 @@ class VisitPanel(Panel):
         return {"subject_limits": LIMITS, "longest_text": LONGEST_TEXT}
 
     def results(self, cursor: PageCursor, now: float) -> Fields:
-        visit, procedure = self.state.visit, self.state.procedure
+        visit = self.state.visit
+        procedure = self.state.procedure
         name = "_".join(filter(None, ("fractalung-report", safe_text(procedure.subject), f"{visit.began:%Y-%m-%d}")))
         shown = {
             "subject": procedure.person,

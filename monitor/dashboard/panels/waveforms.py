@@ -73,7 +73,8 @@ class WaveformPanel(Panel):
         return cursor.unseen(gaps=self.state.gaps, markers=self._markers) | {"channels": channels}
 
     def _channel(self, stream: Stream, name: str, is_chosen: bool) -> Fields:
-        silent, metric = self.state.is_silent(stream), self._metrics[name]
+        silent = self.state.is_silent(stream)
+        metric = self._metrics[name]
         age = math.inf if metric is None else self.state.analysed_t - metric.t
         stale = silent or age > SILENCE_S + 2 * self.info.analysis.scaling[name].hop / stream.rate
         shown: Fields = {"name": name, "silent": silent, "stale": stale, "values": {}, "flags": ()}

@@ -10,7 +10,9 @@ from stream_core.events import Artefact
 from stream_core.lung_tests.oscillometry.segments import HOPS_PER_SEGMENT, Segment
 
 # Against the median of the segments. Within a breath, impedance may well double.
-_CLOSED, _LEAKING, _JOLT = 2.5, 0.6, 4.0
+_CLOSED = 2.5
+_LEAKING = 0.6
+_JOLT = 4.0
 _LEAST_JOLT_L_S = 0.3
 _LONGEST_SWALLOW_S = 1.2
 
@@ -25,7 +27,8 @@ def find_artefacts(segments: Sequence[Segment]) -> tuple[list[Artefact], NDArray
         "glottis closure": size > _CLOSED,
         "leak": size < _LEAKING,
     }
-    clear, reach = np.ones(len(segments), bool), HOPS_PER_SEGMENT // 2
+    clear = np.ones(len(segments), bool)
+    reach = HOPS_PER_SEGMENT // 2
     artefacts = []
     for reason, found in signs.items():
         if not found.any():

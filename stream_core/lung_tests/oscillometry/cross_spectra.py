@@ -42,14 +42,21 @@ def _add_up(
 ) -> None:
     count = len(pressure)
     for tone in range(pressure.shape[1]):
-        steady, first, stop = 0j, 0, 0
+        steady = 0j
+        first = 0
+        stop = 0
         for i in range(count):
             while stop < min(i + reach + 1, count):
-                steady, stop = steady + pressure[stop, tone], stop + 1
+                steady = steady + pressure[stop, tone]
+                stop = stop + 1
             while first < i - reach:
-                steady, first = steady - pressure[first, tone], first + 1
-            p, q, reference = pressure[i, tone], flow[i, tone], steady.conjugate() * (taper[i] / (stop - first))
-            phase, weighted = _PRESSURE_IN if breathing[i] > 0 else _PRESSURE_OUT, reference * breathing[i] ** 2
+                steady = steady - pressure[first, tone]
+                first = first + 1
+            p = pressure[i, tone]
+            q = flow[i, tone]
+            reference = steady.conjugate() * (taper[i] / (stop - first))
+            phase = _PRESSURE_IN if breathing[i] > 0 else _PRESSURE_OUT
+            weighted = reference * breathing[i] ** 2
             sums[_PRESSURE, tone] += p * reference
             sums[_FLOW, tone] += cleaned[i, tone] * reference
             sums[phase, tone] += p * weighted

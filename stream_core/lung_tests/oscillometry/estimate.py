@@ -41,8 +41,11 @@ def estimate(segments: Sequence[Segment], t: float, settings: ImpedanceSettings,
     if len(kept) < _LEAST_SEGMENTS:
         return None
 
-    pressure, flow = np.array([s.pressure for s in kept]), np.array([s.flow for s in kept])
-    times, breathing, span_s = np.array([s.t for s in kept]), np.array([s.breathing for s in kept]), segments[0].span_s
+    pressure = np.array([s.pressure for s in kept])
+    flow = np.array([s.flow for s in kept])
+    times = np.array([s.t for s in kept])
+    breathing = np.array([s.breathing for s in kept])
+    span_s = segments[0].span_s
     stretch = segments[len(segments) // 2].stretch
     cleaned, doubt = comb.clean(times, breathing, [stretch * hz for hz in frequencies], pressure, flow)
     taper = np.sin((times - (kept[0].t - span_s)) * (np.pi / (kept[-1].t - kept[0].t + 2 * span_s)))
@@ -53,7 +56,8 @@ def estimate(segments: Sequence[Segment], t: float, settings: ImpedanceSettings,
     hz = np.array(frequencies)
     correction = np.exp(2j * np.pi * settings.delay_s * hz)
     z = found.whole * correction - settings.filter_kpa_s_l
-    resistance, coherence = z.real.tolist(), found.coherence.tolist()
+    resistance = z.real.tolist()
+    coherence = found.coherence.tolist()
     values, interpolated, flags = indices(hz, z)
     has_phases = span_s <= _LONGEST_FOR_PHASES_S and np.ptp(breathing) > 0.05
     for name, ratio in (("x_inspiration", found.inspiration), ("x_expiration", found.expiration)):

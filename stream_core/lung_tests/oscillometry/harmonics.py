@@ -12,7 +12,8 @@ _PASSES = 7
 _LEAST_SEGMENTS = 40
 _RATES_HZ = (0.1, 1.0)
 _FITTED_UP_TO_HZ = 1.9
-_PADDING, _MOST_PLACES = 16, 1 << 16
+_PADDING = 16
+_MOST_PLACES = 1 << 16
 # The share of the breathing that each refinement of a periodic fit may leave over. Real breathing leaves far more.
 _IRREGULAR = (0.1, 0.02, 0.01, 0.01)
 _FASTEST_BEAT_HZ = 1.8
@@ -37,7 +38,8 @@ class Comb:
         if self._passes:
             self._passes -= 1
             return flow, 0.0
-        cleaned, doubt = flow.copy(), 0.0
+        cleaned = flow.copy()
+        doubt = 0.0
         if rate_hz := _steady_rate(times, breathing):
             for i in np.flatnonzero(np.array(tones_hz) < _REACH_HZ).tolist():
                 harmonics, error = _beside_tone(times, rate_hz, tones_hz[i], pressure[:, i], flow[:, i])
@@ -51,7 +53,8 @@ def _steady_rate(times: Floats, breathing: Floats) -> float | None:
     """The rate in Hz of breathing that repeats like a machine's, exact enough to place its twentieth harmonic."""
     if times.size < _LEAST_SEGMENTS:
         return None
-    t, swing = times - times.mean(), breathing - breathing.mean()
+    t = times - times.mean()
+    swing = breathing - breathing.mean()
     spacing = float(np.diff(times).min())
     if not spacing > 0 or (places := np.rint((times - times[0]) / spacing).astype(int))[-1] >= _MOST_PLACES:
         return None
@@ -65,7 +68,8 @@ def _steady_rate(times: Floats, breathing: Floats) -> float | None:
         # Higher harmonics join as the rate gets close enough for them.
         orders = np.arange(1, min(4 + 2 * step, _FITTED_UP_TO_HZ / rate))
         angles = 2 * np.pi * t[:, None] * orders
-        cosines, sines = np.cos(rate * angles), np.sin(rate * angles)
+        cosines = np.cos(rate * angles)
+        sines = np.sin(rate * angles)
         terms = np.column_stack((cosines, sines, np.ones(t.size), t))
         sizes = _least_squares(terms, swing)
         slope = (angles * cosines) @ sizes[orders.size : -2] - (angles * sines) @ sizes[: orders.size]
@@ -86,7 +90,8 @@ def _beside_tone(
     A harmonic right on the tone cannot be told from it. It is expected to be as large as its neighbours, which keeps
     the fit in bounds and shows in the error.
     """
-    none, scatter = np.zeros_like(flow), flow - pressure * (pressure.conj() @ flow) / (pressure.conj() @ pressure)
+    none = np.zeros_like(flow)
+    scatter = flow - pressure * (pressure.conj() @ flow) / (pressure.conj() @ pressure)
     beats_hz = rate_hz * np.arange(1, (tone_hz + _FASTEST_BEAT_HZ) / rate_hz) - tone_hz
     beats_hz = beats_hz[beats_hz > -_FASTEST_BEAT_HZ]
     if np.linalg.norm(scatter) < _NEGLIGIBLE * np.linalg.norm(flow) or times.size < 2 * beats_hz.size:

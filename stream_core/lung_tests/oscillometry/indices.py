@@ -18,7 +18,9 @@ def indices(hz: Floats, z: Phasors) -> tuple[Values, list[str], list[str]]:
 
     If resonance lies above the top tone, AX is the area up to that tone, which is less than the whole.
     """
-    tones, resistance, reactance = hz.tolist(), z.real.tolist(), z.imag.tolist()
+    tones = hz.tolist()
+    resistance = z.real.tolist()
+    reactance = z.imag.tolist()
     values: Values = dict.fromkeys(("r5", "r20", "r5_r20", "x5", "ax", "fres_hz"))
     interpolated = []
     for name, at, curve in (("r5", 5, resistance), ("r20", 20, resistance), ("x5", 5, reactance)):
@@ -27,7 +29,9 @@ def indices(hz: Floats, z: Phasors) -> tuple[Values, list[str], list[str]]:
             # Reactance goes with 1/f at low frequencies, so it is nearly straight against that.
             values[name] = float(np.interp(-1 / at, -1 / hz, curve) if name == "x5" else np.interp(at, hz, curve))
             interpolated += [] if at in tones else [name]
-    r5, r20, x5 = values["r5"], values["r20"], values["x5"]
+    r5 = values["r5"]
+    r20 = values["r20"]
+    x5 = values["x5"]
     if r5 is not None and r20 is not None:
         values["r5_r20"] = r5 - r20
         interpolated += ["r5_r20"] if {"r5", "r20"} & set(interpolated) else []

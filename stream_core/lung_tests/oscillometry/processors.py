@@ -14,7 +14,8 @@ from stream_core.signals import Frame
 
 class ImpedanceProcessor(Processor):
     def __init__(self, tracker: ImpedanceTracker) -> None:
-        self.streams, self._tracker = (tracker.stream,), tracker
+        self.streams = (tracker.stream,)
+        self._tracker = tracker
 
     @classmethod
     def build(cls, context: Context) -> list[Self]:

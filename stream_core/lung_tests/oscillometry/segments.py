@@ -37,7 +37,8 @@ class Demodulator:
     """
 
     def __init__(self, frequencies_hz: tuple[float, ...], rate: float, stretch: float = 1.0) -> None:
-        self.frequencies_hz, self.stretch = frequencies_hz, stretch
+        self.frequencies_hz = frequencies_hz
+        self.stretch = stretch
         spacing = min([frequencies_hz[0] / 2, *np.diff(frequencies_hz).tolist()])
         self.length = round(min(3 / (stretch * spacing), LONGEST_SEGMENT_S) * rate)
         self.hop = max(1, self.length // HOPS_PER_SEGMENT)
@@ -63,7 +64,8 @@ class Demodulator:
         parts = (signals.reshape(-1, self.length) @ self._weighted_basis).reshape(len(signals), 2, -1)
         rest = signals[:, 1, self._middle] - parts[:, 1] @ self._middle_basis
         rest -= rest @ self._bends @ self._bends.T
-        count, span_s = self._omega.size, self.length / self._rate
+        count = self._omega.size
+        span_s = self.length / self._rate
         phasors = (parts[..., :count] + 1j * parts[..., count:]) * np.exp(-1j * self._omega * indices[:, None, None])
         figures = np.column_stack(
             (times + span_s / 2, means[:, 1], np.abs(rest).max(axis=1), np.sqrt((parts**2).sum(axis=2)))

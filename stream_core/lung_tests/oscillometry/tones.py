@@ -9,7 +9,8 @@ from stream_core.numeric.jit import kernel
 
 LOOK_S = 4.0
 # Below lie the harmonics of breathing, and above the mains.
-_LOWEST_HZ, _HIGHEST_HZ = 2.8, 49.0
+_LOWEST_HZ = 2.8
+_HIGHEST_HZ = 49.0
 _LEAST_KPA = 0.001
 # A tone stands this far above the valleys on both its sides. Noise and the skirts of breathing do not.
 _PROMINENCE = 10.0
@@ -43,7 +44,8 @@ class PressureSpectrum:
 
     def stretch(self, frequencies_hz: tuple[float, ...]) -> float | None:
         """The factor by which all these tones seem too high, as with a slow clock. None if they have no peaks."""
-        amplitudes, hz = self._amplitudes, np.array(frequencies_hz)
+        amplitudes = self._amplitudes
+        hz = np.array(frequencies_hz)
         places = np.rint(_STRETCHES[:, None] * hz / self._step).astype(int).clip(2, amplitudes.size - 3)
         near = places[np.sqrt(amplitudes[places]).sum(axis=1).argmax()]
         peaks = near - 1 + np.argmax([amplitudes[near + shift] for shift in (-1, 0, 1)], axis=0)
@@ -60,7 +62,8 @@ class PressureSpectrum:
 
     def holds(self, frequencies_hz: tuple[float, ...], stretch: float = 1.0) -> bool:
         """Whether most of these tones stand out from what lies between them."""
-        amplitudes, reach = self._amplitudes, round(_VALLEY_HZ[1] / self._step)
+        amplitudes = self._amplitudes
+        reach = round(_VALLEY_HZ[1] / self._step)
         peaks = np.rint(stretch * np.array(frequencies_hz) / self._step).astype(int).clip(max=amplitudes.size - 1)
         floors = np.sort(amplitudes.take(peaks[:, None] + np.arange(-reach, reach + 1), mode="clip"))[:, reach // 2]
         return bool(np.mean(amplitudes[peaks] > np.maximum(_LEAST_KPA, _PROMINENCE * floors)) > 0.5)
@@ -70,7 +73,8 @@ def _amplitudes(looks: Floats, rate: float) -> tuple[Floats, float]:
     """The spectrum of each row, and its spacing in Hz."""
     if (step := int(rate // _AVERAGED_TO_HZ)) > 1:
         groups = looks[:, : looks.shape[1] // step * step].reshape(len(looks), -1, step)
-        looks, rate = groups @ np.full(step, 1 / step), rate / step
+        looks = groups @ np.full(step, 1 / step)
+        rate = rate / step
     size = looks.shape[1]
     spectra = np.fft.rfft((looks - looks.sum(axis=1, keepdims=True) / size) * _window(size), _PADDING * size)
     return np.abs(spectra[:, : round(110 * LOOK_S * _PADDING)]), rate / (_PADDING * size)
@@ -91,7 +95,8 @@ def _find_peaks(amplitudes: Floats, first: int, stop: int, near: int, far: int, 
         if height > _LEAST_KPA and height > amplitudes[i - 1] and height >= amplitudes[i + 1]:
             below = above = 0.0
             for distance in range(near, far + 1):
-                below, above = below + amplitudes[i - distance], above + amplitudes[i + distance]
+                below = below + amplitudes[i - distance]
+                above = above + amplitudes[i + distance]
             if height > _PROMINENCE * max(below, above) / (far - near + 1):
                 peaks[count] = i
                 count += 1

@@ -20,7 +20,8 @@ from stream_core.signals import Frame, Stream
 _LOWEST_RATE_HZ = 20.0
 _STEP_S = 1.0
 _SCREENED_AT_ONCE = 64
-_PAUSE_S, _STILL_L_S = 4.0, 0.05
+_PAUSE_S = 4.0
+_STILL_L_S = 0.05
 _CHANCE_COHERENCE = 0.3
 # A tone this close to where it is sought is measured as well as one that is right there.
 _IN_TUNE_HZ = 0.03
@@ -61,9 +62,11 @@ def trackers_for(streams: list[Stream], settings: ImpedanceSettings) -> list["Im
 class ImpedanceTracker:
     def __init__(self, stream: Stream, columns: tuple[int, int], settings: ImpedanceSettings) -> None:
         self.stream = stream
-        self._columns, self._settings = columns, settings
+        self._columns = columns
+        self._settings = settings
         self._stated = tuple(sorted(set(settings.frequencies_hz))) if settings.frequencies_hz else None
-        self._step, self._look = round(_STEP_S * stream.rate), round(LOOK_S * stream.rate)
+        self._step = round(_STEP_S * stream.rate)
+        self._look = round(LOOK_S * stream.rate)
         self._demodulator: Demodulator | None = None
         self._segments: deque[Segment] = deque()
         self._comb = Comb()
@@ -75,17 +78,22 @@ class ImpedanceTracker:
     def push(self, frame: Frame, values: Sequence[Floats]) -> list[tuple[float, Segments | Impedance]]:
         """`values` are the frame's samples by channel. They are not copied, so the caller must leave them alone."""
         if frame.index != self._end:
-            self._held, self._first, self._due, self._demodulator = [], frame.index, frame.index + self._look, None
+            self._held = []
+            self._first = frame.index
+            self._due = frame.index + self._look
+            self._demodulator = None
         self._held.append((values[self._columns[0]], values[self._columns[1]]))
         self._end = frame.end
         if self._end < self._due:
             return []
         signals = np.concatenate([held[row] for row in (0, 1) for held in self._held]).reshape(2, -1)
-        rate, channel = self.stream.rate, self.stream.channels[self._columns[0]].name
+        rate = self.stream.rate
+        channel = self.stream.channels[self._columns[0]].name
         found: list[tuple[float, Segments | Impedance]] = []
         while self._due <= self._end:
             for is_promising in self._screen(signals[0]):
-                t, known = self._due / rate + frame.skew, (self._due - 1) / rate + frame.skew
+                t = self._due / rate + frame.skew
+                known = (self._due - 1) / rate + frame.skew
                 is_sought = is_promising or self._demodulator is not None
                 new = self._advance(signals[:, : self._due - self._first], t) if is_sought else ()
                 found.append((known, Segments(t, channel, new)))
@@ -94,7 +102,8 @@ class ImpedanceTracker:
                 self._due += self._step
         needed = min(self._due - self._look, self._next_segment if self._demodulator else self._due)
         pressure, flow = signals[:, needed - self._first :]
-        self._held, self._first = [(pressure, flow)], needed
+        self._held = [(pressure, flow)]
+        self._first = needed
         return found
 
     def _screen(self, pressure: Floats) -> list[bool]:
@@ -116,17 +125,20 @@ class ImpedanceTracker:
 
     def _advance(self, signals: Floats, t: float) -> tuple[Segment, ...]:
         """`signals` end at the sample that is due, whose time is `t`."""
-        recent, rate = signals[:, -self._look :], self.stream.rate
+        recent = signals[:, -self._look :]
+        rate = self.stream.rate
         tones = self._tones(recent[0]) if np.isfinite(recent).all() else ()
         if not tones:
             self._demodulator = None
             return ()
         if self._demodulator is None or tones != self._demodulator.frequencies_hz:
-            self._demodulator, self._next_segment = Demodulator(tones, rate, self._stretch), self._due - self._look
+            self._demodulator = Demodulator(tones, rate, self._stretch)
+            self._next_segment = self._due - self._look
             self._segments.clear()
         elif self._demodulator.stretch != self._stretch:
             self._demodulator = Demodulator(tones, rate, self._stretch)
-        length, hop = self._demodulator.length, self._demodulator.hop
+        length = self._demodulator.length
+        hop = self._demodulator.hop
         starts = np.arange(self._next_segment, self._due - length + 1, hop)
         parts = [signals[:, start - self._first :][:, :length] for start in starts.tolist()]
         new = self._demodulator.segments(starts, t - (self._due - starts) / rate, np.array(parts)) if parts else []
@@ -142,7 +154,8 @@ class ImpedanceTracker:
         if self._stated:
             self._follow_clock(spectrum, self._stated)
             return self._stated if spectrum.holds(self._stated, self._stretch) else ()
-        found, held = spectrum.tones(), self._demodulator.frequencies_hz if self._demodulator else ()
+        found = spectrum.tones()
+        held = self._demodulator.frequencies_hz if self._demodulator else ()
         # A cough may hide tones for a moment, and a ramp shows them one by one.
         return held if found == held or (len(found) <= len(held) and spectrum.holds(held)) else found
 

@@ -21,7 +21,8 @@ _LEAST_BREATHS = 3
 _LEAST_USED = 0.5
 # A breath is only known once the next inspiration is over.
 _LAST_BREATH_S = 2.5
-_LOAD_TOLERANCE, _LOAD_FLOOR = 0.1, 0.01
+_LOAD_TOLERANCE = 0.1
+_LOAD_FLOOR = 0.01
 _MOST_SEGMENTS = 20000
 
 
@@ -74,16 +75,19 @@ class TrialRunner:
 
     def finish(self, reached: float) -> list[Trial]:
         """The data has ended at `reached`, or the trial has."""
-        trial, self._running = self._running, None
+        trial = self._running
+        self._running = None
         if trial is None:
             return []
-        end, load = min(trial.end, reached), self._settings.test_load_kpa_s_l
+        end = min(trial.end, reached)
+        load = self._settings.test_load_kpa_s_l
         segments = max(trial.segments.values(), key=len, default=[])
         impedance = estimate(segments, end, self._settings, Comb())
         artefacts = impedance.artefacts if impedance else ()
         clean = [p for p in trial.loops if not any(p.t - a.duration < a.t < p.t + p.duration for a in artefacts)]
         loops = mean_loops([loop for loop in clean if loop.t not in trial.unrelated])
-        values, curves = loops.values, (loops.pressure, loops.volume, loops.delayed_pressure)
+        values = loops.values
+        curves = (loops.pressure, loops.volume, loops.delayed_pressure)
         faults = {
             "no_oscillation": impedance is None,
             "few_breaths": trial.breaths < _LEAST_BREATHS and load is None,

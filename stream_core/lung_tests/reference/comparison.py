@@ -26,7 +26,9 @@ def compare(
     names: Iterable[str], stages: Mapping[Stage, StageResult], person: Subject, ethnicity: str | None = None
 ) -> dict[str, Compared]:
     """Each of the values `names` of one test."""
-    sex, age, height = person.sex, person.age_years, person.height_cm
+    sex = person.sex
+    age = person.age_years
+    height = person.height_cm
     if sex is None or age is None or height is None:
         missing = [word for word, detail in (("sex", sex), ("age", age), ("height", height)) if detail is None]
         listed = " and ".join(filter(None, (", ".join(missing[:-1]), missing[-1])))

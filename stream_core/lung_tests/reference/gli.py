@@ -22,7 +22,8 @@ _HEIGHTS_CM = (50, 250)
 
 def spirometry(name: str, sex: Sex, age_years: float, height_cm: float, ethnicity: Ethnicity | None) -> Prediction:
     """GLI Global, or GLI-2012 if an ethnic group is given."""
-    equation, group = GLI_GLOBAL, []
+    equation = GLI_GLOBAL
+    group = []
     if ethnicity is not None:
         index = get_args(Ethnicity).index(ethnicity)
         equation = Equation("GLI-2012", "Quanjer et al. 2012", f"{_GROUPS[index]}, 3–95 years", _DEVICE, _TERMS)

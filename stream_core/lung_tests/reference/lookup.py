@@ -52,8 +52,10 @@ def predicted(
     >>> round(fev1.value, 3), round(fev1.lower, 3), round(fev1.z(3.2), 2)
     (3.835, 2.939, -1.18)
     """
-    name, sex = _one_of("name", name, NAMES), cast(Sex, _one_of("sex", sex, get_args(Sex)))
-    age_years, height_cm = _size("age_years", age_years), _size("height_cm", height_cm)
+    name = _one_of("name", name, NAMES)
+    sex = cast(Sex, _one_of("sex", sex, get_args(Sex)))
+    age_years = _size("age_years", age_years)
+    height_cm = _size("height_cm", height_cm)
     weight_kg = None if weight_kg is None else _size("weight_kg", weight_kg)
     group = None if ethnicity is None else cast(gli.Ethnicity, _one_of("ethnicity", ethnicity, get_args(gli.Ethnicity)))
     if name in gli.NAMES:

@@ -7,7 +7,8 @@ from stream_core.lung_tests.reference.prediction import NORMAL_Z
 Pattern = Literal["normal", "obstructive", "obstructive_low_fvc", "low_fvc", "low_fev1"]
 Severity = Literal["mild", "moderate", "severe"]
 
-_MODERATE_Z, _SEVERE_Z = -2.5, -4.0
+_MODERATE_Z = -2.5
+_SEVERE_Z = -4.0
 
 
 def spirometry_pattern(fev1_z: float, fvc_z: float, ratio_z: float) -> Pattern:

@@ -5,8 +5,10 @@ import math
 from stream_core.errors import InputError
 from stream_core.settings.spirometry import SpirometrySettings
 
-_BODY_C, _KELVIN = 37.0, 273.15
-_SEA_LEVEL_KPA, _USUAL_HUMIDITY_PERCENT = 101.325, 50.0
+_BODY_C = 37.0
+_KELVIN = 273.15
+_SEA_LEVEL_KPA = 101.325
+_USUAL_HUMIDITY_PERCENT = 50.0
 
 
 def _vapour_kpa(celsius: float) -> float:

@@ -25,7 +25,8 @@ def volume_of(outflow: Floats, rate: float) -> Floats:
 
 def mean_flow(volume: Floats, rate: float, seconds: float) -> Floats:
     """The mean flow over `seconds` about each sample. The span need not be a whole number of samples."""
-    edges, half = np.arange(volume.size), max(1.0, seconds * rate) / 2
+    edges = np.arange(volume.size)
+    half = max(1.0, seconds * rate) / 2
     middles = edges[:-1] + 0.5
     moved: Floats = np.interp(middles + half, edges, volume) - np.interp(middles - half, edges, volume)
     return moved * rate / (2 * half)

@@ -23,10 +23,15 @@ MIN_RATE_HZ = 20.0
 _WORKING_RATE_HZ = 500
 _TICK_S = 0.1
 # All in ticks.
-_SECOND, _LOOK_BACK, _WAIT_FOR_INSPIRATION, _LONGEST_BLOW, _LONGEST_INSPIRATION = 10, 80, 50, 250, 80
+_SECOND = 10
+_LOOK_BACK = 80
+_WAIT_FOR_INSPIRATION = 50
+_LONGEST_BLOW = 250
+_LONGEST_INSPIRATION = 80
 _KEPT = _LOOK_BACK + _LONGEST_BLOW + _LONGEST_INSPIRATION + 2 * _SECOND
 # Volume must turn by more than a heartbeat or a forced oscillation moves it.
-_TURN_L, _STALLED_L = 0.08, 0.04
+_TURN_L = 0.08
+_STALLED_L = 0.04
 _BREATHS_KEPT = 9
 _QUIET_ADULT = Usual(0.8, 1.0)
 
@@ -98,7 +103,9 @@ class BlowFinder:
         self._rate = rate / self._step
         self._row = max(1, round(_TICK_S * self._rate))
         self._tick = self._row * self._step
-        self._is_expected, self._factors, self._is_volume = is_expected, factors, is_volume
+        self._is_expected = is_expected
+        self._factors = factors
+        self._is_volume = is_volume
         self._offset = Offset(memory.zero, memory.is_zeroed)
         self._breaths = deque(memory.expirations, maxlen=_BREATHS_KEPT)
         self.usual = self._usual()
@@ -125,7 +132,8 @@ class BlowFinder:
             self._found = [each._replace(found=index) for each in self._found]
         self._next = index + values.size
         self._take(values)
-        found, self._found = self._found, []
+        found = self._found
+        self._found = []
         return found
 
     def finish(self) -> list[Begun | Ended]:
@@ -134,7 +142,8 @@ class BlowFinder:
         if rest.size:
             self._advance(rest[None])
         self._end_expiration()
-        found, self._found = self._found, []
+        found = self._found
+        self._found = []
         return [each._replace(found=self._next or 0) for each in found]
 
     def under_way(self) -> UnderWay | None:
@@ -147,7 +156,8 @@ class BlowFinder:
         return UnderWay(thinned(outflow, self._rate, zero / self._rate), now.refilling, is_level)
 
     def _begin_run(self, index: int) -> None:
-        self._origin, self._now = index, 0
+        self._origin = index
+        self._now = 0
         self._waiting: list[Floats] = []
         self._waiting_count = 0
         self._last_volume: float | None = None
@@ -168,7 +178,9 @@ class BlowFinder:
         if not count:
             return np.empty(0)
         waiting = np.concatenate(self._waiting)
-        values, self._waiting, self._waiting_count = waiting[:count], [waiting[count:]], waiting.size - count
+        values = waiting[:count]
+        self._waiting = [waiting[count:]]
+        self._waiting_count = waiting.size - count
         if self._is_volume:
             before = values[0] if self._last_volume is None else self._last_volume
             values, self._last_volume = np.diff(values, prepend=before) * self._rate * self._step, float(values[-1])
@@ -193,7 +205,9 @@ class BlowFinder:
 
     def _advance(self, rows: Floats) -> None:
         """Each row is one tick."""
-        size, offset, volumes = rows.shape[1], self._offset, self._volumes
+        size = rows.shape[1]
+        offset = self._offset
+        volumes = self._volumes
         self._flow.extend(rows.ravel(), (self._now - _KEPT) * self._row)
         for number, mean in enumerate((rows.cumsum(axis=1)[:, -1] / size).tolist()):
             flow = float(np.nansum(rows[number] - offset.level)) / size if math.isnan(mean) else mean - offset.level
@@ -222,7 +236,8 @@ class BlowFinder:
         self._follow(self._expiration, flow)
 
     def _follow(self, now: _Expiration, flow: float) -> None:
-        volume, age = self._volumes[-1], self._now - now.start
+        volume = self._volumes[-1]
+        age = self._now - now.start
         if now.kind == "breath" and self._starts_afresh(now, flow):
             self._end_expiration()
             return
@@ -279,7 +294,9 @@ class BlowFinder:
             self._found.append(Begun(self._index(self._now) - 1, self._index(now.inspired_from)))
 
     def _end_expiration(self) -> None:
-        now, previous, self._expiration = self._expiration, self._previous, None
+        now = self._expiration
+        previous = self._previous
+        self._expiration = None
         if now is None:
             return
         self._previous = now
@@ -305,7 +322,8 @@ class BlowFinder:
         searched = max(searched, now.start - _SECOND) if now.start - searched > 0 else max(0, now.start - 1)
         first = max(0, min(now.inspired_from, searched - 1))
         outflow = self._outflow(first)
-        low, high = (searched - first) * self._row, (now.start + 1 - first) * self._row
+        low = (searched - first) * self._row
+        high = (now.start + 1 - first) * self._row
         volume = np.concatenate(([0.0], np.nan_to_num(outflow[low:high]).cumsum()))
         blow = measure_blow(outflow, self._rate, low + volume.size - 1 - int(volume[::-1].argmin()))
         if now.refilling:

@@ -17,10 +17,12 @@ Grade = Literal["A", "B", "C", "D", "E", "U", "F"]
 MOST_BLOWS = 8
 RESPONSE_PERCENT = 10.0
 # Where no predicted value is known, a response is a rise of both this share of the value before and this volume.
-OLDER_RESPONSE_PERCENT, OLDER_RESPONSE_L = 12.0, 0.2
+OLDER_RESPONSE_PERCENT = 12.0
+OLDER_RESPONSE_L = 0.2
 _YOUNG_YEARS = 7
 # The widest gaps between the two largest values for the grades A and B, C, and D.
-_GAPS_L, _YOUNG_GAPS_L = (0.15, 0.2, 0.25), (0.1, 0.15, 0.2)
+_GAPS_L = (0.15, 0.2, 0.25)
+_YOUNG_GAPS_L = (0.1, 0.15, 0.2)
 _SPOIL_BOTH = frozenset(("slow_start", "early_closure", "doubtful_zero", "clipped"))
 
 
@@ -63,9 +65,11 @@ class BestBlows(msgspec.Struct, frozen=True):
 
 
 def _qualities(blows: Sequence[Blow], limit_l: float) -> list[BlowQuality]:
-    qualities, largest = [], None
+    qualities = []
+    largest = None
     for blow in blows:
-        flags, fvc_l = set(blow.flags), blow.values["fvc_l"]
+        flags = set(blow.flags)
+        fvc_l = blow.values["fvc_l"]
         fev1: Quality = "usable" if "not_full" in flags else "acceptable"
         if flags & _SPOIL_BOTH or "cough" in flags or blow.values["fev1_l"] is None:
             fev1 = "unusable"
@@ -103,8 +107,10 @@ def best_of(blows: Sequence[Blow], age_years: float | None = None) -> BestBlows:
     """Grade one stage's blows, given in order of time. Up to the age of 6 the limits are narrower."""
     gaps_l = _YOUNG_GAPS_L if age_years is not None and age_years < _YOUNG_YEARS else _GAPS_L
     qualities = _qualities(blows, gaps_l[0])
-    of_fev1, of_fvc = [each.fev1 for each in qualities], [each.fvc for each in qualities]
-    for_fev1, for_fvc = _counting(blows, of_fev1), _counting(blows, of_fvc)
+    of_fev1 = [each.fev1 for each in qualities]
+    of_fvc = [each.fvc for each in qualities]
+    for_fev1 = _counting(blows, of_fev1)
+    for_fvc = _counting(blows, of_fvc)
     best = max(
         [blow for blow in for_fev1 if blow in for_fvc] or for_fev1 or for_fvc,
         key=lambda blow: (blow.values["fev1_l"] or 0) + (blow.values["fvc_l"] or 0),
@@ -113,12 +119,11 @@ def best_of(blows: Sequence[Blow], age_years: float | None = None) -> BestBlows:
     values = dict(best.values) if best else dict.fromkeys(blows[0].values)
     for name, some in (("fev1_l", for_fev1), ("pef_l_s", for_fev1), ("fvc_l", for_fvc), ("fivc_l", for_fvc)):
         values[name] = max(_column(some, name), default=None)
-    fev1_l, fvc_l = values["fev1_l"], values["fvc_l"]
+    fev1_l = values["fev1_l"]
+    fvc_l = values["fvc_l"]
     values["fev1_fvc"] = min(1.0, fev1_l / fvc_l) if fev1_l and fvc_l else None
-    fev1, fvc = (
-        _graded(_column(for_fev1, "fev1_l"), of_fev1, gaps_l),
-        _graded(_column(for_fvc, "fvc_l"), of_fvc, gaps_l),
-    )
+    fev1 = _graded(_column(for_fev1, "fev1_l"), of_fev1, gaps_l)
+    fvc = _graded(_column(for_fvc, "fvc_l"), of_fvc, gaps_l)
     return BestBlows(len(blows), values, fev1, fvc, qualities, best, fev1.grade == fvc.grade == "A")
 
 
@@ -127,7 +132,10 @@ def _summarise(blows: Sequence[Blow], _: Settings) -> BestBlows:
 
 
 def _for_subject(_: BestBlows, blows: Sequence[Blow], subject: Subject) -> BestBlows:
-    result, sex, age, height = best_of(blows, subject.age_years), subject.sex, subject.age_years, subject.height_cm
+    result = best_of(blows, subject.age_years)
+    sex = subject.sex
+    age = subject.age_years
+    height = subject.height_cm
     if blows[0].stage == "before" or sex is None or not age or not height:
         return result
     from stream_core.lung_tests.reference.lookup import predicted

@@ -11,16 +11,21 @@ from stream_core.numeric.arrays import Floats
 
 PLATEAU_L = 0.025
 LONG_ENOUGH_S = 15.0
-_TANGENT_S, _SHAPE_S = 0.08, 0.03
+_TANGENT_S = 0.08
+_SHAPE_S = 0.03
 # PEF is smoothed over as little of this range as leaves no more than `_PEAK_NOISE_L_S` of noise in it.
-_PEAK_SMOOTHING_S, _PEAK_NOISE_L_S = (0.02, 0.08), 0.015
+_PEAK_SMOOTHING_S = (0.02, 0.08)
+_PEAK_NOISE_L_S = 0.015
 _LONGEST_HESITATION_S = 2.0
 # BEV, and the excess of FIVC over FVC, may be this volume or this share of FVC, whichever is more.
-_ALLOWED_L, _ALLOWED_SHARE = 0.1, 0.05
+_ALLOWED_L = 0.1
+_ALLOWED_SHARE = 0.05
 # A smaller inspiration after the blow is a return to quiet breathing, and no FIVC.
 _FULL_INSPIRATION = 0.7
-_COUGH_SHARE, _COUGH_L_S = 0.25, 0.5
-_CLOSING_L_S, _CLOSED_L_S = 0.4, 0.04
+_COUGH_SHARE = 0.25
+_COUGH_L_S = 0.5
+_CLOSING_L_S = 0.4
+_CLOSED_L_S = 0.04
 _LOWEST_RATE_HZ = 100
 
 
@@ -69,13 +74,16 @@ def time_zero(volume: Floats, rate: float) -> float:
 
 def measure_blow(outflow: Floats, rate: float, start: int) -> Spirometry:
     """`outflow` is in L/s, and the lungs are full at its sample `start`. It may go on through the next inspiration."""
-    before, outflow = outflow[:start], outflow[start:]
+    before = outflow[:start]
+    outflow = outflow[start:]
     volume = volume_of(outflow, rate)
     end = int(volume.argmax())
-    fvc, edges = float(volume[end]), np.arange(volume.size)
+    fvc = float(volume[end])
+    edges = np.arange(volume.size)
     exhaled = np.maximum.accumulate(volume[: end + 1])
     flow = mean_flow(volume, rate, _SHAPE_S)[:end]
-    zero, pef = time_zero(exhaled, rate), _peak_flow(np.nan_to_num(outflow[:end]), exhaled, rate)
+    zero = time_zero(exhaled, rate)
+    pef = _peak_flow(np.nan_to_num(outflow[:end]), exhaled, rate)
     bev, fev1 = np.interp([zero, zero + rate], edges[: end + 1], exhaled).tolist()
     quarter, three_quarters = np.interp([fvc / 4, 3 * fvc / 4], exhaled, edges[: end + 1]).tolist()
     near_end = np.flatnonzero(volume >= fvc - PLATEAU_L)

@@ -3,8 +3,12 @@
 from collections import deque
 from statistics import fmean, median
 
-_STILL_TICKS, _LARGEST_L_S, _STEADY_L_S, _CALM_L_S = 16, 0.15, 0.003, 0.03
-_LEAST_BREATHS, _BREATHS_KEPT = 6, 9
+_STILL_TICKS = 16
+_LARGEST_L_S = 0.15
+_STEADY_L_S = 0.003
+_CALM_L_S = 0.03
+_LEAST_BREATHS = 6
+_BREATHS_KEPT = 9
 # Warmth and vapour make the air that comes out up to a tenth more than went in. Only a larger imbalance is an offset.
 _IMBALANCE = 0.16
 
@@ -13,7 +17,8 @@ class Offset:
     """`level` is in L/s outward. It comes from still air or, until there has been any, from the balance of breaths."""
 
     def __init__(self, level: float, is_from_stillness: bool) -> None:
-        self.level, self.is_from_stillness = level, is_from_stillness
+        self.level = level
+        self.is_from_stillness = is_from_stillness
         self._means: deque[float] = deque(maxlen=_STILL_TICKS)
         self._breaths: deque[tuple[float, float]] = deque(maxlen=_BREATHS_KEPT)
 
@@ -27,9 +32,11 @@ class Offset:
             return
         if max(self._means) - min(self._means) < _CALM_L_S:
             means = list(self._means)
-            earlier, later = fmean(means[: _STILL_TICKS // 2]), fmean(means[_STILL_TICKS // 2 :])
+            earlier = fmean(means[: _STILL_TICKS // 2])
+            later = fmean(means[_STILL_TICKS // 2 :])
             if abs(earlier - later) < _STEADY_L_S:
-                self.level, self.is_from_stillness = (earlier + later) / 2, True
+                self.level = (earlier + later) / 2
+                self.is_from_stillness = True
 
     def take_breath(self, exhaled_l: float, inhaled_l: float, seconds: float) -> None:
         """One ordinary breath, as measured about the present level."""

@@ -35,7 +35,8 @@ class BlowProcessor(ManoeuvreSource):
     history_s = 50.0
 
     def __init__(self, context: Context, lead: Tap) -> None:
-        self.streams, self._lead = (lead.stream,), lead
+        self.streams = (lead.stream,)
+        self._lead = lead
         memory: BlowMemory = context.state.get("blows") or BlowMemory()
         if context.state.get("breath_channel") != lead.channel.name:
             memory = BlowMemory(stage=memory.stage)
@@ -106,8 +107,10 @@ class BlowProcessor(ManoeuvreSource):
                 yield time_of(each.found), self._event(each)
 
     def _event(self, ended: Ended) -> Blow:
-        lead, blow = self._lead, ended.blow
-        rate, flags = lead.stream.rate, blow.flags
+        lead = self._lead
+        blow = ended.blow
+        rate = lead.stream.rate
+        flags = blow.flags
         raw = lead.raw(ended.start, ended.end)
         if raw is not None and "clipped" not in flags and lead.channel.at_limits(raw):
             flags += ("clipped",)

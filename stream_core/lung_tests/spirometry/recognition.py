@@ -8,12 +8,14 @@ from stream_core.lung_tests.spirometry.curves import mean_flow, volume_of
 from stream_core.lung_tests.spirometry.measures import time_zero
 from stream_core.numeric.arrays import Floats
 
-LEAST_VOLUME_L, _LEAST_PEAK_L_S = 0.3, 0.5
+LEAST_VOLUME_L = 0.3
+_LEAST_PEAK_L_S = 0.5
 TIMES_USUAL = 2.0
 # Lungs that empty by their own recoil do not reach this.
 _FORCED_L_S = 3.5
 # A cough is over sooner than a small child's blow.
-_LONGER_THAN_COUGH_S, _LONGER_THAN_SIGH_S = 0.7, 4.5
+_LONGER_THAN_COUGH_S = 0.7
+_LONGER_THAN_SIGH_S = 4.5
 # A blow goes on below the resting volume, where a sigh or a ventilator's breath ends.
 _BEYOND_REST = 1.25
 _LONGEST_RISE_S = 0.2
@@ -44,7 +46,8 @@ def describe(outflow: Floats, rate: float, inspired: float, above_rest: float) -
     volume = np.maximum.accumulate(volume_of(outflow, rate))
     flow = mean_flow(volume, rate, 0.06)
     top = int(flow.argmax())
-    peak, flowing = float(flow[top]), flow > 0.03 * flow[top]
+    peak = float(flow[top])
+    flowing = flow > 0.03 * flow[top]
     zero = time_zero(volume, rate)
     runs = np.flatnonzero(np.diff(flowing, prepend=False, append=False)).reshape(-1, 2)
     return Expiration(
