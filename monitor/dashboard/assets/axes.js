@@ -35,7 +35,9 @@ const label = (value, digits) => String(+value.toPrecision(digits)).replace("-",
 
 function roundTicks(low, high, most) {
   const least = (high - low) / most;
-  const step = [1, 2, 5, 10].map((factor) => factor * 10 ** Math.floor(Math.log10(least))).find((each) => each >= least);
+  const step = [1, 2, 5, 10]
+    .map((factor) => factor * 10 ** Math.floor(Math.log10(least)))
+    .find((each) => each >= least);
   return multiples(step, low, high).map((value) => [value, label(value, 12)]);
 }
 
@@ -43,7 +45,10 @@ function roundTicks(low, high, most) {
 function logTicks(low, high, most) {
   const powers = multiples(Math.ceil((high - low) / most), low, high);
   if (!powers.length) return roundTicks(10 ** low, 10 ** high, 3);
-  const raised = (power) => String(power).replace("-", "⁻").replace(/\d/g, (digit) => RAISED[digit]);
+  const raised = (power) =>
+    String(power)
+      .replace("-", "⁻")
+      .replace(/\d/g, (digit) => RAISED[digit]);
   return powers.map((power) => [10 ** power, power === 0 || power === 1 ? String(10 ** power) : `10${raised(power)}`]);
 }
 

@@ -21,7 +21,12 @@ export function clearCharts() {
 }
 
 function sizeOf(chart) {
-  if (!sizes.has(chart)) sizes.set(chart, [chart.clientWidth, chart.clientHeight, parseFloat(getComputedStyle(document.documentElement).fontSize)]);
+  if (!sizes.has(chart))
+    sizes.set(chart, [
+      chart.clientWidth,
+      chart.clientHeight,
+      parseFloat(getComputedStyle(document.documentElement).fontSize),
+    ]);
   return sizes.get(chart);
 }
 
@@ -35,7 +40,8 @@ function update(parent, shapes) {
       else parent.append(fresh);
       element = fresh;
     }
-    for (const [name, value] of Object.entries(attributes)) if (element.given[name] !== value) element.setAttribute(name, value);
+    for (const [name, value] of Object.entries(attributes))
+      if (element.given[name] !== value) element.setAttribute(name, value);
     element.given = attributes;
     if (typeof content !== "string") update(element, content);
     else if (element.textContent !== content) element.textContent = content;
@@ -46,27 +52,42 @@ function update(parent, shapes) {
 const text = (kind, x, y, words, more) => ["text", { class: kind, x: Math.round(x), y: Math.round(y), ...more }, words];
 const crisp = (pixel) => Math.floor(pixel) + 0.5;
 
-function curveShape({ x, y, colour = "currentColor", width = 2, dash, opacity = 1, radius, symbol = "circle" }, toX, toY) {
+function curveShape(
+  { x, y, colour = "currentColor", width = 2, dash, opacity = 1, radius, symbol = "circle" },
+  toX,
+  toY,
+) {
   const places = x.map((value, i) => {
     const [across, down] = [toX(value), toY(y[i])];
     return Number.isFinite(across + down) ? `${across.toFixed(1)} ${down.toFixed(1)}` : null;
   });
   const d = width ? places.map((place, i) => (place ? `${places[i - 1] ? "L" : "M"}${place}` : "")).join("") : "";
-  const line = ["path", { class: "line", d, "stroke-width": width, "stroke-dasharray": DASHES[dash] ?? "none", "stroke-opacity": opacity }];
-  const points = radius ? places.filter(Boolean).map((place) => ["path", { class: "point", d: `M${place}${SYMBOLS[symbol](radius)}` }]) : [];
+  const line = [
+    "path",
+    { class: "line", d, "stroke-width": width, "stroke-dasharray": DASHES[dash] ?? "none", "stroke-opacity": opacity },
+  ];
+  const points = radius
+    ? places.filter(Boolean).map((place) => ["path", { class: "point", d: `M${place}${SYMBOLS[symbol](radius)}` }])
+    : [];
   return ["g", { class: "curve", color: colour }, [line, ...points]];
 }
 
 function legend(curves, rem) {
   return curves.flatMap(({ name, colour, dash }, i) => {
-    const sample = curveShape({ x: [0.5, 2.1], y: [0.6, 0.6], colour, dash }, (x) => (x + 5.5 * i) * rem, (y) => y * rem);
+    const sample = curveShape(
+      { x: [0.5, 2.1], y: [0.6, 0.6], colour, dash },
+      (x) => (x + 5.5 * i) * rem,
+      (y) => y * rem,
+    );
     return [sample, text("name", (2.4 + 5.5 * i) * rem, 0.6 * rem, name, { fill: colour })];
   });
 }
 
 // Each `endLabel` stands beside its curve's last point, or lower if the one above is in the way.
 function endLabels(curves, toX, toY, rem) {
-  const ends = curves.filter(({ endLabel, y }) => endLabel && Number.isFinite(toY(y.at(-1)))).sort((a, b) => b.y.at(-1) - a.y.at(-1));
+  const ends = curves
+    .filter(({ endLabel, y }) => endLabel && Number.isFinite(toY(y.at(-1))))
+    .sort((a, b) => b.y.at(-1) - a.y.at(-1));
   let down = -0.4 * rem;
   return ends.map(({ x, y, endLabel, colour }) => {
     down = Math.max(toY(y.at(-1)), down + 0.85 * rem);
@@ -88,23 +109,45 @@ export function plot(id, curves, { x, y, marks = [], hasLegend }) {
   if (!curves.some((curve) => curve.y.some(Number.isFinite))) return update(chart, []);
   const top = Math.round(0.4 * rem);
   const tall = Math.max(1, Math.round(height - top - (x.title ? 2.8 : 1.4) * rem));
-  const up = makeAxis(y, curves.flatMap((curve) => curve.y), tall / (0.9 * rem));
+  const up = makeAxis(
+    y,
+    curves.flatMap((curve) => curve.y),
+    tall / (0.9 * rem),
+  );
   const labelsWidth = Math.max(2.7, 0.5 + 0.45 * Math.max(...up.ticks.map(([, words]) => words.length)));
   const left = Math.round((labelsWidth + (y.title ? 1.1 : 0)) * rem);
   const wide = Math.max(1, Math.round(width - left - 0.9 * rem));
-  const across = makeAxis(x, curves.flatMap((curve) => curve.x), wide / (2 * rem));
+  const across = makeAxis(
+    x,
+    curves.flatMap((curve) => curve.x),
+    wide / (2 * rem),
+  );
   const toX = (value) => across.share(value) * wide;
   const toY = (value) => (1 - up.share(value)) * tall;
   const upright = (value) => `M${crisp(toX(value))} 0v${tall}`;
   const level = (value) => `M0 ${crisp(toY(value))}h${wide}`;
-  const grid = (isWanted) => [[x, across, upright], [y, up, level]]
-    .flatMap(([{ hasGrid = true }, { ticks }, line]) => (hasGrid ? ticks.map(([value]) => value).filter(isWanted).map(line) : [])).join("");
+  const grid = (isWanted) =>
+    [
+      [x, across, upright],
+      [y, up, level],
+    ]
+      .flatMap(([{ hasGrid = true }, { ticks }, line]) =>
+        hasGrid
+          ? ticks
+              .map(([value]) => value)
+              .filter(isWanted)
+              .map(line)
+          : [],
+      )
+      .join("");
   const frame = [
     ["path", { class: "grid", d: grid((value) => value !== 0) }],
     ["path", { class: "zero", d: grid((value) => value === 0) }],
     ["path", { class: "marks", d: marks.map(upright).join("") }],
     text("title", wide / 2, tall + 2 * rem, x.title ?? ""),
-    text("title", -Math.max(tall / 2, Math.min(height / 2 - top, 3 * rem)), 0.7 * rem - left, y.title ?? "", { transform: "rotate(-90)" }),
+    text("title", -Math.max(tall / 2, Math.min(height / 2 - top, 3 * rem)), 0.7 * rem - left, y.title ?? "", {
+      transform: "rotate(-90)",
+    }),
     ...across.ticks.map(([value, words]) => text("x", toX(value), tall + 0.7 * rem, words)),
     ...up.ticks.map(([value, words]) => text("y", -0.2 * rem, toY(value), words)),
   ];

@@ -10,7 +10,12 @@ addEventListener("resize", placeBelowControls);
 
 export function openDialog(title, ...children) {
   closeDialog();
-  const dialog = make("dialog", { id: "dialog", className: "panel", ariaLabel: title }, make("h2", {}, title), ...children);
+  const dialog = make(
+    "dialog",
+    { id: "dialog", className: "panel", ariaLabel: title },
+    make("h2", {}, title),
+    ...children,
+  );
   dialog.onkeydown = (event) => event.key === "Escape" && closeDialog();
   document.body.append(dialog);
   placeBelowControls();

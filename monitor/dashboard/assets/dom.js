@@ -20,7 +20,12 @@ export function write(target, text, warn) {
 }
 
 export function number(value, digits) {
-  return value === null || value === undefined ? "–" : value.toFixed(digits).replace(/^-(?=0\.?0*$)/, "").replace("-", "−");
+  return value === null || value === undefined
+    ? "–"
+    : value
+        .toFixed(digits)
+        .replace(/^-(?=0\.?0*$)/, "")
+        .replace("-", "−");
 }
 
 export function clock(seconds) {

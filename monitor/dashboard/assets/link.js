@@ -26,7 +26,8 @@ export class Link {
   stream() {
     if (this.isClosed) return;
     this.source = new EventSource(`/_updates?channel=${encodeURIComponent(this.channel)}`);
-    for (const name of ["setup", "waves", "results"]) this.source.addEventListener(name, (event) => this.handle(name, JSON.parse(event.data)));
+    for (const name of ["setup", "waves", "results"])
+      this.source.addEventListener(name, (event) => this.handle(name, JSON.parse(event.data)));
     this.source.onerror = () => {
       this.source.close();
       this.lost();
@@ -36,7 +37,9 @@ export class Link {
 
   async poll(viewer) {
     const request = { method: "POST", body: JSON.stringify(viewer), signal: AbortSignal.timeout(5000) };
-    const answer = await fetch("/_poll", request).then((response) => response.json()).catch(() => null);
+    const answer = await fetch("/_poll", request)
+      .then((response) => response.json())
+      .catch(() => null);
     if (!answer && !this.isClosed) this.lost();
     for (const [name, data] of Object.entries(answer?.events ?? {})) if (!this.isClosed) this.handle(name, data);
     if (!this.isClosed) setTimeout(() => this.poll(answer?.viewer ?? viewer), answer ? Link.POLL_MS : Link.RETRY_MS);

@@ -18,7 +18,14 @@ const SILENCE_MS = 1300;
 const BUSY_MS = 400;
 const outdated = new Set();
 const drawnAt = new Map();
-let panels = [], wanted, link, heardAt, checkedAt, isPaintDue, resized, hasNewResults;
+let panels = [],
+  wanted,
+  link,
+  heardAt,
+  checkedAt,
+  isPaintDue,
+  resized,
+  hasNewResults;
 
 const isQuiet = () => performance.now() - heardAt > SILENCE_MS / 2;
 
@@ -103,7 +110,13 @@ function refit() {
 function offerChannels() {
   for (const row of document.querySelectorAll("#channel .row")) {
     const { channel } = row.dataset;
-    const choice = make("input", { type: "radio", name: "channel", value: channel, checked: channel === wanted.channel, ariaLabel: channel });
+    const choice = make("input", {
+      type: "radio",
+      name: "channel",
+      value: channel,
+      checked: channel === wanted.channel,
+      ariaLabel: channel,
+    });
     choice.onchange = () => {
       wanted.channel = channel;
       connect();

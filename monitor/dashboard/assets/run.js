@@ -31,7 +31,11 @@ export function quality(channel) {
   if (complaint) return ["▲ shifted", true];
   if (!channel.flags.length) return ["✓ good", false];
   // A bent log-log plot or a rising h(q) is worth knowing, but it is no fault of the sensor.
-  const harmless = ["poor_fit", "inverted_spectrum", ...(channel.flags.includes("few_missing") ? ["gap", "few_missing"] : [])];
+  const harmless = [
+    "poor_fit",
+    "inverted_spectrum",
+    ...(channel.flags.includes("few_missing") ? ["gap", "few_missing"] : []),
+  ];
   const faults = channel.flags.filter((flag) => !harmless.includes(flag));
   return faults.length ? [`⚠ ${inWords(faults)}`, true] : [`~ ${inWords(channel.flags)}`, false];
 }

@@ -17,14 +17,21 @@ export class Sheet {
   // Call it when sizes or colours may have changed. A sheet that is out of sight gets no image.
   fit() {
     const { canvas, traces } = this;
-    const parent = canvas.parentElement, origin = parent.getBoundingClientRect();
+    const parent = canvas.parentElement,
+      origin = parent.getBoundingClientRect();
     const boxes = traces.map(({ lane }) => lane.getBoundingClientRect());
     const inPixels = (length) => Math.round(length * devicePixelRatio);
     const [width, height] = [inPixels(boxes[0].width), inPixels(boxes.at(-1).bottom - boxes[0].top)];
-    const place = { left: inPixels(boxes[0].left - origin.left), top: inPixels(boxes[0].top - origin.top + parent.scrollTop), width, height };
+    const place = {
+      left: inPixels(boxes[0].left - origin.left),
+      top: inPixels(boxes[0].top - origin.top + parent.scrollTop),
+      width,
+      height,
+    };
     for (const [name, pixels] of Object.entries(place)) canvas.style[name] = `${pixels / devicePixelRatio}px`;
     this.image = width && height ? new ImageData(width, height) : null;
-    const pixels = this.image && new Uint32Array(this.image.data.buffer).fill(colourOf(getComputedStyle(canvas).backgroundColor));
+    const pixels =
+      this.image && new Uint32Array(this.image.data.buffer).fill(colourOf(getComputedStyle(canvas).backgroundColor));
     traces.forEach((trace, i) => {
       const [top, bottom] = [boxes[i].top, boxes[i].bottom].map((edge) => inPixels(edge - boxes[0].top));
       trace.fit(pixels?.subarray(top * width, bottom * width), width, bottom - top);
@@ -34,7 +41,10 @@ export class Sheet {
   // Puts what its traces have painted on the screen.
   show() {
     if (!this.image) return;
-    const { canvas, image: { width, height } } = this;
+    const {
+      canvas,
+      image: { width, height },
+    } = this;
     if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
     this.context.putImageData(this.image, 0, 0);
   }
@@ -51,12 +61,19 @@ export class Trace {
 
   fit(pixels, width, height) {
     const style = getComputedStyle(this.lane);
-    Object.assign(this, { pixels, width, height, colour: colourOf(style.color), background: colourOf(style.backgroundColor) });
+    Object.assign(this, {
+      pixels,
+      width,
+      height,
+      colour: colourOf(style.color),
+      background: colourOf(style.backgroundColor),
+    });
   }
 
   // The range only moves when the signal leaves it or shrinks to a third of it, so that the trace holds still.
   rescale(lows, highs, count) {
-    let low = Infinity, high = -Infinity;
+    let low = Infinity,
+      high = -Infinity;
     for (let i = 0; i < count; i++) {
       if (lows[i] < low) low = lows[i];
       if (highs[i] > high) high = highs[i];
@@ -92,18 +109,23 @@ export class Trace {
   band(colour, from, to) {
     const { width, height } = this;
     if (to <= 0 || from >= width) return;
-    for (let row = 0; row < height; row++) this.pixels.fill(colour, row * width + Math.max(from, 0), row * width + Math.min(to, width));
+    for (let row = 0; row < height; row++)
+      this.pixels.fill(colour, row * width + Math.max(from, 0), row * width + Math.min(to, width));
   }
 
   bars(lows, highs, count, left, step) {
     const { pixels, colour, high, width, height } = this;
     const thickness = Math.max(1, Math.round(height > 60 ? 2 * devicePixelRatio : 1.5 * devicePixelRatio));
     const scale = (height - thickness) / (high - this.low);
-    let isJoined = false, fromX = 0, fromTop = 0, fromBottom = 0;
+    let isJoined = false,
+      fromX = 0,
+      fromTop = 0,
+      fromBottom = 0;
     for (let i = 0; i < count; ) {
       // All columns that fall on one pixel make one bar.
       const x = Math.floor(left + i * step);
-      let least = Infinity, most = -Infinity;
+      let least = Infinity,
+        most = -Infinity;
       for (; i < count && left + i * step < x + 1; i++) {
         if (lows[i] < least) least = lows[i];
         if (highs[i] > most) most = highs[i];
@@ -112,18 +134,21 @@ export class Trace {
         isJoined = false;
         continue;
       }
-      const top = (high - most) * scale, bottom = (high - least) * scale;
+      const top = (high - most) * scale,
+        bottom = (high - least) * scale;
       if (!isJoined) {
         fromX = x - 1;
         fromTop = top;
         fromBottom = bottom;
       }
-      const topSlope = (top - fromTop) / (x - fromX), bottomSlope = (bottom - fromBottom) / (x - fromX);
+      const topSlope = (top - fromTop) / (x - fromX),
+        bottomSlope = (bottom - fromBottom) / (x - fromX);
       for (let at = Math.max(fromX + 1, 0); at <= x && at < width; at++) {
         const gone = at - fromX;
         const first = (Math.min(fromTop + topSlope * gone, fromBottom + bottomSlope * (gone - 1)) + 0.5) | 0;
         const last = (Math.max(fromBottom + bottomSlope * gone, fromTop + topSlope * (gone - 1)) + 0.5) | 0;
-        for (let pixel = first * width + at, end = (last + thickness) * width; pixel < end; pixel += width) pixels[pixel] = colour;
+        for (let pixel = first * width + at, end = (last + thickness) * width; pixel < end; pixel += width)
+          pixels[pixel] = colour;
       }
       isJoined = true;
       fromX = x;

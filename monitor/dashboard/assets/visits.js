@@ -7,22 +7,33 @@ export function subjectWords({ age_years: age, sex, height_cm: height, weight_kg
   return [age !== null && `${age} years`, sex, height && `${height} cm`, weight && `${weight} kg`].filter(Boolean);
 }
 
-export const drugWords = ({ drug, dose, time }) => [drug || "bronchodilator", dose, time && `at ${time}`].filter(Boolean).join(" ");
+export const drugWords = ({ drug, dose, time }) =>
+  [drug || "bronchodilator", dose, time && `at ${time}`].filter(Boolean).join(" ");
 
 // What leaving the present visit would cost.
 export function leavingWarning() {
   const { visit, status } = run.results;
-  const lost = visit.has_trials && !status.recording && "The present visit is not being recorded. Press Record or save its report first, or its trials may be lost.";
-  return make("p", { className: "warn" }, [visit.in_trial && "The trial that is running will be cancelled.", lost].filter(Boolean).join(" "));
+  const lost =
+    visit.has_trials &&
+    !status.recording &&
+    "The present visit is not being recorded. Press Record or save its report first, or its trials may be lost.";
+  return make(
+    "p",
+    { className: "warn" },
+    [visit.in_trial && "The trial that is running will be cancelled.", lost].filter(Boolean).join(" "),
+  );
 }
 
 export async function fetchVisits(find) {
   const answer = await fetch(`/_visits?find=${encodeURIComponent(find)}`).catch(() => null);
-  return answer?.ok ? answer.json() : { visits: [], unreadable: [], problem: (await answer?.text()) ?? "No connection." };
+  return answer?.ok
+    ? answer.json()
+    : { visits: [], unreadable: [], problem: (await answer?.text()) ?? "No connection." };
 }
 
 // Without a recording, the trials after the resumption would be stored nowhere.
-export const resume = async (visit) => (await refusal("resume_visit", { text: visit.recording })) ?? (await refusal("record", {}, null));
+export const resume = async (visit) =>
+  (await refusal("resume_visit", { text: visit.recording })) ?? (await refusal("record", {}, null));
 
 function visitRow(visit, complain) {
   const link = (label, address) => make("a", { href: address, target: "_blank" }, label);
@@ -33,13 +44,27 @@ function visitRow(visit, complain) {
   else if (run.setup.subject.controls.record) actions.push(button("Resume", async () => complain(await resume(visit))));
   const details = [...subjectWords(visit.subject), visit.simulated && "simulated"].filter(Boolean).join(" · ");
   const who = make("div", {}, make("b", {}, visit.code || "no code"), make("small", {}, details));
-  const cells = [who, visit.date, String(visit.trials), visit.bronchodilator ? drugWords(visit.bronchodilator) : "–", make("div", { className: "buttons" }, ...actions)];
+  const cells = [
+    who,
+    visit.date,
+    String(visit.trials),
+    visit.bronchodilator ? drugWords(visit.bronchodilator) : "–",
+    make("div", { className: "buttons" }, ...actions),
+  ];
   return make("tr", {}, ...cells.map((cell) => make("td", {}, cell)));
 }
 
 export function showVisits() {
-  const search = make("input", { type: "search", placeholder: "Find a code or date", ariaLabel: "Find a code or date" });
-  const [table, note, problem] = [make("table", { id: "visit-list" }), make("p", {}, "Reading the recordings…"), make("p", { className: "warn", role: "alert" })];
+  const search = make("input", {
+    type: "search",
+    placeholder: "Find a code or date",
+    ariaLabel: "Find a code or date",
+  });
+  const [table, note, problem] = [
+    make("table", { id: "visit-list" }),
+    make("p", {}, "Reading the recordings…"),
+    make("p", { className: "warn", role: "alert" }),
+  ];
   const unreadable = make("details", { hidden: true });
   const complain = (text) => (problem.textContent = text ?? "");
   let asked = 0;
@@ -47,15 +72,35 @@ export function showVisits() {
     const turn = ++asked;
     const found = await fetchVisits(search.value);
     if (turn !== asked) return;
-    const headings = make("tr", {}, ...["Subject", "Date", "Trials", "Bronchodilator", ""].map((text) => make("th", {}, text)));
-    table.replaceChildren(...(found.visits.length ? [headings, ...found.visits.map((visit) => visitRow(visit, complain))] : []));
-    note.textContent = found.more ? `${found.more} older visits are not shown. Search for them.` : found.visits.length ? "" : "No stored visit was found.";
+    const headings = make(
+      "tr",
+      {},
+      ...["Subject", "Date", "Trials", "Bronchodilator", ""].map((text) => make("th", {}, text)),
+    );
+    table.replaceChildren(
+      ...(found.visits.length ? [headings, ...found.visits.map((visit) => visitRow(visit, complain))] : []),
+    );
+    note.textContent = found.more
+      ? `${found.more} older visits are not shown. Search for them.`
+      : found.visits.length
+        ? ""
+        : "No stored visit was found.";
     unreadable.hidden = !found.unreadable.length;
-    unreadable.replaceChildren(make("summary", {}, `Files that cannot be read: ${found.unreadable.length}`), ...found.unreadable.map((text) => make("p", {}, text)));
+    unreadable.replaceChildren(
+      make("summary", {}, `Files that cannot be read: ${found.unreadable.length}`),
+      ...found.unreadable.map((text) => make("p", {}, text)),
+    );
     complain(found.problem);
   };
   const warning = run.setup.subject.controls.record ? leavingWarning() : "";
   const list = make("div", { className: "scrolling" }, table, note, unreadable);
-  openDialog("Stored visits", search, warning, problem, list, make("div", { className: "buttons" }, button("Close", closeDialog))).classList.add("wide");
+  openDialog(
+    "Stored visits",
+    search,
+    warning,
+    problem,
+    list,
+    make("div", { className: "buttons" }, button("Close", closeDialog)),
+  ).classList.add("wide");
   search.oninput();
 }

@@ -98,7 +98,11 @@ find("#go").oninput = ({ target }) => target.setCustomValidity("");
 find("#go").onkeydown = ({ key, target }) => {
   if (key !== "Enter") return;
   const [t, { start, end }] = [parseTime(target.value), state.about];
-  target.setCustomValidity(t >= Math.floor(start) && t <= end ? "" : `Type seconds, m:ss or h:mm:ss, from ${time(start)} to ${time(Math.floor(end))}.`);
+  target.setCustomValidity(
+    t >= Math.floor(start) && t <= end
+      ? ""
+      : `Type seconds, m:ss or h:mm:ss, from ${time(start)} to ${time(Math.floor(end))}.`,
+  );
   if (!target.reportValidity()) return;
   const half = Math.min(state.view[1] - state.view[0], SPAN_AFTER_GO_S) / 2;
   show(t - half, t + half);
@@ -107,16 +111,34 @@ find("#go").onkeydown = ({ key, target }) => {
 
 function offerLanes() {
   if (!state.status) return;
-  const box = (text, checked, change) => make("label", {}, make("input", { type: "checkbox", checked, onchange: ({ target }) => set({ lanes: { ...state.lanes, ...change(target.checked) } }) }), text);
-  const member = (key, name, text = name) => box(text, state.lanes[key].includes(name), (is) => ({ [key]: [...state.lanes[key].filter((each) => each !== name), ...(is ? [name] : [])] }));
+  const box = (text, checked, change) =>
+    make(
+      "label",
+      {},
+      make("input", {
+        type: "checkbox",
+        checked,
+        onchange: ({ target }) => set({ lanes: { ...state.lanes, ...change(target.checked) } }),
+      }),
+      text,
+    );
+  const member = (key, name, text = name) =>
+    box(text, state.lanes[key].includes(name), (is) => ({
+      [key]: [...state.lanes[key].filter((each) => each !== name), ...(is ? [name] : [])],
+    }));
   const { channels } = state.about;
   const groups = {
     Waveforms: channels.map(({ name }) => member("waves", name)),
     Spectrograms: channels.filter(({ kind }) => kind === "sound").map(({ name }) => member("spectrograms", name)),
-    Trends: [box("h(q) as a heat map", state.lanes.heatMap, (heatMap) => ({ heatMap })), ...quantities().map(({ name, label }) => member("trends", name, label))],
+    Trends: [
+      box("h(q) as a heat map", state.lanes.heatMap, (heatMap) => ({ heatMap })),
+      ...quantities().map(({ name, label }) => member("trends", name, label)),
+    ],
   };
   const filled = Object.entries(groups).filter(([, boxes]) => boxes.length);
-  find("#lanes div").replaceChildren(...filled.map(([title, boxes]) => make("div", {}, make("h2", {}, title), ...boxes)));
+  find("#lanes div").replaceChildren(
+    ...filled.map(([title, boxes]) => make("div", {}, make("h2", {}, title), ...boxes)),
+  );
 }
 
 find("#lanes").ontoggle = offerLanes;

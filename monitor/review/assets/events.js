@@ -20,7 +20,10 @@ function kinds() {
 function offerKinds() {
   const [chosen, counts] = [picker.value, Object.entries(state.status?.counts ?? {})];
   const options = counts.map(([kind, count]) => make("option", { value: kind }, `${KINDS[kind][0]} (${count})`));
-  picker.replaceChildren(make("option", { value: "" }, counts.length > 1 && state.status.counts.breath ? "All but breaths" : "All events"), ...options);
+  picker.replaceChildren(
+    make("option", { value: "" }, counts.length > 1 && state.status.counts.breath ? "All but breaths" : "All events"),
+    ...options,
+  );
   picker.value = counts.some(([kind]) => kind === chosen) ? chosen : "";
 }
 
@@ -37,27 +40,49 @@ const list = oneAtATime(async () => {
   const rows = found.marks.map((mark) => {
     const kind = make("td", { style: `color: ${KINDS[mark.kind][1]}` }, mark.kind);
     const text = mark.channel && !mark.text.includes(mark.channel) ? `${mark.channel}: ${mark.text}` : mark.text;
-    const row = make("tr", { onclick: () => open({ kinds: [mark.kind], t: mark.t, id: mark.id - 1, where: "next" }) }, make("td", {}, time(mark.t, 1)), kind, make("td", {}, text));
+    const row = make(
+      "tr",
+      { onclick: () => open({ kinds: [mark.kind], t: mark.t, id: mark.id - 1, where: "next" }) },
+      make("td", {}, time(mark.t, 1)),
+      kind,
+      make("td", {}, text),
+    );
     row.dataset.id = mark.id;
     return row;
   });
   find("#event-list").replaceChildren(...rows);
   highlight();
-  const amount = isPartial ? `${found.marks.length} of ${found.total}, from the start of the view on.` : found.total ? "" : state.status.done.trends < 1 ? "None so far." : "None.";
+  const amount = isPartial
+    ? `${found.marks.length} of ${found.total}, from the start of the view on.`
+    : found.total
+      ? ""
+      : state.status.done.trends < 1
+        ? "None so far."
+        : "None.";
   write("#event-note", `${amount} ${alarmNote()}`);
-  const query = kinds().map((kind) => `kind=${kind}`).join("&");
-  Object.assign(find("#events-csv"), { href: `/recordings/${state.recording}/events.csv?${query}`, download: `${fileName(picker.value || "events")}.csv` });
+  const query = kinds()
+    .map((kind) => `kind=${kind}`)
+    .join("&");
+  Object.assign(find("#events-csv"), {
+    href: `/recordings/${state.recording}/events.csv?${query}`,
+    download: `${fileName(picker.value || "events")}.csv`,
+  });
 });
 
 function highlight() {
   find("#card").hidden = !state.mark;
-  for (const row of find("#event-list").children) row.classList.toggle("current", Number(row.dataset.id) === state.mark?.id);
+  for (const row of find("#event-list").children)
+    row.classList.toggle("current", Number(row.dataset.id) === state.mark?.id);
 }
 
 function showCard({ mark, flags, table, earlier, lead_up: leadUp }) {
   const card = find("#card");
   const { priority, states = {} } = mark.details;
-  const facts = [mark.channel, priority && `${priority} priority`, !priority && mark.until > mark.t && `lasts ${duration(mark.until - mark.t)}`];
+  const facts = [
+    mark.channel,
+    priority && `${priority} priority`,
+    !priority && mark.until > mark.t && `lasts ${duration(mark.until - mark.t)}`,
+  ];
   facts.push(...Object.entries(states).map(([what, t]) => `${what} at ${time(t, 1)}`));
   const actions = [];
   const margin = MARGINS_S[mark.kind] ?? 0;
@@ -68,10 +93,12 @@ function showCard({ mark, flags, table, earlier, lead_up: leadUp }) {
   };
   if (end > start) actions.push(button(leadUp ? "Measure what led to it" : "Measure it", () => measure("selection")));
   if (earlier && earlier[1] > earlier[0]) {
-    actions.push(button("Compare with earlier", () => {
-      set({ kept: { recording: state.recording, channel: state.channel, start: earlier[0], end: earlier[1] } });
-      measure("compare");
-    }));
+    actions.push(
+      button("Compare with earlier", () => {
+        set({ kept: { recording: state.recording, channel: state.channel, start: earlier[0], end: earlier[1] } });
+        measure("compare");
+      }),
+    );
   }
   card.style.borderLeftColor = KINDS[mark.kind][1];
   card.replaceChildren(
@@ -90,7 +117,8 @@ async function open(search, stay = false) {
   showCard(found);
   set({ mark, tab: "events" });
   find("#side").scrollTop = 0;
-  if (channelNamed(mark.channel) && mark.kind !== "breath" && mark.channel !== state.channel) set({ channel: mark.channel });
+  if (channelNamed(mark.channel) && mark.kind !== "breath" && mark.channel !== state.channel)
+    set({ channel: mark.channel });
   if (leadUp) {
     set({ lanes: { ...state.lanes, trends: [...new Set([...state.lanes.trends, ...trends])] } });
     show(earlier[0], Math.min(state.about.end, mark.t + AFTER_ALARM_S));
@@ -112,7 +140,10 @@ export function openEventAt(kind, t, slack) {
 // From the last event if that is still in view, and otherwise from the edge of the view.
 export async function step(where) {
   const [start, end] = state.view;
-  const from = state.mark && state.mark.t >= start && state.mark.t <= end ? state.mark : { t: where === "next" ? start : end, id: 0 };
+  const from =
+    state.mark && state.mark.t >= start && state.mark.t <= end
+      ? state.mark
+      : { t: where === "next" ? start : end, id: 0 };
   const found = await open({ kinds: kinds(), t: from.t, id: from.id, where });
   if (found === null) write("#place", `There is no ${where === "next" ? "later" : "earlier"} event.`);
 }

@@ -41,7 +41,12 @@ function band({ t, low, high }, colour) {
 function waveLane(name, wave, pixels) {
   const { unit, rate } = channelNamed(name);
   const colour = name === state.channel ? COLOURS[0] : "#54708c";
-  const line = { x: wave.t, y: wave.y, mode: wave.t.length < pixels / 5 ? "lines+markers" : "lines", marker: { size: 5 } };
+  const line = {
+    x: wave.t,
+    y: wave.y,
+    mode: wave.t.length < pixels / 5 ? "lines+markers" : "lines",
+    marker: { size: 5 },
+  };
   const [low, high] = wave.y ? [wave.y, wave.y] : [wave.low, wave.high];
   const reach = Math.max(1 / rate, (2 * (state.view[1] - state.view[0])) / pixels);
   return {
@@ -52,13 +57,25 @@ function waveLane(name, wave, pixels) {
     axis: { range: rangeOf([...low, ...high]) },
     reading(t) {
       const place = nearest(wave.t, t);
-      return Math.abs(wave.t[place] - t) <= reach && low[place] !== null ? `${between(low[place], high[place])} ${unit}` : "no samples";
+      return Math.abs(wave.t[place] - t) <= reach && low[place] !== null
+        ? `${between(low[place], high[place])} ${unit}`
+        : "no samples";
     },
   };
 }
 
 export function picture({ x, y, png }) {
-  return { source: png, xref: "x", yref: "y", x: x[0], y: y[1], sizex: x[1] - x[0], sizey: y[1] - y[0], sizing: "stretch", layer: "below" };
+  return {
+    source: png,
+    xref: "x",
+    yref: "y",
+    x: x[0],
+    y: y[1],
+    sizex: x[1] - x[0],
+    sizey: y[1] - y[0],
+    sizing: "stretch",
+    layer: "below",
+  };
 }
 
 function spectrogramLane(name, image) {
@@ -73,12 +90,18 @@ function spectrogramLane(name, image) {
 }
 
 function trendLane(quantity, trend, pixels) {
-  const [owner, colour] = quantity.source === "breath" ? [state.status.breath_channel, COLOURS[2]] : [state.channel, COLOURS[1]];
+  const [owner, colour] =
+    quantity.source === "breath" ? [state.status.breath_channel, COLOURS[2]] : [state.channel, COLOURS[1]];
   const trace = (series, color) => {
     const { t, low, high } = series;
     const alone = t.map((_, place) => low[place] !== null && (low[place - 1] ?? low[place + 1] ?? null) === null);
     const dots = t.length < pixels / 8 ? t.map((_, place) => place) : alone.flatMap((is, place) => (is ? [place] : []));
-    const marks = { x: dots.map((place) => t[place]), y: dots.map((place) => high[place]), mode: "markers", marker: { size: 3.5, color } };
+    const marks = {
+      x: dots.map((place) => t[place]),
+      y: dots.map((place) => high[place]),
+      mode: "markers",
+      marker: { size: 3.5, color },
+    };
     return [band(series, color), marks].filter((each) => each.y.some((value) => value !== null));
   };
   const sound = [...trend.low, ...trend.high];
@@ -93,13 +116,27 @@ function trendLane(quantity, trend, pixels) {
       const place = nearest(trend.t, t);
       if (!(Math.abs(trend.t[place] - t) <= trend.reach)) return "";
       if (trend.low[place] !== null) return between(trend.low[place], trend.high[place]);
-      return trend.spoilt.low[place] === null ? "" : `${between(trend.spoilt.low[place], trend.spoilt.high[place])}, flagged`;
+      return trend.spoilt.low[place] === null
+        ? ""
+        : `${between(trend.spoilt.low[place], trend.spoilt.high[place])}, flagged`;
     },
   };
 }
 
 function heatMapLane({ x0, dx, q, z, limits }) {
-  const trace = { type: "heatmap", x0, dx, y0: q[0], dy: 1, z, zmin: limits[0], zmax: limits[1], colorscale: SHADES, zsmooth: "fast", showscale: false };
+  const trace = {
+    type: "heatmap",
+    x0,
+    dx,
+    y0: q[0],
+    dy: 1,
+    z,
+    zmin: limits[0],
+    zmax: limits[1],
+    colorscale: SHADES,
+    zsmooth: "fast",
+    showscale: false,
+  };
   const hasValues = z[0].some((value) => value !== null);
   return {
     title: `h(q) of ${state.channel} by q: ${hasValues ? `dark ${limits[0].toFixed(2)}, bright ${limits[1].toFixed(2)}` : "no value here"}`,
@@ -114,30 +151,59 @@ function heatMapLane({ x0, dx, q, z, limits }) {
 }
 
 function marksLane(marks, pixels) {
-  const rows = Object.entries({ ...marks, ...(state.labels.length && { label: state.labels.map(({ start, end }) => [start, end]) }) });
+  const rows = Object.entries({
+    ...marks,
+    ...(state.labels.length && { label: state.labels.map(({ start, end }) => [start, end]) }),
+  });
   const [first, last] = state.view;
   const pixel = (last - first) / pixels;
   const traces = rows.map(([kind, spans], row) => {
     // A sliver is left between breaths, so that they can be counted.
-    const ends = spans.map(([start, end]) => [Math.max(start, 2 * first - last), Math.min(Math.max(end - (kind === "breath" ? 1.5 * pixel : 0), start + 2.5 * pixel), 2 * last - first)]);
+    const ends = spans.map(([start, end]) => [
+      Math.max(start, 2 * first - last),
+      Math.min(Math.max(end - (kind === "breath" ? 1.5 * pixel : 0), start + 2.5 * pixel), 2 * last - first),
+    ]);
     const inView = ends.filter(([start, end]) => end > start);
     const x = inView.flatMap((span) => [...span, null]);
-    return { x, y: x.map((t) => (t === null ? null : row)), mode: "lines", line: { color: KINDS[kind][1], width: 9, simplify: false } };
+    return {
+      x,
+      y: x.map((t) => (t === null ? null : row)),
+      mode: "lines",
+      line: { color: KINDS[kind][1], width: 9, simplify: false },
+    };
   });
   // Alarms overlap, so each gets a sign at its start.
   const raised = (marks.alarm ?? []).map(([start]) => start);
-  if (raised.length) traces.push({ x: raised, y: raised.map(() => 0), mode: "markers", marker: { symbol: "diamond", size: 10, color: "#6d0a1a" } });
-  const written = state.labels.filter(({ start, end, label }) => Math.min(end, last) - Math.max(start, first) > 6 * label.length * pixel);
+  if (raised.length)
+    traces.push({
+      x: raised,
+      y: raised.map(() => 0),
+      mode: "markers",
+      marker: { symbol: "diamond", size: 10, color: "#6d0a1a" },
+    });
+  const written = state.labels.filter(
+    ({ start, end, label }) => Math.min(end, last) - Math.max(start, first) > 6 * label.length * pixel,
+  );
   if (written.length) {
     const x = written.map(({ start, end }) => (Math.max(start, first) + Math.min(end, last)) / 2);
-    traces.push({ x, y: x.map(() => rows.length - 1), text: written.map(({ label }) => plain(label)), mode: "text", textfont: { size: 10, color: "#fff" } });
+    traces.push({
+      x,
+      y: x.map(() => rows.length - 1),
+      text: written.map(({ label }) => plain(label)),
+      mode: "text",
+      textfont: { size: 10, color: "#fff" },
+    });
     traces[rows.length - 1].line.width = 12;
   }
   return {
     kinds: rows.map(([kind]) => kind),
     pixels: MARK_ROW_PX * rows.length,
     traces,
-    axis: { range: [rows.length - 0.5, -0.5], tickvals: rows.map((_, row) => row), ticktext: rows.map(([kind]) => KINDS[kind][0]) },
+    axis: {
+      range: [rows.length - 0.5, -0.5],
+      tickvals: rows.map((_, row) => row),
+      ticktext: rows.map(([kind]) => KINDS[kind][0]),
+    },
   };
 }
 

@@ -24,8 +24,16 @@ export function stop() {
 
 // The middle of the waveform, and the factor that brings all but its loudest knocks to half of full scale.
 async function levelOf(channel, start, end) {
-  const { y, low = y, high = y } = (await ask("view", { start, end, columns: 200, waves: [channel] }))?.waves[channel] ?? { y: [] };
-  const share = (values, part) => values.filter((value) => value !== null).sort((a, b) => a - b).find((_, at, all) => at >= part * (all.length - 1)) ?? 0;
+  const {
+    y,
+    low = y,
+    high = y,
+  } = (await ask("view", { start, end, columns: 200, waves: [channel] }))?.waves[channel] ?? { y: [] };
+  const share = (values, part) =>
+    values
+      .filter((value) => value !== null)
+      .sort((a, b) => a - b)
+      .find((_, at, all) => at >= part * (all.length - 1)) ?? 0;
   const [least, most] = [share(low, 0.02), share(high, 0.98)];
   return { middle: (least + most) / 2, factor: 1 / (most - least || 1) };
 }
@@ -64,10 +72,14 @@ export async function toggle() {
     const source = new AudioBufferSourceNode(audio, { buffer });
     source.connect(filter);
     // A piece that comes late puts the rest back, so that nothing is skipped.
-    own.began = Math.max(own.began ?? -Infinity, Math.ceil((audio.currentTime + 0.03) * sampleRate) / sampleRate - (t - start));
+    own.began = Math.max(
+      own.began ?? -Infinity,
+      Math.ceil((audio.currentTime + 0.03) * sampleRate) / sampleRate - (t - start),
+    );
     source.start(own.began + t - start);
     if (t === start) follow(own, start, end);
-    while (playing === own && own.began + t + PIECE_S - start - audio.currentTime > AHEAD_S) await new Promise((wake) => setTimeout(wake, 200));
+    while (playing === own && own.began + t + PIECE_S - start - audio.currentTime > AHEAD_S)
+      await new Promise((wake) => setTimeout(wake, 200));
   }
 }
 

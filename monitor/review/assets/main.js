@@ -17,12 +17,22 @@ let previousChannel = "";
 // All channels if they are few, and otherwise the first of each kind.
 function firstChoice(channels) {
   const rank = ({ name, kind }) => RANK.indexOf(kind) - (kind === "sound" && /trache/i.test(name) ? 0.5 : 0);
-  const ranked = channels.filter(({ name }) => !/^crc\d+/i.test(name) || channels.length === 1).toSorted((a, b) => rank(a) - rank(b));
+  const ranked = channels
+    .filter(({ name }) => !/^crc\d+/i.test(name) || channels.length === 1)
+    .toSorted((a, b) => rank(a) - rank(b));
   const leads = ranked.filter(({ kind }, place) => kind !== ranked[place - 1]?.kind);
   const shown = ranked.length <= MOST_WAVES ? ranked : [...new Set([...leads, ...ranked])].slice(0, MOST_WAVES - 1);
   const { name, kind } = ranked[0] ?? channels[0];
   const trends = ["hurst", "width", "rate_per_min", "tidal_volume_l"];
-  return { channel: name, lanes: { waves: shown.map((each) => each.name), spectrograms: kind === "sound" ? [name] : [], trends, heatMap: true } };
+  return {
+    channel: name,
+    lanes: {
+      waves: shown.map((each) => each.name),
+      spectrograms: kind === "sound" ? [name] : [],
+      trends,
+      heatMap: true,
+    },
+  };
 }
 
 function showAbout(about) {
@@ -33,7 +43,10 @@ function showAbout(about) {
   find("#recording").replaceChildren(...about.titles.map((text, value) => make("option", { value }, text)));
   Object.assign(find("#recording"), { hidden: about.titles.length === 1, value: state.recording });
   find("#simulated").hidden = !about.simulated;
-  write("#facts", [about.subject, about.started, duration(about.end - about.start), about.format].filter(Boolean).join(" · "));
+  write(
+    "#facts",
+    [about.subject, about.started, duration(about.end - about.start), about.format].filter(Boolean).join(" · "),
+  );
   write("#disclaimer", about.disclaimer);
   find("#channel").replaceChildren(...about.channels.map(({ name }) => make("option", { value: name }, name)));
 }
@@ -46,7 +59,12 @@ function showStatus({ done, problem, notices, stored }) {
     find("#busy progress").value = done[work];
   }
   write("#problem", problem);
-  const notes = [...notices, ...(state.about.is_ours && done.trends ? [`Trends and breaths are ${stored ? "those that were seen live" : "computed anew"}.`] : [])];
+  const notes = [
+    ...notices,
+    ...(state.about.is_ours && done.trends
+      ? [`Trends and breaths are ${stored ? "those that were seen live" : "computed anew"}.`]
+      : []),
+  ];
   find("#notices").hidden = !notes.length;
   write("#notices summary", `Notes (${notes.length})`);
   find("#notices div").replaceChildren(...notes.map((note) => make("p", {}, note)));
@@ -54,7 +72,13 @@ function showStatus({ done, problem, notices, stored }) {
 }
 
 async function open(recording) {
-  if (state.status) left.set(state.recording, { view: state.view, selection: state.selection, channel: state.channel, lanes: state.lanes });
+  if (state.status)
+    left.set(state.recording, {
+      view: state.view,
+      selection: state.selection,
+      channel: state.channel,
+      lanes: state.lanes,
+    });
   set({ recording, status: null, mark: null, selection: null, labels: [] });
   const about = await ask("about");
   if (!about) return;
@@ -78,8 +102,16 @@ on("channel", () => {
   find("#channel").value = channel;
   const { kind } = channelNamed(channel);
   const replaced = channelNamed(previousChannel)?.kind === kind ? previousChannel : "";
-  const including = (names) => (names.includes(channel) ? names : [...names.filter((name) => name !== replaced), channel]);
-  if (previousChannel) set({ lanes: { ...lanes, waves: including(lanes.waves), spectrograms: kind === "sound" ? including(lanes.spectrograms) : lanes.spectrograms } });
+  const including = (names) =>
+    names.includes(channel) ? names : [...names.filter((name) => name !== replaced), channel];
+  if (previousChannel)
+    set({
+      lanes: {
+        ...lanes,
+        waves: including(lanes.waves),
+        spectrograms: kind === "sound" ? including(lanes.spectrograms) : lanes.spectrograms,
+      },
+    });
   previousChannel = channel;
 });
 

@@ -10,7 +10,13 @@ const page = Math.random().toString(36).slice(2);
 let asked = "";
 let kindOfForm = "";
 
-const current = () => state.selection && { recording: state.recording, channel: state.channel, start: state.selection[0], end: state.selection[1] };
+const current = () =>
+  state.selection && {
+    recording: state.recording,
+    channel: state.channel,
+    start: state.selection[0],
+    end: state.selection[1],
+  };
 
 function inWords({ recording, channel, start, end }) {
   const file = state.about.titles.length > 1 ? `${state.about.titles[recording]}, ` : "";
@@ -50,7 +56,10 @@ function showSettings({ used, methods }) {
     else field.placeholder = value;
   }
   const chosen = method.value;
-  method.replaceChildren(method.options[0], ...Object.entries(methods).map(([value, title]) => make("option", { value }, title)));
+  method.replaceChildren(
+    method.options[0],
+    ...Object.entries(methods).map(([value, title]) => make("option", { value }, title)),
+  );
   method.value = chosen;
 }
 
@@ -58,11 +67,21 @@ function showResults(found, stretches) {
   const simulated = state.about.simulated || (stretches.length > 1 && state.kept.simulated);
   const grid = make("div", { className: "plots" });
   const parts = found.tables.map((table) => tableOf(table, simulated));
-  const key = stretches.length > 1 && "A row is bold if its interval leaves out 0. Medians need about nine windows' length, or four breaths, for one.";
+  const key =
+    stretches.length > 1 &&
+    "A row is bold if its interval leaves out 0. Medians need about nine windows' length, or four breaths, for one.";
   parts.splice(found.plots_after ?? 1, 0, paragraph(key, "note"), grid);
   replace(...found.notes.map((note) => paragraph(note, "warning")), ...parts, commandOf(found.command));
-  const caption = stretches.map((each, place) => (stretches.length > 1 ? `${"AB"[place]}: ` : "") + inWords(each)).join("; ");
-  addPlots(grid, found.plots, [state.about.titles.length === 1 && state.about.titles[0], caption, simulated && "simulated"].filter(Boolean).join(", "));
+  const caption = stretches
+    .map((each, place) => (stretches.length > 1 ? `${"AB"[place]}: ` : "") + inWords(each))
+    .join("; ");
+  addPlots(
+    grid,
+    found.plots,
+    [state.about.titles.length === 1 && state.about.titles[0], caption, simulated && "simulated"]
+      .filter(Boolean)
+      .join(", "),
+  );
   if (found.used) showSettings(found);
 }
 
@@ -71,8 +90,12 @@ async function measure() {
   const stretches = wanted();
   const whole = find("#whole").checked;
   form.elements.window_s.disabled = whole;
-  const settings = [...new FormData(form)].map(([key, value]) => [key, value.trim().replace(",", ".")]).filter(([, value]) => value);
-  const body = Array.isArray(stretches) ? stretches.map((each) => ({ ...each, settings, whole, measures: method.value ? [method.value] : [] })) : [];
+  const settings = [...new FormData(form)]
+    .map(([key, value]) => [key, value.trim().replace(",", ".")])
+    .filter(([, value]) => value);
+  const body = Array.isArray(stretches)
+    ? stretches.map((each) => ({ ...each, settings, whole, measures: method.value ? [method.value] : [] }))
+    : [];
   const turn = JSON.stringify([stretches, body]);
   if (turn === asked) return;
   asked = turn;
@@ -102,7 +125,8 @@ let shownSelection = null;
 
 function showSelection() {
   // A recording that has just opened announces its selection again, which must not wipe a time that is being typed.
-  if (state.selection !== shownSelection) [find("#from").value, find("#to").value] = state.selection?.map(exactTime) ?? ["", ""];
+  if (state.selection !== shownSelection)
+    [find("#from").value, find("#to").value] = state.selection?.map(exactTime) ?? ["", ""];
   shownSelection = state.selection;
   find("#keep-a").disabled = find("#zoom-selection").disabled = !state.selection;
   write("#compared", state.kept ? `A: ${inWords(state.kept)}. B is the selection.` : "");

@@ -37,7 +37,13 @@ function paint() {
 const load = oneAtATime(async () => {
   if (state.status) {
     const { start, end } = state.about;
-    whole = await ask("view", { start, end, columns: Math.min(stripWidth(), 4096), waves: [state.channel], marks: ["alarm"] });
+    whole = await ask("view", {
+      start,
+      end,
+      columns: Math.min(stripWidth(), 4096),
+      waves: [state.channel],
+      marks: ["alarm"],
+    });
   }
   paint();
 });

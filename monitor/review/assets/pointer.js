@@ -25,17 +25,21 @@ function placeOf(event) {
 export function place(selector, start, end = start) {
   const element = find(selector);
   element.hidden = start === null || start === undefined;
-  const [left, right] = [start, end].map((t) => Math.min(Math.max((t - drawn.view[0]) / secondsPerPixel(), -9), drawn.width + 9));
+  const [left, right] = [start, end].map((t) =>
+    Math.min(Math.max((t - drawn.view[0]) / secondsPerPixel(), -9), drawn.width + 9),
+  );
   Object.assign(element.style, { left: `${left}px`, width: `${right - left}px` });
 }
 
 function showCursor() {
   const t = pointer && timeAt(pointer.x);
   place("#cursor", t);
-  const readings = drawn.lanes.filter((lane) => pointer && lane.reading).map((lane) => {
-    const height = lane === laneAt(pointer.y) ? 1 - (pointer.y - lane.top) / lane.height : null;
-    return make("span", { style: `top: ${lane.top}px` }, lane.reading(t, height));
-  });
+  const readings = drawn.lanes
+    .filter((lane) => pointer && lane.reading)
+    .map((lane) => {
+      const height = lane === laneAt(pointer.y) ? 1 - (pointer.y - lane.top) / lane.height : null;
+      return make("span", { style: `top: ${lane.top}px` }, lane.reading(t, height));
+    });
   find("#readings").replaceChildren(...readings);
   const decimals = decimalsFor(secondsPerPixel());
   const parts = [`View ${duration(drawn.view[1] - drawn.view[0])}`];
@@ -46,7 +50,12 @@ function showCursor() {
 
 function showOverlay() {
   for (const layer of ["#overlay", "#readings"]) {
-    Object.assign(find(layer).style, { left: `${MARGIN.l}px`, top: `${MARGIN.t}px`, width: `${drawn.width}px`, height: `${drawn.height}px` });
+    Object.assign(find(layer).style, {
+      left: `${MARGIN.l}px`,
+      top: `${MARGIN.t}px`,
+      width: `${drawn.width}px`,
+      height: `${drawn.height}px`,
+    });
   }
   if (!drag?.moved) place("#selected", ...(state.selection ?? []));
   place("#stretch-a", ...(state.kept?.recording === state.recording ? [state.kept.start, state.kept.end] : []));
@@ -56,7 +65,12 @@ function showOverlay() {
 
 function click({ x, y }) {
   const lane = laneAt(y);
-  if (lane?.kinds) openEventAt(lane.kinds[Math.floor(((y - lane.top) / lane.height) * lane.kinds.length)], timeAt(x), 5 * secondsPerPixel());
+  if (lane?.kinds)
+    openEventAt(
+      lane.kinds[Math.floor(((y - lane.top) / lane.height) * lane.kinds.length)],
+      timeAt(x),
+      5 * secondsPerPixel(),
+    );
   else if (lane?.channel && lane.channel !== state.channel) set({ channel: lane.channel });
   else if (state.tool === "select") set({ selection: null });
 }
@@ -71,7 +85,8 @@ addEventListener("pointermove", (event) => {
   const at = placeOf(event);
   pointer = drag || (stage.contains(event.target) && at.x >= 0 && at.x <= drawn.width) ? at : null;
   if (drag) drag.moved ||= Math.abs(at.x - drag.x) >= LEAST_DRAG_PX;
-  if (drag?.moved && state.tool === "select") place("#selected", timeAt(Math.min(drag.x, at.x)), timeAt(Math.max(drag.x, at.x)));
+  if (drag?.moved && state.tool === "select")
+    place("#selected", timeAt(Math.min(drag.x, at.x)), timeAt(Math.max(drag.x, at.x)));
   stage.style.cursor = laneAt(at.y)?.kinds ? "pointer" : "";
   if (drawn.lanes.length) showCursor();
 });
@@ -87,14 +102,18 @@ addEventListener("pointerup", (event) => {
 });
 
 // Over the axis on the left, the wheel scrolls the lanes as usual.
-stage.addEventListener("wheel", (event) => {
-  const { x } = placeOf(event);
-  if (x < 0 || !drawn.lanes.length) return;
-  event.preventDefault();
-  const [across, down] = [event.deltaX, event.deltaY].map((delta) => delta * (event.deltaMode ? 33 : 1));
-  if (event.shiftKey || Math.abs(across) > Math.abs(down)) pan((across || down) / 800);
-  else zoom(2 ** (down / 200), state.view[0] + (x / drawn.width) * (state.view[1] - state.view[0]));
-}, { passive: false });
+stage.addEventListener(
+  "wheel",
+  (event) => {
+    const { x } = placeOf(event);
+    if (x < 0 || !drawn.lanes.length) return;
+    event.preventDefault();
+    const [across, down] = [event.deltaX, event.deltaY].map((delta) => delta * (event.deltaMode ? 33 : 1));
+    if (event.shiftKey || Math.abs(across) > Math.abs(down)) pan((across || down) / 800);
+    else zoom(2 ** (down / 200), state.view[0] + (x / drawn.width) * (state.view[1] - state.view[0]));
+  },
+  { passive: false },
+);
 
 on("picture selection kept mark", showOverlay);
 place("#playhead", null);

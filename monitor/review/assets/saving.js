@@ -21,9 +21,14 @@ export function imageButtons(chart, title, caption) {
     const heading = { text, x: 0.01, y: 1, yanchor: "top", pad: { t: 18 }, font: { size: 13 } };
     const layout = { ...structuredClone(chart.layout), title: heading, margin: { ...margin, t: margin.t + 44 } };
     const size = { width: Math.max(width, 560), height: Math.max(height + 44, 420) };
-    Plotly.downloadImage({ data: chart.data, layout }, { format, filename: fileName(title), scale: format === "png" ? 2 : 1, ...size });
+    Plotly.downloadImage(
+      { data: chart.data, layout },
+      { format, filename: fileName(title), scale: format === "png" ? 2 : 1, ...size },
+    );
   };
-  return ["png", "svg"].map((format) => button(format.toUpperCase(), () => save(format), `Save as ${format.toUpperCase()}`));
+  return ["png", "svg"].map((format) =>
+    button(format.toUpperCase(), () => save(format), `Save as ${format.toUpperCase()}`),
+  );
 }
 
 function cell(value) {

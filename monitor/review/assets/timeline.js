@@ -37,7 +37,18 @@ function figureOf(lanes, view, width, height) {
     showlegend: false,
     hovermode: false,
     dragmode: dragmode(),
-    xaxis: { range: [...view], side: "top", anchor: "free", position: 1, ticks: "outside", ticklen: 3, tickangle: 0, zeroline: false, gridcolor: "#0000000f", ...timeTicks(...view, width / 85) },
+    xaxis: {
+      range: [...view],
+      side: "top",
+      anchor: "free",
+      position: 1,
+      ticks: "outside",
+      ticklen: 3,
+      tickangle: 0,
+      zeroline: false,
+      gridcolor: "#0000000f",
+      ...timeTicks(...view, width / 85),
+    },
     annotations: [],
     images: [],
   };
@@ -45,16 +56,37 @@ function figureOf(lanes, view, width, height) {
     const suffix = place ? place + 1 : "";
     const domain = [1 - (lane.top + lane.height) / height, 1 - lane.top / height];
     const frame = { showline: true, mirror: false, linecolor: "#9aa5b0", showgrid: false, zerolinecolor: "#dde2e7" };
-    layout[`yaxis${suffix}`] = { domain, anchor: "x", fixedrange: true, zeroline: !lane.kinds, nticks: 4, tickfont: { size: 10 }, exponentformat: "e", ...frame, ...lane.axis };
+    layout[`yaxis${suffix}`] = {
+      domain,
+      anchor: "x",
+      fixedrange: true,
+      zeroline: !lane.kinds,
+      nticks: 4,
+      tickfont: { size: 10 },
+      exponentformat: "e",
+      ...frame,
+      ...lane.axis,
+    };
     if (lane.image) layout.images.push({ ...lane.image, yref: `y${suffix}` });
     if (lane.title) {
       const corner = { xref: "paper", yref: "paper", x: 0, y: domain[1], xanchor: "left", yanchor: "top" };
-      layout.annotations.push({ text: plain(lane.title), showarrow: false, bgcolor: "rgba(255,255,255,0.85)", borderpad: 0, xshift: 2, ...corner });
+      layout.annotations.push({
+        text: plain(lane.title),
+        showarrow: false,
+        bgcolor: "rgba(255,255,255,0.85)",
+        borderpad: 0,
+        xshift: 2,
+        ...corner,
+      });
     }
     // Plotly leaves out an axis that has no trace.
     return (lane.traces?.length ? lane.traces : [{ x: [], y: [] }]).map((trace) => ({ ...trace, yaxis: `y${suffix}` }));
   });
-  return { data, layout, config: { displayModeBar: false, doubleClick: false, showTips: false, showAxisDragHandles: false } };
+  return {
+    data,
+    layout,
+    config: { displayModeBar: false, doubleClick: false, showTips: false, showAxisDragHandles: false },
+  };
 }
 
 const draw = oneAtATime(async () => {
@@ -62,8 +94,15 @@ const draw = oneAtATime(async () => {
   const { view, channel, lanes: wanted } = state;
   const width = Math.max(100, find("#scroller").clientWidth - MARGIN.l - MARGIN.r);
   const answer = await ask("view", {
-    start: view[0], end: view[1], columns: Math.min(width, 4096), channel, marks: Object.keys(state.status.counts),
-    waves: wanted.waves, spectrograms: wanted.spectrograms, trends: wanted.trends, heat_map: wanted.heatMap,
+    start: view[0],
+    end: view[1],
+    columns: Math.min(width, 4096),
+    channel,
+    marks: Object.keys(state.status.counts),
+    waves: wanted.waves,
+    spectrograms: wanted.spectrograms,
+    trends: wanted.trends,
+    heat_map: wanted.heatMap,
   });
   if (!answer || !state.status) return;
   // A new picture in the middle of one of Plotly's own drags would end it.
@@ -71,7 +110,11 @@ const draw = oneAtATime(async () => {
   const lanes = lanesOf(answer, width);
   const [height, isFirst] = [stack(lanes), !chart.layout];
   await Plotly.react(chart, figureOf(lanes, view, width, height));
-  if (isFirst) chart.on("plotly_relayout", (moved) => "xaxis.range[0]" in moved && show(moved["xaxis.range[0]"], moved["xaxis.range[1]"]));
+  if (isFirst)
+    chart.on(
+      "plotly_relayout",
+      (moved) => "xaxis.range[0]" in moved && show(moved["xaxis.range[0]"], moved["xaxis.range[1]"]),
+    );
   Object.assign(drawn, { lanes, view, width, height });
   chart.dataset.view = view.join(" ");
   set({ picture: state.status.done });

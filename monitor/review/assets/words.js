@@ -28,11 +28,15 @@ export const exactTime = (seconds) => time(seconds, 6).replace(/\.?0+$/, "");
 // Seconds, m:ss or h:mm:ss. NaN if it is none of these.
 export function parseTime(text) {
   const plain = text.trim().replace(",", ".").replace(/\s*s$/, "");
-  return /^(\d+:){0,2}\d*\.?\d+$/.test(plain) ? plain.split(":").reduce((sum, part) => 60 * sum + Number(part), 0) : NaN;
+  return /^(\d+:){0,2}\d*\.?\d+$/.test(plain)
+    ? plain.split(":").reduce((sum, part) => 60 * sum + Number(part), 0)
+    : NaN;
 }
 
-export const figure = (value) => (value === null || value === undefined ? "–" : String(Number(value.toPrecision(4))).replace(/^-/, "−"));
-export const duration = (seconds) => (seconds < 1 ? `${figure(1000 * seconds)} ms` : seconds < 120 ? `${figure(seconds)} s` : time(seconds));
+export const figure = (value) =>
+  value === null || value === undefined ? "–" : String(Number(value.toPrecision(4))).replace(/^-/, "−");
+export const duration = (seconds) =>
+  seconds < 1 ? `${figure(1000 * seconds)} ms` : seconds < 120 ? `${figure(seconds)} s` : time(seconds);
 
 // Plotly reads its texts as markup.
 export const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
@@ -40,7 +44,8 @@ export const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&l
 export function timeTicks(start, end, most) {
   const least = (end - start) / most;
   const decade = 10 ** Math.floor(Math.log10(least));
-  const steps = least < 10 ? [1, 2, 5, 10].map((each) => each * decade) : [15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600];
+  const steps =
+    least < 10 ? [1, 2, 5, 10].map((each) => each * decade) : [15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600];
   const step = steps.find((each) => each >= least) ?? 43200 * Math.ceil(least / 43200);
   const tickvals = [];
   for (let count = Math.ceil(start / step); count * step <= end; count++) tickvals.push(count * step);

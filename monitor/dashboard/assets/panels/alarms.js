@@ -9,12 +9,22 @@ const PITCH_HZ = { physiological: 660, technical: 440 };
 const RANKS = { high: 0, medium: 1, low: 2 };
 const DOUBTS = { disconnected: "the connection is lost", stale: "the monitor has stopped reporting them" };
 const STANDBY = "STANDBY: the subject is not watched";
-const NOT_YET = { compiling: "NOT WATCHED: measures and alarms are not running yet", catching_up: "NOT WATCHED: measures and alarms are catching up" };
+const NOT_YET = {
+  compiling: "NOT WATCHED: measures and alarms are not running yet",
+  catching_up: "NOT WATCHED: measures and alarms are catching up",
+};
 const NO_METHODS_YET = "No alarms. The further measures are not running yet";
 let methodsTrail = false;
-let audio, listed, pauseSeconds, sounded = {}, beat = 0, phase = "starting";
+let audio,
+  listed,
+  pauseSeconds,
+  sounded = {},
+  beat = 0,
+  phase = "starting";
 // The last list of standing alarms, and whether it is "awaited", "fresh" or "stale".
-let standing = [], age = "awaited", standby = false;
+let standing = [],
+  age = "awaited",
+  standby = false;
 // The page keeps the end of a pause itself, so that the sound comes back even if the server does not.
 let pausedUntil = 0;
 const pauseLeft = () => Math.max(0, pausedUntil - performance.now()) / 1000;
@@ -22,9 +32,17 @@ const doubt = () => DOUBTS[phase] ?? DOUBTS[age];
 
 // Highest priority first, whether acknowledged or not. Not knowing the alarms is itself one.
 function ranked() {
-  const unknown = { id: "unknown", priority: "medium", category: "technical", state: "raised", message: `Alarms are not known: ${doubt()}` };
+  const unknown = {
+    id: "unknown",
+    priority: "medium",
+    category: "technical",
+    state: "raised",
+    message: `Alarms are not known: ${doubt()}`,
+  };
   const alarms = doubt() ? [unknown, ...standing.map((alarm) => ({ ...alarm, isOld: true }))] : standing;
-  return alarms.toSorted((a, b) => RANKS[a.priority] - RANKS[b.priority] || (b.state === "raised") - (a.state === "raised"));
+  return alarms.toSorted(
+    (a, b) => RANKS[a.priority] - RANKS[b.priority] || (b.state === "raised") - (a.state === "raised"),
+  );
 }
 
 const unacknowledged = () => ranked().find((alarm) => alarm.state === "raised");
@@ -67,7 +85,10 @@ function sound() {
   sounded = { id: due.id, at: audio.currentTime };
   for (let pulse = 0; pulse < pulses; pulse++) {
     const start = audio.currentTime + 0.25 * pulse;
-    const [tone, volume] = [new OscillatorNode(audio, { type: "triangle", frequency: PITCH_HZ[due.category] }), new GainNode(audio, { gain: 0 })];
+    const [tone, volume] = [
+      new OscillatorNode(audio, { type: "triangle", frequency: PITCH_HZ[due.category] }),
+      new GainNode(audio, { gain: 0 }),
+    ];
     volume.gain.setTargetAtTime(0.4, start, 0.01).setTargetAtTime(0, start + 0.14, 0.015);
     tone.connect(volume).connect(audio.destination);
     tone.start(start);
@@ -115,7 +136,10 @@ function showBanner() {
   if (top) showAlarm("#alarm", top, alarms.length - (beside ? 2 : 1));
   else {
     const unwatched = NOT_YET[phase] ?? (standby && STANDBY);
-    write("#alarm", unwatched || (age !== "fresh" ? "Alarms are not known yet" : methodsTrail ? NO_METHODS_YET : "No alarms"));
+    write(
+      "#alarm",
+      unwatched || (age !== "fresh" ? "Alarms are not known yet" : methodsTrail ? NO_METHODS_YET : "No alarms"),
+    );
     find("#alarm").className = unwatched ? "standby" : "";
   }
   find("#acknowledge").disabled = Boolean(doubt()) || !next;

@@ -31,7 +31,12 @@ function addMarks(marks) {
 }
 
 function buildMarkerForm() {
-  const text = make("input", { id: "marker-text", maxLength: 500, placeholder: "such as: coughed", ariaLabel: "Marker" });
+  const text = make("input", {
+    id: "marker-text",
+    maxLength: 500,
+    placeholder: "such as: coughed",
+    ariaLabel: "Marker",
+  });
   const form = make("form", { id: "marker-form" }, text, make("button", {}, "Add marker"));
   form.onsubmit = async (event) => {
     event.preventDefault();
@@ -45,17 +50,28 @@ function listRecordings(names) {
   const list = find("#open");
   if (list.dataset.names === String(names)) return;
   list.dataset.names = names;
-  list.replaceChildren(new Option(names?.length === 0 ? "No recordings" : "Recordings…", ""), ...(names ?? []).map((name) => new Option(name, name)));
+  list.replaceChildren(
+    new Option(names?.length === 0 ? "No recordings" : "Recordings…", ""),
+    ...(names ?? []).map((name) => new Option(name, name)),
+  );
   find("#open-button").disabled = true;
 }
 
 async function refreshRecordings() {
-  const names = await fetch("/_recordings").then((answer) => answer.json(), () => null);
+  const names = await fetch("/_recordings").then(
+    (answer) => answer.json(),
+    () => null,
+  );
   if (names) listRecordings(names);
 }
 
 function buildOpener() {
-  const list = make("select", { id: "open", ariaLabel: "Recordings", onpointerenter: refreshRecordings, onfocus: refreshRecordings });
+  const list = make("select", {
+    id: "open",
+    ariaLabel: "Recordings",
+    onpointerenter: refreshRecordings,
+    onfocus: refreshRecordings,
+  });
   const button = make("button", { id: "open-button", onclick: () => send("open", { text: list.value }) }, "Open");
   list.onchange = () => (button.disabled = !list.value);
   find("#open-slot").append(list, button);

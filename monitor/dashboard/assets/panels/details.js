@@ -10,7 +10,9 @@ async function refresh() {
   busy = true;
   const address = `/_details?channel=${encodeURIComponent(run.channel)}`;
   const { setup } = run;
-  const markup = await fetch(address, { signal: AbortSignal.timeout(10000) }).then((answer) => (answer.ok ? answer.text() : shown)).catch(() => shown);
+  const markup = await fetch(address, { signal: AbortSignal.timeout(10000) })
+    .then((answer) => (answer.ok ? answer.text() : shown))
+    .catch(() => shown);
   if (markup !== shown && setup === run.setup) find("#details").innerHTML = shown = markup;
   setTimeout(() => (busy = false), PAUSE_MS);
 }

@@ -35,7 +35,17 @@ export function draw() {
       const age = pictures.length - 1 - i;
       return { x: closed(picture.pressure), y: closed(picture[key]), width: age ? 1.5 : 3, opacity: 0.6 ** age };
     });
-  const axis = (title, key) => ({ title, range: steadyRange(key, pictures.flatMap((picture) => picture[key]), 0) });
+  const axis = (title, key) => ({
+    title,
+    range: steadyRange(
+      key,
+      pictures.flatMap((picture) => picture[key]),
+      0,
+    ),
+  });
   plot("plot-pv", fading("volume"), { x: axis("pressure (kPa)", "pressure"), y: axis("volume (L)", "volume") });
-  plot("plot-ppp", fading("delayed_pressure"), { x: axis("P(t) (kPa)", "pressure"), y: axis("P(t + T) (kPa)", "delayed_pressure") });
+  plot("plot-ppp", fading("delayed_pressure"), {
+    x: axis("P(t) (kPa)", "pressure"),
+    y: axis("P(t + T) (kPa)", "delayed_pressure"),
+  });
 }

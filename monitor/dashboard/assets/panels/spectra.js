@@ -5,7 +5,11 @@ import { find, number, write } from "../dom.js";
 import { chosenChannel, run } from "../run.js";
 
 export const REDRAW_MS = 1000;
-const FIT_STYLES = [["#cfa9ff", "diamond"], ["#58d6ff", "circle"], ["#62e59b", "square"]];
+const FIT_STYLES = [
+  ["#cfa9ff", "diamond"],
+  ["#58d6ff", "circle"],
+  ["#62e59b", "square"],
+];
 const H_FOLLOWS = {
   sound: "H falls as pitch rises",
   rr: "H is memory in the beats",
@@ -19,26 +23,40 @@ export function show(results) {
   const channel = chosenChannel();
   write("#plot-h .from", channel.name);
   find("#spectra").classList.toggle("stale", channel.stale);
-  const changed = results.spectra.length > 0 || channel.t !== shownAt || results.baseline?.h.length !== baseline?.h.length;
+  const changed =
+    results.spectra.length > 0 || channel.t !== shownAt || results.baseline?.h.length !== baseline?.h.length;
   [picture, baseline, shownAt] = [results.spectra.at(-1) ?? picture, results.baseline, channel.t];
   return changed;
 }
 
 function writeCaptions({ name, values }) {
-  const { kind } = run.setup.subject.streams.flatMap(({ channels }) => channels).find((channel) => channel.name === name);
+  const { kind } = run.setup.subject.streams
+    .flatMap(({ channels }) => channels)
+    .find((channel) => channel.name === name);
   const isBent = values.bend_ms != null;
   write("#plot-h .note", H_FOLLOWS[kind] ?? "H rises with smoothness");
   write("#plot-f .note", `Gaussian Δα ${number(values.gaussian_width, 2)} · excess ${number(values.excess_width, 2)}`);
   write("#plot-fit .from", isBent ? `bend ${number(values.bend_ms, 1)} ms` : `R² ${number(values.r2, 2)}`);
-  write("#plot-fit .note", isBent ? `slope ${number(values.short_hurst, 2)}, then ${number(values.long_hurst, 2)}` : `DFA exponent ${number(values.dfa_exponent, 2)}`);
+  write(
+    "#plot-fit .note",
+    isBent
+      ? `slope ${number(values.short_hurst, 2)}, then ${number(values.long_hurst, 2)}`
+      : `DFA exponent ${number(values.dfa_exponent, 2)}`,
+  );
 }
 
 export function draw() {
   writeCaptions(chosenChannel());
   const before = baseline?.h.length ? baseline : { h: [], alpha: [], f: [] };
   const { q = [], h = [], alpha = [], f = [], scales_s: scales = [], fit_q: orders = [] } = picture ?? {};
-  const curves = (x, y, oldX, oldY) => [...(oldY.length ? [{ x: oldX, y: oldY, name: "baseline", colour: "#9cadbd", dash: "dash" }] : []), { x, y, radius: 2.5 }];
-  plot("plot-h", curves(q, h, q, before.h), { x: { title: "q" }, y: { range: steadyRange("h", h.concat(before.h), 0.5) } });
+  const curves = (x, y, oldX, oldY) => [
+    ...(oldY.length ? [{ x: oldX, y: oldY, name: "baseline", colour: "#9cadbd", dash: "dash" }] : []),
+    { x, y, radius: 2.5 },
+  ];
+  plot("plot-h", curves(q, h, q, before.h), {
+    x: { title: "q" },
+    y: { range: steadyRange("h", h.concat(before.h), 0.5) },
+  });
   plot("plot-f", curves(alpha, f, before.alpha, before.f), {
     x: { title: "α", range: steadyRange("alpha", alpha.concat(before.alpha), 0.6) },
     y: { range: steadyRange("f", f.concat(before.f), 1) },

@@ -25,7 +25,9 @@ export function attach() {
     showView(isWanted);
   };
   for (const button of Object.keys(OTHER_VIEWS)) find(button)?.addEventListener("click", () => showView(false));
-  find("#start-blow")?.addEventListener("click", () => send(state.is_asked ? "cancel_trial" : "start_trial", { text: `spirometry:${state.stage}` }));
+  find("#start-blow")?.addEventListener("click", () =>
+    send(state.is_asked ? "cancel_trial" : "start_trial", { text: `spirometry:${state.stage}` }),
+  );
 }
 
 export const reset = () => (chosen = undefined);
@@ -39,8 +41,12 @@ function coaching({ curve, is_refilling, is_level }) {
 function nextStep() {
   if (!find("#start-blow")) return "";
   const result = outcome.stages[state.stage];
-  if (result?.repeatable) return state.stage === "after" ? "Done: open the report." : "Enough blows. Give the bronchodilator, or open the report.";
-  if (result?.count >= run.setup.most_blows) return `That was ${result.count} blows. More seldom help: let the subject rest.`;
+  if (result?.repeatable)
+    return state.stage === "after"
+      ? "Done: open the report."
+      : "Enough blows. Give the bronchodilator, or open the report.";
+  if (result?.count >= run.setup.most_blows)
+    return `That was ${result.count} blows. More seldom help: let the subject rest.`;
   return "";
 }
 
@@ -50,9 +56,14 @@ function status() {
   if (state.is_asked) return ["“Fill your lungs, then blast it out”", "Waiting for the blow.", false];
   const last = outcome.trials.at(-1);
   if (!last && !find("#start-blow")) return ["Blows appear as the replay reaches them", "", false];
-  if (last?.trial.stage !== state.stage && find("#start-blow")) return [`Ready for a blow (${state.stage})`, "Nose clip on, sitting upright, lips sealed.", false];
+  if (last?.trial.stage !== state.stage && find("#start-blow"))
+    return [`Ready for a blow (${state.stage})`, "Nose clip on, sitting upright, lips sealed.", false];
   const { is_acceptable, verdict, advice } = feedback.at(-1);
-  return [`${is_acceptable ? "✓" : "⚠"} Blow ${last.number}: ${verdict}`, nextStep() || advice || "Say: “Good. Once more, just like that.”", !is_acceptable];
+  return [
+    `${is_acceptable ? "✓" : "⚠"} Blow ${last.number}: ${verdict}`,
+    nextStep() || advice || "Say: “Good. Once more, just like that.”",
+    !is_acceptable,
+  ];
 }
 
 function showBlows({ words, conditions }) {
@@ -61,7 +72,12 @@ function showBlows({ words, conditions }) {
     const isRejected = verdict === "rejected";
     const toggle = () => send(isRejected ? "accept_trial" : "reject_trial", { text: key });
     const button = find("#start-blow") ? make("button", { onclick: toggle }, isRejected ? "Restore" : "Reject") : "";
-    const line = row("td", [`${n} ${trial.stage}`, ...figures(LISTED, trial.values), `${is_acceptable ? "✓" : "⚠"} ${quality}${faults && `: ${faults}`}`, button]);
+    const line = row("td", [
+      `${n} ${trial.stage}`,
+      ...figures(LISTED, trial.values),
+      `${is_acceptable ? "✓" : "⚠"} ${quality}${faults && `: ${faults}`}`,
+      button,
+    ]);
     line.classList.toggle("spoilt", !is_acceptable);
     line.onclick = () => {
       chosen = n;
@@ -70,9 +86,13 @@ function showBlows({ words, conditions }) {
     return line;
   });
   const heading = outcome.subject ? `Blow of ${outcome.subject}` : "Blow";
-  find("#blows").replaceChildren(...(rows.length ? [row("th", [heading, ...labels(LISTED), "Quality", ""]), ...rows] : []));
+  find("#blows").replaceChildren(
+    ...(rows.length ? [row("th", [heading, ...labels(LISTED), "Quality", ""]), ...rows] : []),
+  );
   find("#blow-verdicts").replaceChildren(...words.map((text) => make("div", {}, text)));
-  const best = Object.entries(outcome.stages).map(([stage, { values }]) => row("td", [stage, ...figures(BEST, values)]));
+  const best = Object.entries(outcome.stages).map(([stage, { values }]) =>
+    row("td", [stage, ...figures(BEST, values)]),
+  );
   find("#blow-best").replaceChildren(...(best.length ? [row("th", ["Best", ...labels(BEST)]), ...best] : []));
   write("#blow-conditions", conditions);
 }
@@ -101,22 +121,35 @@ export function draw() {
   const marked = state.live ? undefined : (chosen ?? outcome.trials.length);
   const curves = outcome.trials
     .filter(({ number: n, verdict }) => verdict !== "rejected" || n === marked)
-    .map(({ number: n, trial }) => ({ ...trial, colour: COLOURS[feedback[n - 1].is_acceptable ? trial.stage : "spoilt"], width: n === marked ? 3.5 : 1.2 }));
+    .map(({ number: n, trial }) => ({
+      ...trial,
+      colour: COLOURS[feedback[n - 1].is_acceptable ? trial.stage : "spoilt"],
+      width: n === marked ? 3.5 : 1.2,
+    }));
   if (state.live) curves.push({ ...state.live.curve, colour: COLOURS.live, width: 3.5 });
   // Axes grow in whole steps, so that they hold still during a blow.
-  const reach = (key, least, sign = 1) => sign * Math.ceil(Math.max(least, ...curves.map((curve) => 1.03 * Math.max(...curve[key].map((value) => sign * value)))));
+  const reach = (key, least, sign = 1) =>
+    sign *
+    Math.ceil(Math.max(least, ...curves.map((curve) => 1.03 * Math.max(...curve[key].map((value) => sign * value)))));
   const litres = { title: "volume (L)", range: [0, reach("volume_l", 2)] };
   const trace = (x, y, { colour, width }) => ({ x, y, colour, width });
-  plot("plot-flow-volume", curves.map((curve) => trace(curve.volume_l, curve.flow_l_s, curve)), {
-    x: litres,
-    y: { title: "flow (L/s)", range: [reach("flow_l_s", 2, -1), reach("flow_l_s", 4)], mostTicks: 8 },
-  });
+  plot(
+    "plot-flow-volume",
+    curves.map((curve) => trace(curve.volume_l, curve.flow_l_s, curve)),
+    {
+      x: litres,
+      y: { title: "flow (L/s)", range: [reach("flow_l_s", 2, -1), reach("flow_l_s", 4)], mostTicks: 8 },
+    },
+  );
   const exhaling = curves.map((curve) => {
     const end = curve.volume_l.lastIndexOf(Math.max(...curve.volume_l)) + 1;
     return trace(curve.time_s.slice(0, end), curve.volume_l.slice(0, end), curve);
   });
   const longest = Math.max(7, ...exhaling.map(({ x }) => x.at(-1)));
-  plot("plot-volume-time", exhaling, { x: { title: "time (s)", range: [-1, 4 * Math.ceil(longest / 4)], mostTicks: 10 }, y: litres });
+  plot("plot-volume-time", exhaling, {
+    x: { title: "time (s)", range: [-1, 4 * Math.ceil(longest / 4)], mostTicks: 10 },
+    y: litres,
+  });
   const key = `${marked ? `bold: blow ${marked} · ` : ""}blue: before · orange: after · grey: not acceptable`;
   write("#plot-flow-volume .from", outcome.trials.length ? key : "");
 }

@@ -17,7 +17,10 @@ const BANNERS = {
 
 export function showPhase(phase) {
   write("#banner", BANNERS[phase]);
-  find("#banner").classList.toggle("calm", ["starting", "compiling", "catching_up", "connecting", "paused", "ended"].includes(phase));
+  find("#banner").classList.toggle(
+    "calm",
+    ["starting", "compiling", "catching_up", "connecting", "paused", "ended"].includes(phase),
+  );
   find("#monitor").classList.toggle("halted", !["running", "paused", "compiling"].includes(phase));
 }
 
@@ -25,7 +28,10 @@ export function show(results) {
   const { span } = run.setup.subject;
   const length = span === null ? "" : ` / ${clock(span[1])}`;
   const { speed } = results.transport;
-  write("#clock", `${speed === 1 ? "" : speed === null ? "full speed · " : `${speed}× · `}${clock(results.t)}${length}`);
+  write(
+    "#clock",
+    `${speed === 1 ? "" : speed === null ? "full speed · " : `${speed}× · `}${clock(results.t)}${length}`,
+  );
   const counts = `Gaps: ${results.gap_count} · Malformed frames: ${results.malformed}`;
   write("#counters", counts, results.gap_count + results.malformed > 0);
   showSources(results.status);

@@ -9,8 +9,10 @@ export const REDRAW_MS = 3000;
 const NOTES = {
   pv_physical_dimension: (values) => `work ${number(values.work_j_l, 2)} J/L`,
   ppp_physical_dimension: (values) => `delay T ${number(values.ppp_delay_s, 2)} s`,
-  rate_per_min: (values) => `in ${number(values.inspiratory_time_s, 1)} s · out ${number(values.expiratory_time_s, 1)} s`,
-  tidal_volume_l: (values) => (values.work_j == null ? "" : `work ${number(values.work_j, values.work_j < 0.1 ? 3 : 2)} J`),
+  rate_per_min: (values) =>
+    `in ${number(values.inspiratory_time_s, 1)} s · out ${number(values.expiratory_time_s, 1)} s`,
+  tidal_volume_l: (values) =>
+    values.work_j == null ? "" : `work ${number(values.work_j, values.work_j < 0.1 ? 3 : 2)} J`,
 };
 let trend, breaths, shownAt;
 
@@ -56,18 +58,28 @@ export function draw() {
   const columns = Object.keys(tiles).filter((key) => tiles[key].source === "window");
   for (const [key, tile] of Object.entries(tiles)) {
     const column = 1 + columns.indexOf(key);
-    const points = column ? trend.map((row) => ({ t: row[0], value: row[column] })) : breaths.map(({ t, duration, values }) => ({ t: t + duration, value: values[key] }));
+    const points = column
+      ? trend.map((row) => ({ t: row[0], value: row[column] }))
+      : breaths.map(({ t, duration, values }) => ({ t: t + duration, value: values[key] }));
     const channel = column ? run.channel : subject.analysis.breath_channel;
     const stream = subject.streams.find(({ channels }) => channels.some(({ name }) => name === channel));
     // No line is drawn across a gap.
-    const breaks = run.gaps.filter((gap) => gap.stream === stream?.name).map((gap) => ({ t: gap.t + gap.duration, value: null }));
-    drawTrend(key, tile, points.concat(breaks).sort((a, b) => a.t - b.t));
+    const breaks = run.gaps
+      .filter((gap) => gap.stream === stream?.name)
+      .map((gap) => ({ t: gap.t + gap.duration, value: null }));
+    drawTrend(
+      key,
+      tile,
+      points.concat(breaks).sort((a, b) => a.t - b.t),
+    );
   }
 }
 
 function drawTrend(key, tile, points) {
   const { t } = run.results;
-  const alarmTimes = run.alarms.filter((alarm) => alarm.state === "raised" && alarm.category === "physiological").map((alarm) => alarm.t);
+  const alarmTimes = run.alarms
+    .filter((alarm) => alarm.state === "raised" && alarm.category === "physiological")
+    .map((alarm) => alarm.t);
   const span = Math.min(run.setup.trend_s, 30 * Math.ceil(Math.max(t, 1) / 30));
   const shown = points.filter((point) => point.t >= t - span);
   const values = shown.map((point) => point.value);
@@ -76,7 +88,14 @@ function drawTrend(key, tile, points) {
   const levels = range ? [0.1, 0.9].map((at) => range[0] + at * (range[1] - range[0])) : [];
   plot(`tile-${key}`, [{ x: shown.map((point) => point.t - t), y: values, radius: shown.length < 40 ? 2 : 0 }], {
     marks: alarmTimes.filter((at) => at >= t - span).map((at) => at - t),
-    x: { range: [-span, 0], ticks: [[-span, ago], [0, "now"]], hasGrid: false },
+    x: {
+      range: [-span, 0],
+      ticks: [
+        [-span, ago],
+        [0, "now"],
+      ],
+      hasGrid: false,
+    },
     y: { range, ticks: levels.map((level) => [level, number(level, tile.digits)]) },
   });
 }

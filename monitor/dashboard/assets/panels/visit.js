@@ -9,7 +9,8 @@ const NUMBERS = { age_years: "Age (years)", height_cm: "Height (cm)", weight_kg:
 let usual = { operator: "", drug: "", dose: "" };
 let shownVisit;
 
-const text = (name, value, more) => make("input", { name, value: value ?? "", maxLength: run.setup.longest_text, ...more });
+const text = (name, value, more) =>
+  make("input", { name, value: value ?? "", maxLength: run.setup.longest_text, ...more });
 const hint = (words) => make("p", {}, words);
 
 function subjectFields(subject) {
@@ -17,8 +18,19 @@ function subjectFields(subject) {
     const [min, max] = run.setup.subject_limits[name];
     return field(label, make("input", { name, type: "number", step: "any", min, max, value: subject[name] ?? "" }));
   });
-  const sex = make("select", { name: "sex" }, ...["", "female", "male"].map((value) => new Option(value || "not given", value, false, value === subject.sex)));
-  return [field("Subject code", text("code", subject.code, { required: true })), age, field("Sex", sex), height, weight, field("Operator", text("operator", subject.operator))];
+  const sex = make(
+    "select",
+    { name: "sex" },
+    ...["", "female", "male"].map((value) => new Option(value || "not given", value, false, value === subject.sex)),
+  );
+  return [
+    field("Subject code", text("code", subject.code, { required: true })),
+    age,
+    field("Sex", sex),
+    height,
+    weight,
+    field("Operator", text("operator", subject.operator)),
+  ];
 }
 
 function subjectOf({ code, sex, operator, ...values }) {
@@ -28,8 +40,14 @@ function subjectOf({ code, sex, operator, ...values }) {
 
 function askForNewSubject() {
   const known = make("p", { className: "warn" });
-  const rows = [...subjectFields(usual), hint("Only the code is needed. Predicted values need age, sex and height, and some need weight."), known, leavingWarning()];
-  if (!run.results.status.recording) rows.push(field("Record this visit", make("input", { name: "record", type: "checkbox", checked: true })));
+  const rows = [
+    ...subjectFields(usual),
+    hint("Only the code is needed. Predicted values need age, sex and height, and some need weight."),
+    known,
+    leavingWarning(),
+  ];
+  if (!run.results.status.recording)
+    rows.push(field("Record this visit", make("input", { name: "record", type: "checkbox", checked: true })));
   const form = openForm("New subject", rows, "Start visit", async (values) => {
     const problem = await refusal("new_subject", { subject: subjectOf(values) });
     return problem ?? (values.record ? refusal("record", {}, null) : null);
@@ -37,13 +55,20 @@ function askForNewSubject() {
   form.code.onchange = async () => {
     const code = form.code.value.trim();
     const latest = (await fetchVisits(code)).visits.find((visit) => visit.code === code);
-    known.textContent = latest ? `${code} has a visit of ${latest.date}. To go on with it, cancel and press Visits.` : "";
+    known.textContent = latest
+      ? `${code} has a visit of ${latest.date}. To go on with it, cancel and press Visits.`
+      : "";
   };
 }
 
 function askForCorrection() {
-  const rows = [...subjectFields(run.results.visit.subject), hint("For a typing error. The visit keeps its trials and recordings. For another person, press New subject.")];
-  openForm("Correct this subject's details", rows, "Save", (values) => refusal("correct_subject", { subject: subjectOf(values) }));
+  const rows = [
+    ...subjectFields(run.results.visit.subject),
+    hint("For a typing error. The visit keeps its trials and recordings. For another person, press New subject."),
+  ];
+  openForm("Correct this subject's details", rows, "Save", (values) =>
+    refusal("correct_subject", { subject: subjectOf(values) }),
+  );
 }
 
 function askForBronchodilator() {
@@ -53,15 +78,31 @@ function askForBronchodilator() {
     field("Drug", text("drug", drug, { placeholder: "such as salbutamol" })),
     field("Dose", text("dose", dose, { placeholder: "such as 400 µg" })),
     field("Given at", make("input", { name: "time", type: "time", value: time })),
-    hint(given ? "Undo it if it was not given. All trials then count as before." : "The trials from now on count as after the bronchodilator."),
+    hint(
+      given
+        ? "Undo it if it was not given. All trials then count as before."
+        : "The trials from now on count as after the bronchodilator.",
+    ),
   ];
   const undo = button("Undo: not given", async () => (await refusal("undo_bronchodilator")) ?? closeDialog());
-  openForm("Bronchodilator", rows, "Save", (medication) => refusal("bronchodilator", { medication }), ...(given ? [undo] : []));
+  openForm(
+    "Bronchodilator",
+    rows,
+    "Save",
+    (medication) => refusal("bronchodilator", { medication }),
+    ...(given ? [undo] : []),
+  );
 }
 
 export function attach() {
-  const forms = { "#new-subject": askForNewSubject, "#correct": askForCorrection, "#bronchodilator": askForBronchodilator, "#show-visits": showVisits };
-  for (const [selector, open] of Object.entries(forms)) find(selector)?.addEventListener("click", () => run.results && open());
+  const forms = {
+    "#new-subject": askForNewSubject,
+    "#correct": askForCorrection,
+    "#bronchodilator": askForBronchodilator,
+    "#show-visits": showVisits,
+  };
+  for (const [selector, open] of Object.entries(forms))
+    find(selector)?.addEventListener("click", () => run.results && open());
 }
 
 // A form that was opened for one subject must not be sent for the next.
@@ -72,9 +113,17 @@ export function reset(setup) {
 
 export function show({ visit }) {
   const { subject, bronchodilator: given } = visit;
-  usual = { operator: subject.operator || usual.operator, drug: given?.drug ?? usual.drug, dose: given?.dose ?? usual.dose };
+  usual = {
+    operator: subject.operator || usual.operator,
+    drug: given?.drug ?? usual.drug,
+    dose: given?.dose ?? usual.dose,
+  };
   write("#subject-code", subject.code || "No subject", !subject.code && Boolean(find("#new-subject")));
-  const details = [...subjectWords(subject), visit.date + (visit.resumed ? " (resumed)" : ""), subject.operator && `operator ${subject.operator}`];
+  const details = [
+    ...subjectWords(subject),
+    visit.date + (visit.resumed ? " (resumed)" : ""),
+    subject.operator && `operator ${subject.operator}`,
+  ];
   write("#subject-details", details.filter(Boolean).join(" · "));
   write("#stage", given ? `After ${drugWords(given)}` : "");
   write("#bronchodilator", given ? "Change or undo drug" : "Bronchodilator given");

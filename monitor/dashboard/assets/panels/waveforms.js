@@ -8,7 +8,11 @@ let span, now, rows, streams, sheets, changed;
 export function reset(setup) {
   [span, now] = [setup.wave_s, 0];
   write("#wave-span", `Last ${+span.toFixed(0)} s. Pick a row for its spectrum.`);
-  rows = [...document.querySelectorAll("#channel .row")].map((row) => ({ row, hurst: row.querySelector(".hurst"), words: row.querySelector(".quality") }));
+  rows = [...document.querySelectorAll("#channel .row")].map((row) => ({
+    row,
+    hurst: row.querySelector(".hurst"),
+    words: row.querySelector(".quality"),
+  }));
   const unused = rows.map(({ row }) => row);
   // The views of the guided tests repeat one channel, which their title names.
   const repeats = (name) => [...document.querySelectorAll(".breathing-trace")].filter(({ title }) => title === name);
@@ -56,7 +60,12 @@ export function takeWaves(update) {
       shift((channel.lows ??= new Float64Array(room)), before - kept, kept, news.lows[column]);
       shift((channel.highs ??= new Float64Array(room)), before - kept, kept, news.highs[column]);
     });
-    Object.assign(stream, { first: news.first - kept, count: kept + added, columnSeconds: news.column_s, skew: news.skew });
+    Object.assign(stream, {
+      first: news.first - kept,
+      count: kept + added,
+      columnSeconds: news.column_s,
+      skew: news.skew,
+    });
   });
 }
 
@@ -67,7 +76,9 @@ export function paint(resized) {
   const place = (t) => (t - now + span) / span;
   const markers = run.markers.map(({ t }) => place(t));
   for (const { name, first, count, columnSeconds, skew, channels } of streams) {
-    const gaps = run.gaps.filter((gap) => gap.stream === name).map(({ t, duration }) => [place(t), place(t + duration)]);
+    const gaps = run.gaps
+      .filter((gap) => gap.stream === name)
+      .map(({ t, duration }) => [place(t), place(t + duration)]);
     const view = { count, start: place(first * columnSeconds + skew), step: columnSeconds / span, gaps, markers };
     for (const { lows, highs, traces } of channels) for (const trace of traces) trace.paint(lows, highs, view);
   }
