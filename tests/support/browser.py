@@ -1,5 +1,6 @@
 """A real Chromium."""
 
+import time
 from contextlib import contextmanager
 
 from playwright.sync_api import expect, sync_playwright
@@ -26,6 +27,18 @@ def chromium():
     path = program("chromium", "chromium-browser")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path, args=_FLAGS)
+
+
+def type_into(field, text):
+    """Replace a field's text by key presses. Playwright's `fill` sends none, so it passes where nobody can type."""
+    field.focus()
+    if field.get_attribute("type") == "time":
+        # It has a part each for hours, minutes and, in the tests' language, AM or PM.
+        text = time.strftime("%I%M%p", time.strptime(text, "%H:%M"))
+    else:
+        field.press("ControlOrMeta+a")
+        field.press("Backspace")
+    field.page.keyboard.type(text)
 
 
 _PAINTED = """(selector) => {

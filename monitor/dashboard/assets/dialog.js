@@ -16,7 +16,10 @@ export function openDialog(title, ...children) {
     make("h2", {}, title),
     ...children,
   );
-  dialog.onkeydown = (event) => event.key === "Escape" && closeDialog();
+  // A handler set as `onkeydown` would cancel every key for which it returns false.
+  dialog.addEventListener("keydown", (event) => {
+    if (event.key === "Escape") closeDialog();
+  });
   document.body.append(dialog);
   placeBelowControls();
   dialog.show();

@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from drivers import open_recording
+from tests.support.browser import type_into
 from tests.support.command import Running, has_ended, wait_for
 from tests.support.recordings import VERSION_1
 
@@ -58,7 +59,7 @@ def test_record_mark_stop_and_open_the_recording(page, tmp_path):
         expect(page.locator("#file")).to_contain_text("Recording to")
         recorder = run.child("recorder")
         expect(page.locator("#tile-hurst .note")).to_contain_text("taken as")
-        page.locator("#marker-text").fill(text)
+        type_into(page.locator("#marker-text"), text)
         page.keyboard.press("Enter")
         expect(page.locator("#latest")).to_contain_text(text)
         # The recording's name now fills the row of buttons, and a refusal must still be readable.

@@ -10,7 +10,7 @@ import pytest
 from playwright.sync_api import expect
 
 from drivers import open_recording
-from tests.support.browser import LIGHT_ANALYSIS, expect_waveforms
+from tests.support.browser import LIGHT_ANALYSIS, expect_waveforms, type_into
 from tests.support.command import Running, fractalung
 from tests.support.recordings import VERSION_1
 
@@ -32,13 +32,13 @@ class Technician:
     def press(self, name):
         self.page.get_by_role("button", name=name, exact=True).click()
 
-    def fill(self, **fields):
+    def type(self, **fields):
         for name, value in fields.items():
-            self.page.locator(f"#dialog [name={name}]").fill(value)
+            type_into(self.page.locator(f"#dialog [name={name}]"), value)
 
     def new_subject(self, code, **details):
         self.press("New subject")
-        self.fill(code=code, **details)
+        self.type(code=code, **details)
         if details:
             self.look()
         self.press("Start visit")
@@ -47,7 +47,7 @@ class Technician:
         expect(self.page.locator("#countdown")).to_contain_text("(before)")
 
     def mark(self, text):
-        self.page.locator("#marker-text").fill(text)
+        type_into(self.page.locator("#marker-text"), text)
         self.page.keyboard.press("Enter")
         expect(self.page.locator("#latest")).to_contain_text(text)
 
@@ -95,7 +95,7 @@ def test_three_subjects_in_a_row_of_whom_one_is_resumed(page, browser, tmp_path)
         user.do_trial(3)
         for answer, stage in (("Save", "after"), ("Undo: not given", "before"), ("Save", "after")):
             page.locator("#bronchodilator").click()
-            user.fill(drug="salbutamol", dose="400 µg", time="10:42")
+            user.type(drug="salbutamol", dose="400 µg", time="10:42")
             user.press(answer)
             expect(page.locator("#countdown")).to_contain_text("(after)" if stage == "after" else "Give the bronch")
         other_tab.goto(run.url)
@@ -108,7 +108,7 @@ def test_three_subjects_in_a_row_of_whom_one_is_resumed(page, browser, tmp_path)
         user.mark("hoarse")
         user.do_trial(1)
         user.press("Correct details")
-        user.fill(code=BEN)
+        user.type(code=BEN)
         user.press("Save")
         expect(page.locator("#file")).to_contain_text(BEN)
         page.reload()
