@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import plotly.graph_objects as go
 
 from drivers.signal_arrays import Signal
-from monitor.report.markup import in_words, number
+from monitor.words.flags import in_words
+from monitor.words.numbers import number
 from stream_core.errors import InputError
 from stream_core.fractal.legendre import singularity_spectrum
 from stream_core.fractal.spectrum import Spectrum

@@ -13,7 +13,7 @@ from monitor.cli import options, subject_flags
 from monitor.cli.examining import Examined, Request, examine, open_source
 from monitor.cli.info import headline
 from monitor.cli.several_files import check_one_test, report_of
-from monitor.report.markup import paragraph
+from monitor.drawing.markup import paragraph
 from monitor.report.saving import check_report_path, save_report
 from stream_core.errors import InputError, choices
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from itertools import islice
 from typing import Any
 
+from monitor.drawing import markup
 from monitor.lung_tests.registry import VIEWS
-from monitor.report import markup
 from stream_core.events import Alarm, Breath, BreathScaling, Event, Gap, Marker, Measure, Metric, Pause, Trial, Values
 
 _ROWS_SHOWN = 20

@@ -9,7 +9,7 @@ import typer
 
 from acquire.processes.spelling import SPELL_OUT
 from monitor.cli import analyze, calibrate, cohort, export, firmware, info, play, review, rig, simulate, train
-from monitor.wording import DISCLAIMER
+from monitor.words.text import DISCLAIMER
 from stream_core.errors import InputError
 
 app = typer.Typer(

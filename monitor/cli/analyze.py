@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from acquire.processes.memory import few_collections, keep_freed_memory
-from monitor import variability_words
-from monitor.breath_notes import pauses_in_words
 from monitor.cli import options, subject_flags
 from monitor.cli.info import headline
-from monitor.cli.output import print_json, print_table, printable, say, say_notices
-from monitor.report.markup import figure, median_digits
-from monitor.wording import FLAG_WORDS
+from monitor.cli.output import print_json, print_table, say, say_notices
+from monitor.words import variability as variability_words
+from monitor.words.breath_notes import pauses_in_words
+from monitor.words.flags import FLAG_WORDS
+from monitor.words.numbers import figure, median_digits
+from monitor.words.text import printable
 from stream_core.errors import InputError
 
 if TYPE_CHECKING:

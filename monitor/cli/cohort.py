@@ -9,7 +9,8 @@ import typer
 from typer import Argument, Option
 
 from monitor.cli import options
-from monitor.cli.output import print_table, printable, progress_bar, say, say_notices
+from monitor.cli.output import print_table, progress_bar, say, say_notices
+from monitor.words.text import printable
 
 if TYPE_CHECKING:
     from acquire.batch.cohort.members import Member

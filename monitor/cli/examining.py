@@ -12,15 +12,16 @@ from acquire.batch.assignments import Recipe
 from drivers.naming import naming
 from drivers.recording import Recording
 from drivers.stretch import bounds
-from monitor.breath_notes import polarity_note, why_no_breaths
 from monitor.cli import options
 from monitor.cli.info import describe
-from monitor.cli.output import printable, progress_bar
+from monitor.cli.output import progress_bar
 from monitor.cli.subject_flags import Stated
-from monitor.loop_notes import loop_notes
 from monitor.lung_tests.registry import VIEWS
 from monitor.lung_tests.view import Context
 from monitor.report.page import About
+from monitor.words.breath_notes import polarity_note, why_no_breaths
+from monitor.words.loop_notes import loop_notes
+from monitor.words.text import printable
 from stream_core.events import Event
 from stream_core.lung_tests.spirometry.guided import SPIROMETRY
 

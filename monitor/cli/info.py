@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from monitor.cli import options
-from monitor.cli.output import print_json, print_table, printable, progress_bar, say_notices
+from monitor.cli.output import print_json, print_table, progress_bar, say_notices
+from monitor.words.text import printable
 
 if TYPE_CHECKING:
     from drivers.recording import Recording

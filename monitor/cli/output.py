@@ -6,16 +6,12 @@ from contextlib import contextmanager
 
 from acquire.processes.logs import log
 from acquire.processes.spelling import SPELL_OUT
+from monitor.words.text import printable
 
 
 def say(message: str) -> None:
     """Print a message for the operator. It goes to standard error, since standard output is for results."""
     log.info(message)
-
-
-def printable(name: object) -> str:
-    """Make text safe to print: it may hold invalid characters from a file's name, or terminal control codes."""
-    return "".join(letter if letter.isprintable() else "?" for letter in str(name))
 
 
 def say_token_advice(is_encrypted: bool) -> None:

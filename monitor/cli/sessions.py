@@ -16,9 +16,10 @@ from drivers.naming import naming
 from drivers.recording import Recording
 from monitor.cli import options
 from monitor.cli.launch import USUAL_FOLDER, launch
-from monitor.cli.output import printable, progress_bar, say_notices
+from monitor.cli.output import progress_bar, say_notices
 from monitor.cli.session_flags import SessionFlags
 from monitor.dashboard.job import Controls, Mark, Origin, SessionInfo
+from monitor.words.text import printable
 from stream_core.engine.engine import Engine
 from stream_core.errors import InputError
 from stream_core.processing.plan import Analysis

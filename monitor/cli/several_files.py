@@ -8,9 +8,9 @@ from itertools import combinations
 
 from acquire.batch.joining import Part, join
 from monitor.cli.examining import Examined, Source
-from monitor.cli.output import printable
-from monitor.report.markup import clock
 from monitor.report.page import render_joint_report, render_report
+from monitor.words.numbers import clock
+from monitor.words.text import printable
 from stream_core.errors import InputError
 
 _LONGEST_TEST = timedelta(hours=12)

@@ -11,7 +11,7 @@ from monitor.dashboard.access import answer
 from monitor.dashboard.cursor import PageCursor
 from monitor.dashboard.server import MOST_STREAMS
 from monitor.dashboard.state import DashboardState
-from monitor.wording import FLAG_WORDS
+from monitor.words.flags import FLAG_WORDS
 
 WAVE_PERIOD_S = 0.047
 _WAVES_PER_RESULT = 3

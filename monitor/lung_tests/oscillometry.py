@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
+from monitor.drawing.markup import paragraph, section
 from monitor.lung_tests import oscillometry_details as details
 from monitor.lung_tests.results_table import ResultsTable, Row, first_page_block, judged_response, listed, percent
 from monitor.lung_tests.units import in_unit, per_kpa
 from monitor.lung_tests.view import STAGE_WORDS, Context, ReportParts, TextTable, View
-from monitor.report.markup import in_words, paragraph, section
+from monitor.words.flags import in_words
 from stream_core.events import Stage, Trial
 from stream_core.lung_tests.oscillometry.guided import (
     AX_PARTIAL,

@@ -3,10 +3,12 @@
 from collections import Counter
 from collections.abc import Mapping
 
+from monitor.drawing.markup import section, table
+from monitor.drawing.svg_chart import chart
 from monitor.lung_tests.units import in_unit, per_kpa, scaled
 from monitor.lung_tests.view import STAGE_WORDS, TextTable
-from monitor.report.charts import chart
-from monitor.report.markup import clock, in_words, number, section, table
+from monitor.words.flags import in_words
+from monitor.words.numbers import clock, number
 from stream_core.breathing.mean_loops import delays_agree
 from stream_core.events import Impedance, Trial
 from stream_core.lung_tests.oscillometry.guided import INDICES, MODEL_FITS, MeanImpedance

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from html import escape
 from typing import Literal
 
+from monitor.drawing.markup import paragraph
+from monitor.drawing.z_bar import z_bar, z_scale
 from monitor.lung_tests.units import scaled
 from monitor.lung_tests.view import TextTable
-from monitor.report.markup import number, paragraph
-from monitor.report.z_bar import z_bar, z_scale
+from monitor.words.numbers import number
 from stream_core.events import Stage
 from stream_core.lung_tests.reference.comparison import Compared
 from stream_core.lung_tests.reference.prediction import NO_EQUATION

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from monitor.drawing.markup import paragraph, section, table
+from monitor.drawing.svg_chart import chart
 from monitor.lung_tests import spirometry_results as results
 from monitor.lung_tests.results_table import first_page_block, judged_response
 from monitor.lung_tests.view import STAGE_WORDS, Context, ReportParts, TextTable, View
-from monitor.report.charts import chart
-from monitor.report.markup import clock, number, paragraph, section, table
+from monitor.words.numbers import clock, number
 from stream_core.events import Blow
 from stream_core.lung_tests.procedure import Judged, ProcedureResult
 from stream_core.lung_tests.spirometry import guided

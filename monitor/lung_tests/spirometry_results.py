@@ -4,10 +4,10 @@ from bisect import bisect
 from collections.abc import Mapping
 from functools import partial
 
+from monitor.drawing.svg_chart import chart
 from monitor.lung_tests.results_table import ResultsTable, Row
 from monitor.lung_tests.view import STAGE_WORDS, Context
-from monitor.report.charts import chart
-from monitor.report.markup import number
+from monitor.words.numbers import number
 from stream_core.events import Blow, Stage
 from stream_core.lung_tests.procedure import ProcedureResult
 from stream_core.lung_tests.reference.comparison import Compared, compare

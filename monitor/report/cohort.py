@@ -7,9 +7,11 @@ from statistics import median
 
 from acquire.batch.assignments import Recipe
 from acquire.batch.cohort.running import Cohort
-from monitor.report.charts import chart
-from monitor.report.markup import document, figure, paragraph, section, table
-from monitor.wording import DISCLAIMER
+from monitor.drawing.markup import paragraph, section, table
+from monitor.drawing.svg_chart import chart
+from monitor.report.document import document
+from monitor.words.numbers import figure
+from monitor.words.text import DISCLAIMER
 from stream_core.groups.comparison import Contrast, Groups
 from stream_core.groups.shapes import LoopLaw, box_plot, law_plot, loop_laws, trend_plot
 

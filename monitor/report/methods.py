@@ -5,8 +5,10 @@ from html import escape
 
 from msgspec.structs import replace
 
-from monitor.report.charts import chart
-from monitor.report.markup import clock, figure, in_words, paragraph, section, table
+from monitor.drawing.markup import paragraph, section, table
+from monitor.drawing.svg_chart import chart
+from monitor.words.flags import in_words
+from monitor.words.numbers import clock, figure
 from stream_core.plots import Line, Plot
 from stream_core.processing.plan import MethodPlan, MethodPlans
 from stream_core.results.summary import MethodTally, Summary

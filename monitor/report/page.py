@@ -6,16 +6,19 @@ from datetime import datetime
 from html import escape
 from importlib.metadata import version
 
-from monitor.breath_notes import pauses_in_words, polarity_note, why_no_breaths
-from monitor.loop_notes import loop_notes
+from monitor.drawing.markup import paragraph, section, table
+from monitor.drawing.svg_chart import chart
 from monitor.lung_tests.registry import VIEWS
 from monitor.lung_tests.view import Context
-from monitor.report.charts import chart
+from monitor.report.document import document
 from monitor.report.heading import running_head, subject_facts
-from monitor.report.markup import clock, document, in_words, median_digits, number, paragraph, section, table
 from monitor.report.methods import detectors_section, methods_sections
 from monitor.report.variability import variability_section
-from monitor.wording import DISCLAIMER
+from monitor.words.breath_notes import pauses_in_words, polarity_note, why_no_breaths
+from monitor.words.flags import in_words
+from monitor.words.loop_notes import loop_notes
+from monitor.words.numbers import clock, median_digits, number
+from monitor.words.text import DISCLAIMER
 from stream_core.events import Alarm, Marker
 from stream_core.fractal.legendre import singularity_spectrum
 from stream_core.lung_tests.procedure import Procedure

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 
-from monitor.report.charts import chart
-from monitor.report.markup import document, number, paragraph, section, table
-from monitor.wording import DISCLAIMER
+from monitor.drawing.markup import paragraph, section, table
+from monitor.drawing.svg_chart import chart
+from monitor.report.document import document
+from monitor.words.numbers import number
+from monitor.words.text import DISCLAIMER
 from stream_core.plots import Line, Plot
 from stream_core.sounds.training import Comparison, Score
 

@@ -1,8 +1,8 @@
 """The report's section on breath-to-breath variability."""
 
-from monitor.report.charts import chart
-from monitor.report.markup import paragraph, section, table
-from monitor.variability_words import HEADINGS, SERIES, rows, status
+from monitor.drawing.markup import paragraph, section, table
+from monitor.drawing.svg_chart import chart
+from monitor.words.variability import HEADINGS, SERIES, rows, status
 from stream_core.events import ScalingCurves
 from stream_core.plots import Line, Plot
 from stream_core.processing.plan import Analysis

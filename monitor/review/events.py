@@ -10,7 +10,8 @@ import msgspec
 from acquire.review.marks import KINDS, Mark
 from acquire.review.review import Review
 from drivers.export.tables import as_text
-from monitor.report.markup import clock, figure, in_words
+from monitor.words.flags import in_words
+from monitor.words.numbers import clock, figure
 
 _MOST_LISTED = 300
 # Before an alarm: the stretch that led to it, and an earlier one to set it against. In seconds from the alarm.

@@ -11,11 +11,12 @@ import msgspec
 
 from acquire.review.review import Review
 from acquire.review.selection import Measured, Value
-from monitor.cli.output import printable
+from monitor.drawing.images import png_address
 from monitor.lung_tests.registry import VIEWS
 from monitor.lung_tests.view import Context
-from monitor.report.images import png_address
-from monitor.report.markup import figure, in_words, median_digits, number
+from monitor.words.flags import in_words
+from monitor.words.numbers import figure, median_digits, number
+from monitor.words.text import printable
 from stream_core.methods.planning import METHODS
 from stream_core.plots import Plot
 from stream_core.processing.quantity import Quantity

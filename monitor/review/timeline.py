@@ -8,9 +8,8 @@ from msgspec import Meta
 
 from acquire.review.review import Review
 from acquire.review.signals import LISTENING_HZ
-from monitor.cli.output import printable
-from monitor.report.images import png_address
-from monitor.wording import DISCLAIMER
+from monitor.drawing.images import png_address
+from monitor.words.text import DISCLAIMER, printable
 from stream_core.errors import InputError
 
 Time = Annotated[float, Meta(ge=0, le=1e10)]

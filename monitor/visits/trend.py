@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from acquire.visits.stored import Entry
+from monitor.drawing.markup import paragraph, section, table
+from monitor.drawing.svg_chart import chart
 from monitor.lung_tests.registry import VIEWS
 from monitor.lung_tests.view import STAGE_WORDS, View
-from monitor.report.charts import chart
-from monitor.report.markup import document, number, paragraph, section, table
-from monitor.wording import DISCLAIMER
+from monitor.report.document import document
+from monitor.words.numbers import number
+from monitor.words.text import DISCLAIMER
 from stream_core.plots import Line, Plot
 from stream_core.processing.quantity import Quantity
 

@@ -7,8 +7,8 @@ from dash import html
 
 from acquire.bus.wire import Message
 from monitor.dashboard.state import Layout, Panel
-from monitor.report.charts import chart
-from monitor.report.markup import paragraph
+from monitor.drawing.markup import paragraph
+from monitor.drawing.svg_chart import chart
 from monitor.report.methods import latest_block
 from stream_core.methods.sound_view import Look, SoundView
 from stream_core.signals import Frame

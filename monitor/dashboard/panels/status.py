@@ -6,7 +6,7 @@ from msgspec.structs import replace
 from acquire.bus.messages import ENGINE, NO_TRIAL_YET, Command
 from monitor.dashboard.cursor import PageCursor
 from monitor.dashboard.state import Fields, Layout, Panel
-from monitor.wording import DISCLAIMER
+from monitor.words.text import DISCLAIMER
 from stream_core.errors import InputError
 
 

@@ -5,7 +5,7 @@ from dash import html
 from acquire.bus.wire import Message
 from monitor.dashboard.cursor import PageCursor
 from monitor.dashboard.state import Fields, Layout, Panel
-from monitor.variability_words import SERIES, status, verdict
+from monitor.words.variability import SERIES, status, verdict
 from stream_core.events import Breath, Variability
 from stream_core.variability.estimate import FEWEST_BREATHS
 

@@ -16,8 +16,8 @@ from acquire.visits.file_names import safe_text
 from acquire.visits.stored import Entry, by_visit, describe_visit, recordings_in
 from monitor.dashboard.access import answer
 from monitor.dashboard.cursor import PageCursor
+from monitor.dashboard.review_launcher import Launcher
 from monitor.dashboard.state import DashboardState, Fields, Layout, Panel
-from monitor.review.launching import Launcher
 from monitor.visits.index import VisitIndex
 from monitor.visits.reader import read_report
 from monitor.visits.trend import render_trend

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 from monitor.cli import app
 from monitor.report import pdf
-from monitor.report.markup import document
+from monitor.report.document import document
 from monitor.report.saving import save_report
 from stream_core import InputError
 from tests.support.command import has_ended

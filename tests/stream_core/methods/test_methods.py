@@ -4,7 +4,7 @@ import pytest
 
 import stream_core as sc
 from drivers.simulator.patient import simulate
-from monitor.report.charts import chart
+from monitor.drawing.svg_chart import chart
 from stream_core.methods.planning import METHODS
 from stream_core.methods.runner import MethodRunner
 from stream_core.pictures import MethodPicture

@@ -5,7 +5,7 @@ from MFDFA import MFDFA
 
 import stream_core as sc
 from monitor.report.variability import variability_section
-from monitor.variability_words import status, verdict
+from monitor.words.variability import status, verdict
 from stream_core.events import Action
 from stream_core.results.summary import Summary
 from stream_core.variability.processor import VariabilityProcessor

@@ -2,8 +2,8 @@
 
 from html import escape
 
-from monitor.report.axes import Axis
-from monitor.report.images import png_address
+from monitor.drawing.axes import Axis
+from monitor.drawing.images import png_address
 from stream_core.plots import Line, Plot
 
 _COLOURS = ("#0b5cad", "#c2570c", "#1a7f4b", "#8a3fb0", "#b3203c", "#5c6670", "#9a7b00")

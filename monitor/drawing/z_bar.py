@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from monitor.report.markup import number
+from monitor.words.numbers import number
 from stream_core.events import Stage
 from stream_core.lung_tests.reference.prediction import NORMAL_Z
 

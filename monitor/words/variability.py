@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from monitor.report.markup import in_words, number
+from monitor.words.flags import in_words
+from monitor.words.numbers import number
 
 SERIES = {"interval": "Intervals", "volume": "Volumes"}
 HEADINGS = ("Series", "Variation", "DFA (95% interval)", "Shuffled", "Δα", "Shuffled Δα", "Verdict")

@@ -1,6 +1,6 @@
-"""Words that the page and the command line share."""
+"""Quality flags in words."""
 
-DISCLAIMER = "Research software, not a certified medical device."
+from collections.abc import Iterable
 
 FLAG_WORDS = {
     "flat": "flat",
@@ -50,3 +50,8 @@ FLAG_WORDS = {
     "volume_poor_fit": "poor fit of volumes",
     "undecided": "noise or walk undecided",
 }
+
+
+def in_words(flags: Iterable[str]) -> str:
+    """List flags in words. One that has no words keeps its name."""
+    return ", ".join(FLAG_WORDS.get(flag, flag) for flag in flags)

@@ -1,0 +1,1 @@
+"""Numbers, flags and notes in the words that pages, reports and the command line share."""
