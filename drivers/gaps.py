@@ -8,7 +8,7 @@ from stream_core.events import Gap
 
 
 def find_gaps(recording: Recording) -> list[Gap]:
-    """Of all streams, in order of time. A stream is read through only if it lacks samples."""
+    """List the gaps of all streams, in order of time. A stream is read through only if it lacks samples."""
     lacking = [track for track in recording.tracks if track.samples and not _is_whole(track)]
     return sorted((gap for track in lacking for gap in _gaps(track)), key=lambda gap: gap.t)
 

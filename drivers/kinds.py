@@ -50,6 +50,7 @@ class Override(msgspec.Struct, frozen=True):
 
     @classmethod
     def parse(cls, text: str) -> "Override":
+        """Read NAME=KIND[:UNIT]. Raises InputError for an unknown kind or unit."""
         name, equals, meaning = text.rpartition("=")
         word, _, unit = (part.strip() for part in meaning.partition(":"))
         turned = unit.startswith(("-", "−"))
@@ -64,6 +65,7 @@ class Override(msgspec.Struct, frozen=True):
         return cls(name.strip(), kind, unit or None, turned)
 
     def apply(self, channel: Channel) -> Channel:
+        """The channel with this kind, unit and sign."""
         if self.turned:
             channel = msgspec.structs.replace(channel, gain=-channel.gain, offset=-channel.offset)
         return msgspec.structs.replace(channel, kind=self.kind, unit=self.unit or channel.unit)
@@ -82,6 +84,7 @@ class Hints(msgspec.Struct, frozen=True):
 
 
 def infer_kind(name: str, unit: str, rate: float) -> Kind:
+    """Guess a channel's kind from its name, its unit and its rate in Hz."""
     words = re.sub(r"[_.\-]", " ", name).lower()
     if _is_electrode(words.strip(), unit):
         return "eeg"
@@ -113,7 +116,7 @@ def _is_electrode(words: str, unit: str) -> bool:
 
 
 def among_electrodes(channels: Sequence[Channel]) -> tuple[Channel, ...]:
-    """Names such as P3 and T4 are EEG too, if they stand beside EEG channels in the same unit."""
+    """The channels, with names such as P3 and T4 taken as EEG if they stand beside EEG in the same unit."""
     units = {channel.unit for channel in channels if channel.kind == "eeg"}
     return tuple(
         msgspec.structs.replace(channel, kind="eeg")

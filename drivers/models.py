@@ -21,14 +21,21 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, Val
 
 
 def model_bytes(model: "SoundModel") -> bytes:
+    """The content of a model's file."""
     from skops import io
 
     content = {
-        "format": _FORMAT, "format_version": VERSION, "software": f"fractalung {version('fractalung')}",
-        "classes": list(model.classes), "window_s": model.window_s, "variant": model.variant,
-        "features": list(model.features), "table": model.table, "labels": model.labels,
+        "format": _FORMAT,
+        "format_version": VERSION,
+        "software": f"fractalung {version('fractalung')}",
+        "classes": list(model.classes),
+        "window_s": model.window_s,
+        "variant": model.variant,
+        "features": list(model.features),
+        "table": model.table,
+        "labels": model.labels,
         "calibration": model.calibration,
-    }  # fmt: skip
+    }
     return bytes(io.dumps(content, compression=zipfile.ZIP_DEFLATED))
 
 
@@ -73,9 +80,15 @@ def _rebuilt(content: dict[str, Any]) -> "SoundModel":
     table = np.asarray(content["table"], float)
     labels = np.asarray(content["labels"], np.int64)
     model = SoundModel(
-        tuple(map(str, content["classes"])), float(content["window_s"]), content["variant"], tuple(content["features"]),
-        table, labels, np.asarray(content["calibration"], float), fit_variant(content["variant"], table, labels),
-    )  # fmt: skip
+        tuple(map(str, content["classes"])),
+        float(content["window_s"]),
+        content["variant"],
+        tuple(content["features"]),
+        table,
+        labels,
+        np.asarray(content["calibration"], float),
+        fit_variant(content["variant"], table, labels),
+    )
     if not 0.1 <= model.window_s <= 60:
         raise ValueError("impossible window")
     # Whatever does not fit together fails here, and not at the bedside.

@@ -2,7 +2,10 @@
 
 
 class Pacer:
-    """Deadlines come from the start and the signal played so far, so lateness never adds up to drift."""
+    """Times a replay.
+
+    Deadlines come from the start and the signal played so far, so lateness never adds up to drift.
+    """
 
     def __init__(self, speed: float, span_s: float, started: float) -> None:
         self._speed = speed

@@ -75,9 +75,9 @@ def _between(track: Track, first: float, last: float) -> Iterator[Block]:
 
 
 def _moved(track: Track, first: float, last: float, origin: int, zero: float, from_s: float) -> Iterator[Block]:
-    lead = origin / track.stream.rate - zero
+    head_start = origin / track.stream.rate - zero
     for index, samples, skew in _between(track, max(first, zero + from_s - 1 / track.stream.rate), last):
-        yield Block(index - origin, samples, round(lead + skew, _SKEW_DIGITS) or 0.0)
+        yield Block(index - origin, samples, round(head_start + skew, _SKEW_DIGITS) or 0.0)
 
 
 def _track(track: Track, first: float, last: float, origin: int, zero: float) -> Track:
@@ -94,7 +94,7 @@ def _track(track: Track, first: float, last: float, origin: int, zero: float) ->
     for index, samples, skew in read(0.0):
         if not count:
             start_s = index / rate + skew
-        count = count + len(samples)
+        count += len(samples)
         end_s = (index + len(samples)) / rate + skew
     return Track(track.stream, count, end_s, read, start_s)
 

@@ -10,11 +10,19 @@ STANDARD = {"flow": "L/s", "pressure": "kPa", "volume": "L"}
 FACTORS = {
     "flow": {"L/s": 1.0, "L/min": 1 / 60, "mL/s": 1e-3, "mL/min": 1e-3 / 60, "L/h": 1 / 3600, "m3/s": 1e3},
     "pressure": {
-        "kPa": 1.0, "cmH2O": _CM_H2O, "mbar": 0.1, "hPa": 0.1, "Pa": 1e-3, "mmHg": 0.133322387415,
-        "mmH2O": _CM_H2O / 10, "inH2O": _CM_H2O * 2.54, "bar": 100.0, "psi": 6.894757293168,
+        "kPa": 1.0,
+        "cmH2O": _CM_H2O,
+        "mbar": 0.1,
+        "hPa": 0.1,
+        "Pa": 1e-3,
+        "mmHg": 0.133322387415,
+        "mmH2O": _CM_H2O / 10,
+        "inH2O": _CM_H2O * 2.54,
+        "bar": 100.0,
+        "psi": 6.894757293168,
     },
     "volume": {"L": 1.0, "mL": 1e-3, "m3": 1e3},
-}  # fmt: skip
+}
 
 # ruff: noqa: RUF001 (the Cyrillic letters are meant)
 _RESPELLINGS = (
@@ -38,8 +46,17 @@ _RESPELLINGS = (
     (r"^dm3", "l"),
     (r"/s[.·*]s$", ""),  # LabChart's unit for an integrated flow
 )
-_FROM_CYRILLIC = (("мин", "min"), ("сек", "s"), ("см", "cm"), ("кпа", "kpa"), ("па", "pa"), ("бар", "bar"), ("м", "m"),
-                  ("л", "l"), ("/с", "/s"))  # fmt: skip
+_FROM_CYRILLIC = (
+    ("мин", "min"),
+    ("сек", "s"),
+    ("см", "cm"),
+    ("кпа", "kpa"),
+    ("па", "pa"),
+    ("бар", "bar"),
+    ("м", "m"),
+    ("л", "l"),
+    ("/с", "/s"),
+)
 
 
 def usual_spelling(kind: str, unit: str) -> str | None:

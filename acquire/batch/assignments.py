@@ -22,6 +22,7 @@ class Recipe(msgspec.Struct, frozen=True):
 
     @property
     def flags(self) -> str:
+        """The recipe as a command line would give it."""
         given: dict[str, Sequence[object]] = {
             "set": self.sets,
             "measure": self.measures,
@@ -32,6 +33,7 @@ class Recipe(msgspec.Struct, frozen=True):
         return " ".join(f"--{flag} {value}" for flag, values in given.items() for value in values if value)
 
     def settings(self, base: Settings) -> Settings:
+        """Apply the recipe to `base`, for the analysis of a whole file."""
         return assigned(base, self.sets, self.measures, whole=True)
 
 

@@ -77,6 +77,7 @@ class _Layout:
 
 
 def write_edf(selection: Selection, path: Path) -> list[str]:
+    """Write the selection as EDF+, and return notices on what the format could not keep."""
     streams = selection.streams
     seconds = _record_duration(streams)
     sources = distinct_labels([stream.name for stream in streams], TRANSDUCER_WIDTH)

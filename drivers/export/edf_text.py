@@ -14,7 +14,7 @@ _SHORTEST_WORD = 3
 
 
 def in_ascii(text: str) -> str:
-    """Other scripts are spelt in Latin letters."""
+    """The text in printable ASCII, with other scripts spelt in Latin letters."""
     if not text.isascii():
         from anyascii import anyascii
 
@@ -23,7 +23,7 @@ def in_ascii(text: str) -> str:
 
 
 def distinct_labels(names: Sequence[str], width: int, reserved: Iterable[str] = ()) -> list[str]:
-    """One for each name, of up to `width` characters. A name that fits is its own label."""
+    """A different label for each name, of up to `width` characters. A name that fits is its own label."""
     taken = set(reserved)
     labels = {}
     for name in sorted(names, key=lambda name: name != _shortened(in_ascii(name), width)):
@@ -35,6 +35,7 @@ def distinct_labels(names: Sequence[str], width: int, reserved: Iterable[str] = 
 
 
 def unit_label(channel: Channel) -> str:
+    """The channel's unit in the 8 ASCII characters that EDF allows."""
     if channel.unit.isascii() and len(channel.unit) <= _UNIT_WIDTH:
         return channel.unit
     return usual_spelling(channel.kind, channel.unit) or in_ascii(channel.unit)[:_UNIT_WIDTH]

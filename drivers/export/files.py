@@ -18,7 +18,10 @@ _BY_STREAM = {".wav": write_wav, ".csv": write_csv}
 
 
 def export_signals(selection: Selection, path: Path) -> tuple[list[Path], list[str]]:
-    """Return the files written, and notices. WAV and CSV hold one rate, so each stream gets a file."""
+    """Write the selection in the format that the suffix names.
+
+    Return the files written, and notices. WAV and CSV hold one rate, so each stream gets a file.
+    """
     suffix = path.suffix.lower()
     streams = selection.streams
     if suffix == ".edf":

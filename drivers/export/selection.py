@@ -30,6 +30,7 @@ class Selection:
 
     @property
     def streams(self) -> list[Stream]:
+        """The streams, each with only its selected channels."""
         return [
             msgspec.structs.replace(stream, channels=tuple(stream.channels[i] for i in self.columns[stream.name]))
             for stream in self.recording.streams
@@ -42,6 +43,7 @@ class Selection:
         return [self.screened(marker) for marker in self.recording.markers if self.start <= marker.t <= self.end]
 
     def screened(self, marker: Marker) -> Marker:
+        """The marker without its text, if the export is anonymous."""
         # Free text may well name the subject.
         return msgspec.structs.replace(marker, text=_ANONYMOUS_TEXT) if self.anonymous else marker
 
@@ -64,7 +66,7 @@ def select(
     only: Sequence[str] = (),
     anonymous: bool = False,
 ) -> Selection:
-    """`only` names channels, kinds or streams."""
+    """Choose the part of a recording to export. `only` names channels, kinds or streams."""
     first = recording.start if start is None else max(start, recording.start)
     last = recording.end if end is None else min(end, recording.end)
     if not (first < last and all(math.isfinite(bound or 0) for bound in (start, end))):

@@ -47,7 +47,7 @@ def _write_title(file: TextIO, selection: Selection) -> None:
 
 
 def write_csv(selection: Selection, stream: Stream, path: Path) -> list[str]:
-    """A gap shows as a jump in time, and a missing value as an empty cell."""
+    """Write one stream as CSV. A gap shows as a jump in time, and a missing value as an empty cell."""
     channels = stream.channels
     # After a jump of the clock, twelve digits no longer tell the samples apart.
     row_format = ",".join(["%.12g" if selection.end < 1e6 else "%.16g", *["%.9g"] * len(channels)]) + "\n"
@@ -63,7 +63,7 @@ def write_csv(selection: Selection, stream: Stream, path: Path) -> list[str]:
 
 
 def write_results(selection: Selection, events: Iterable[Event], path: Path) -> None:
-    """One value a row, so that any mix of events fits one table."""
+    """Write events as CSV, one value a row, so that any mix of them fits one table."""
     dropped = {c.name for s in selection.recording.streams for c in s.channels}
     dropped -= {c.name for s in selection.streams for c in s.channels}
     with path.open("w", encoding="utf-8", newline="") as file:

@@ -16,6 +16,7 @@ _LARGEST_WAV = 2**32 - 2**20
 
 
 def write_wav(selection: Selection, stream: Stream, path: Path) -> list[str]:
+    """Write one stream as WAV, and return notices on what the format could not keep."""
     if stream.rate != round(stream.rate):
         raise InputError(f"WAV needs a whole number of hertz, and {stream.name} has {stream.rate:g}. Write EDF or CSV.")
     blocks = selection.blocks(stream)

@@ -34,6 +34,7 @@ class _SoundFile(soundfile.SoundFile):  # type: ignore[misc]
 
 
 def is_audio(_path: Path, head: bytes) -> bool:
+    """Whether the file starts as one of libsndfile's formats does."""
     wave = head[:4] in (b"RIFF", b"RIFX", b"RF64") and head[8:12] == b"WAVE"
     tagged_mp3 = head[:4] in (b"ID3\2", b"ID3\3", b"ID3\4")
     bare_mp3 = len(head) > 1 and head[0] == 0xFF and head[1] & 0xE6 == 0xE2
@@ -42,10 +43,12 @@ def is_audio(_path: Path, head: bytes) -> bool:
 
 
 def sound_names(count: int) -> list[str]:
+    """The names of an audio file's channels."""
     return ["sound"] if count == 1 else [f"sound_{n + 1}" for n in range(count)]
 
 
 def open_audio(path: Path, _hints: Hints) -> Recording:
+    """Open an audio file. Its samples are read as they are needed."""
     with _open(path) as file:
         dtype, full_scale, limits = _ENCODINGS.get(file.subtype, ("float64", 1.0, None))
         names = sound_names(file.channels)

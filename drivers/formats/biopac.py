@@ -19,10 +19,12 @@ from stream_core.signals import Channel, Stream
 
 
 def is_biopac(path: Path, _head: bytes) -> bool:
+    """Whether the file has AcqKnowledge's suffix."""
     return path.suffix.lower() == ".acq"
 
 
 def open_biopac(path: Path, _hints: Hints) -> Recording:
+    """Open an AcqKnowledge file, with its events as markers."""
     with library("bioread", "BIOPAC") as bioread, path.open("rb") as file:
         reader = bioread.reader.Reader.read(file)
         data = reader.datafile

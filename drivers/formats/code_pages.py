@@ -20,14 +20,14 @@ _LETTERS_SHOWN = 60
 
 
 class Decoded(NamedTuple):
-    """`notice` is empty unless the encoding is a guess, or some bytes fit none."""
+    """A file's text. `notice` is empty unless the encoding is a guess, or some bytes fit none."""
 
     text: str
     notice: str
 
 
 def decode(content: bytes) -> Decoded:
-    """The text, with Unix line ends."""
+    """Turn a file's bytes into text with Unix line ends."""
     encoding = _unicode_encoding(content) or _guess_code_page(content)
     text = re.sub(r"\r+\n|\r", "\n", content.decode(encoding, "replace")).rstrip("\x1a")
     if not encoding.startswith("utf"):

@@ -35,9 +35,9 @@ def combine(files: Sequence[tuple[Path, Recording]]) -> Recording:
         for marker in each.markers
     )
     # Take the test's details from a Fractalung recording, if there is one among the files.
-    lead = next((each for each in recordings if each.stored_events), recordings[delays.index(0)])
+    main = next((each for each in recordings if each.stored_events), recordings[delays.index(0)])
     combined = replace(
-        lead,
+        main,
         format=" + ".join(dict.fromkeys(each.format for each in recordings)),
         tracks=tuple(_with_unique_names(owned)),
         notices=tuple(notices),

@@ -6,14 +6,46 @@ from stream_core.errors import InputError
 
 MAX_FILES = 100_000
 SUFFIXES = (
-    ".wav", ".flac", ".ogg", ".opus", ".mp3", ".aif", ".aiff", ".caf", ".m4a", ".mp4", ".aac", ".3gp", ".webm", ".weba",
-    ".edf", ".bdf", ".mcap", ".hea", ".acq", ".mat", ".npy", ".npz", ".tdms", ".xdf", ".xdfz", ".xdf.gz", ".lvm",
-    ".csv", ".tsv", ".txt", ".xlsx", ".hrm", ".csv.gz", ".tsv.gz", ".txt.gz",
-)  # fmt: skip
+    ".wav",
+    ".flac",
+    ".ogg",
+    ".opus",
+    ".mp3",
+    ".aif",
+    ".aiff",
+    ".caf",
+    ".m4a",
+    ".mp4",
+    ".aac",
+    ".3gp",
+    ".webm",
+    ".weba",
+    ".edf",
+    ".bdf",
+    ".mcap",
+    ".hea",
+    ".acq",
+    ".mat",
+    ".npy",
+    ".npz",
+    ".tdms",
+    ".xdf",
+    ".xdfz",
+    ".xdf.gz",
+    ".lvm",
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".xlsx",
+    ".hrm",
+    ".csv.gz",
+    ".tsv.gz",
+    ".txt.gz",
+)
 
 
 def signal_files(folder: Path, without: Path | None = None) -> list[Path]:
-    """At any depth, by their suffix. Hidden files are left out, as is all under the folder `without`."""
+    """List the signal files at any depth, by their suffix. Hidden files and all under `without` are left out."""
     found: list[Path] = []
     for path in folder.rglob("*"):
         hidden = any(part.startswith((".", "~$", "__MACOSX")) for part in path.relative_to(folder).parts)

@@ -40,7 +40,7 @@ class _Sound:
 
 
 def open_media(path: Path, _hints: Hints) -> Recording:
-    """It is decoded once, since a browser states no duration and such a file cannot be sought in."""
+    """Decode the first sound track, once: a browser states no duration, and such a file cannot be sought in."""
     notices: list[str] = []
     with library("av", "m4a or webm") as av:
         with path.open("rb") as file, _container(av, file) as container:
@@ -64,7 +64,7 @@ def open_media(path: Path, _hints: Hints) -> Recording:
 
 
 def _container(av: Any, file: Any) -> Any:
-    """The format is stated, so that the file can never be taken for a playlist that leads to others."""
+    """Open the file. Its format is stated, so that it is never taken for a playlist that leads to others."""
     head = file.read(8)
     file.seek(0)
     kind = "mov" if head[4:] == b"ftyp" else "aac" if head[0] == 0xFF else "matroska"
@@ -82,7 +82,7 @@ def _container(av: Any, file: Any) -> Any:
 
 
 def _packets(av: Any, container: Any) -> Iterator[Any]:
-    """Those before any break in the file."""
+    """The sound's packets, up to any break in the file."""
     with suppress(av.FFmpegError, OSError):
         yield from container.demux(container.streams.audio[0])
 
@@ -151,7 +151,7 @@ def _is_last(packet: Any) -> bool:
 
 
 def _fractions(frame: Any) -> Floats:
-    """Of full scale, shape (samples, channels)."""
+    """A frame's samples in fractions of full scale, shape (samples, channels)."""
     raw = frame.to_ndarray()
     raw = raw.T if frame.format.is_planar else raw.reshape(frame.samples, -1)
     if raw.dtype.kind == "f":

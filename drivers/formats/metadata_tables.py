@@ -24,15 +24,46 @@ _HEADER_WITHIN = 30
 _SEPARATORS = ("\t", ";", ",", "|")
 
 FILE_TITLES = (
-    "file", "filename", "path", "recording", "file_path", "fname", "audio_file", "audio_filename", "audio_path",
-    "wav_file", "wav_path", "sound_file", "recording_file", "recording_path", "begin_path", "begin_file", "files",
-    "wav", "audio", "record", "datei", "dateiname", "fichier", "archivo",
-)  # fmt: skip
+    "file",
+    "filename",
+    "path",
+    "recording",
+    "file_path",
+    "fname",
+    "audio_file",
+    "audio_filename",
+    "audio_path",
+    "wav_file",
+    "wav_path",
+    "sound_file",
+    "recording_file",
+    "recording_path",
+    "begin_path",
+    "begin_file",
+    "files",
+    "wav",
+    "audio",
+    "record",
+    "datei",
+    "dateiname",
+    "fichier",
+    "archivo",
+)
 _NUMBERED = ("", "_id", "_no", "_nr", "_num", "_number", "_code", "_name")
 PERSON_TITLES = (
     *(who + ending for who in ("subject", "patient", "participant", "person", "volunteer") for ending in _NUMBERED),
-    "subj", "subj_id", "sub", "sub_id", "pat_id", "pt_id", "pid", "usubjid", "proband", "sujet", "paciente",
-)  # fmt: skip
+    "subj",
+    "subj_id",
+    "sub",
+    "sub_id",
+    "pat_id",
+    "pt_id",
+    "pid",
+    "usubjid",
+    "proband",
+    "sujet",
+    "paciente",
+)
 
 Titles = Mapping[str, Sequence[str]]
 """For each key, the titles that its column may have, the best first. Case, spaces and punctuation do not count."""
@@ -41,7 +72,10 @@ _Line = tuple[int, list[str]]
 
 @dataclass(frozen=True, slots=True)
 class Records:
-    """`rows` go by line number, and hold the cells of the columns that were found. `unused` names the others."""
+    """A table's rows.
+
+    `rows` go by line number, and hold the cells of the columns that were found. `unused` names the others.
+    """
 
     folder: Path
     separator: str
@@ -49,7 +83,7 @@ class Records:
     unused: tuple[str, ...]
 
     def path_of(self, cell: str) -> Path:
-        """Relative to the table. Windows' backslashes work everywhere."""
+        """The file that a cell names, relative to the table. Windows' backslashes work everywhere."""
         return path if (path := self.folder / cell).exists() else self.folder / cell.replace("\\", "/")
 
 

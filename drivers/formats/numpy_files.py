@@ -19,6 +19,7 @@ from stream_core.numeric.arrays import Samples
 
 
 def open_numpy(path: Path, hints: Hints) -> Recording:
+    """Open one array, or an archive of arrays."""
     notices: list[str] = []
     with reading("NumPy"), warnings.catch_warnings(action="ignore"), path.open("rb") as file:
         is_archive = file.read(2) == b"PK"

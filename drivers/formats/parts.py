@@ -20,7 +20,7 @@ def split_part(path: Path) -> tuple[Path, str]:
 
 
 def steps_of(name: str) -> tuple[str, ...]:
-    """The same for "data(1).Flow", "data.1.flow" and "data/1/Flow"."""
+    """Split a part's name into its steps, which are the same for "data(1).Flow", "data.1.flow" and "data/1/Flow"."""
     return tuple(step.strip() for step in re.findall(r"[^.(){}\[\]/\\]+", name.casefold()))
 
 

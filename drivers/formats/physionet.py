@@ -18,10 +18,12 @@ from stream_core.signals import Channel, Stream
 
 
 def is_wfdb(path: Path, _head: bytes) -> bool:
+    """Whether the file is a WFDB header, or belongs to one beside it."""
     return path.suffix == ".hea" or (path.suffix in (".dat", ".mat", ".atr") and path.with_suffix(".hea").is_file())
 
 
 def open_wfdb(path: Path, _hints: Hints) -> Recording:
+    """Open a WFDB record, with its annotation files as markers."""
     if path.suffix == ".atr":
         raise InputError(f"This holds the labels of beats, and no signal. Open {path.stem}.hea.")
     name = str(path.absolute().with_suffix(""))
@@ -67,7 +69,7 @@ def _frames_present(wfdb: Any, name: str, stated: int, notices: list[str]) -> in
 def _read(
     name: str, positions: list[int], frames: int | None, frame_rate: float, per_frame: int, from_s: float
 ) -> Iterator[Block]:
-    """A header that gives no length can only be read whole."""
+    """Read the signals at `positions`. A record whose header gives no length can only be read whole."""
     step = max(1, BLOCK_VALUES // (per_frame * len(positions)))
     for first in range(int(from_s * frame_rate), frames, step) if frames else [0]:
         with library("wfdb", "WFDB") as wfdb:

@@ -24,6 +24,7 @@ _CUT = "The file is damaged or cut short. The samples before that are read."
 
 
 def open_tdms(path: Path, hints: Hints) -> Recording:
+    """Open a TDMS file, up to any damage."""
     with library("nptdms", "TDMS") as nptdms, logged("nptdms") as complaints, path.open("rb") as file:
         nptdms.log.log_manager.console_handler.setLevel(logging.CRITICAL)
         size = path.stat().st_size

@@ -18,7 +18,7 @@ _KNOWN_DEFINITION = re.compile(rb"## (time resolution: [1-9]|annotation type def
 
 
 def read_markers(header: Path, signal_files: Collection[str], rate: float, notices: list[str]) -> tuple[Marker, ...]:
-    """From every annotation file beside `header`. With several, each marker starts with its annotator's name."""
+    """Read every annotation file beside `header`. With several, each marker starts with its annotator's name."""
     found = {}
     for path in sorted(header.parent.glob(f"{glob.escape(header.stem)}.*")):
         is_other = path.name in signal_files or path.suffix.lower() in (*SUFFIXES, ".dat")

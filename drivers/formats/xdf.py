@@ -15,7 +15,7 @@ from drivers.formats.arrays.stamps import EvenClock, even_clock
 from drivers.formats.arrays.tracks import Run, checked_rate, track_of
 from drivers.formats.extra import library, logged
 from drivers.formats.parts import chosen
-from drivers.formats.xdf_chunks import sound_chunks
+from drivers.formats.xdf_chunks import intact_chunks
 from drivers.kinds import Hints, infer_kind
 from drivers.recording import Recording, Track
 from stream_core.errors import InputError
@@ -46,12 +46,13 @@ class _Stream:
 
 
 def open_xdf(path: Path, hints: Hints) -> Recording:
+    """Open an XDF file, with all its streams on the recorder's clock."""
     notices: list[str] = []
     with library("pyxdf", "XDF") as pyxdf, logged("pyxdf") as complaints, np.errstate(all="ignore"):
         # Its own evening of the times would close every gap of under 500 samples.
-        found, _ = pyxdf.load_xdf(io.BytesIO(sound_chunks(path, notices)), dejitter_timestamps=False)
+        found, _ = pyxdf.load_xdf(io.BytesIO(intact_chunks(path, notices)), dejitter_timestamps=False)
         if not notices and any("corrupt" in text for text in complaints):
-            notices.append("The file is damaged. The samples in its sound parts are read.")
+            notices.append("The file is damaged. The samples in its intact parts are read.")
         if any("cannot be used" in text for text in complaints):
             notices.append("The clock of a stream could not be matched to the others, so its times may be shifted.")
         streams = _streams(found, notices)

@@ -1,4 +1,4 @@
-"""The sound chunks of an XDF file. pyxdf sets memory aside for as many samples as a chunk claims."""
+"""The intact chunks of an XDF file. pyxdf sets memory aside for as many samples as a chunk claims."""
 
 import gzip
 import re
@@ -16,7 +16,7 @@ _BOUNDARY_MARK = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
 _MOST_CHANNELS = 100_000
 
 
-def sound_chunks(path: Path, notices: list[str]) -> bytes:
+def intact_chunks(path: Path, notices: list[str]) -> bytes:
     """The file's content, without the parts that are damaged."""
     content, is_cut = _unpacked(path)
     if not content.startswith(MAGIC):
@@ -28,7 +28,7 @@ def sound_chunks(path: Path, notices: list[str]) -> bytes:
     kept = [view[:position]]
     while position < len(content):
         length, start = _count(view, position)
-        if 2 <= length <= len(content) - start and _is_sound(view[start : start + length], widths, len(content)):
+        if 2 <= length <= len(content) - start and _is_intact(view[start : start + length], widths, len(content)):
             kept.append(view[position : start + length])
             position = start + length
         else:
@@ -37,7 +37,7 @@ def sound_chunks(path: Path, notices: list[str]) -> bytes:
             position = len(content) if mark < 0 else mark + len(_BOUNDARY_MARK)
     if not damaged:
         return content
-    notices.append("The file is damaged or cut short. The samples in its sound parts are read.")
+    notices.append("The file is damaged or cut short. The samples in its intact parts are read.")
     return b"".join(kept)
 
 
@@ -62,7 +62,7 @@ def _count(view: memoryview, position: int) -> tuple[int, int]:
     return int.from_bytes(view[position + 1 : end], "little") if width in (1, 4, 8) else -1, end
 
 
-def _is_sound(chunk: memoryview, widths: dict[bytes, int], file_bytes: int) -> bool:
+def _is_intact(chunk: memoryview, widths: dict[bytes, int], file_bytes: int) -> bool:
     """`widths` collects each stream's number of channels."""
     tag = int.from_bytes(chunk[:2], "little")
     stream = bytes(chunk[2:6])

@@ -56,6 +56,7 @@ def _print_list(what: str, entries: list[tuple[float, str]]) -> None:
 
 
 def describe(path: Path, recording: "Recording") -> dict[str, Any]:
+    """What `info --json` says of a recording, apart from its gaps."""
     return {
         "file": printable(path),
         "format": recording.format,
@@ -76,5 +77,6 @@ def describe(path: Path, recording: "Recording") -> dict[str, Any]:
 
 
 def headline(description: dict[str, Any]) -> str:
+    """The file's name, format and length in one line."""
     simulated = ", simulated" if description["simulated"] else ""
     return f"{description['file']}: {description['format']}, {description['duration_s']:g} s{simulated}"

@@ -56,15 +56,17 @@ class Series:
 
     @property
     def path(self) -> str:
+        """Its full name in the file."""
         return f"{self.folder}.{self.name}" if self.folder else self.name
 
     @property
     def length(self) -> int:
+        """Its number of samples."""
         return len(self.columns[0])
 
     @property
     def is_time(self) -> bool:
-        """A temperature may be called T too, but does not keep rising."""
+        """Whether it holds times. A temperature may be called T too, but does not keep rising."""
         if len(self.columns) > 1 or not _TIME_NAME.fullmatch(self.name):
             return False
         steps = np.diff(self.columns[0][:5000].astype(float))
@@ -87,6 +89,7 @@ def tracks_of(path: Path, series: Sequence[Series], hints: Hints, notices: list[
 
 
 def listed(names: Iterable[str]) -> str:
+    """The first few names with commas between them, and how many more there are."""
     names = list(names)
     more = f" and {len(names) - _MOST_NAMED} more" if names[_MOST_NAMED:] else ""
     return ", ".join(names[:_MOST_NAMED]) + more

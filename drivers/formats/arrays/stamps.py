@@ -14,7 +14,10 @@ from stream_core.numeric.arrays import Floats, Samples
 
 @dataclass(frozen=True, slots=True)
 class EvenClock:
-    """In the unit of the stamps. `start` is the first sample's time, and `gaps` gives the time lost before a row."""
+    """A steady clock, fitted to time stamps.
+
+    In the unit of the stamps. `start` is the first sample's time, and `gaps` gives the time lost before a row.
+    """
 
     start: float
     period: float
@@ -22,9 +25,11 @@ class EvenClock:
     gaps: dict[int, float]
 
     def rate(self, unit_s: float = 1.0) -> float:
+        """Its rate in Hz, with no more digits than the stamps support."""
         return roundest(1 / (self.period * unit_s), min(0.005, max(1e-9, self.error)))
 
     def runs(self, columns: Sequence[Samples]) -> list[Run]:
+        """Cut the columns at the gaps."""
         runs = []
         lost = 0
         for start, stop in pairwise([0, *self.gaps, len(columns[0])]):
@@ -34,7 +39,7 @@ class EvenClock:
 
 
 def even_clock(times: Floats, unit_s: float | None, expected_hz: float | None = None) -> EvenClock | None:
-    """None if the times are not those of one rate. They may jitter."""
+    """Fit a steady clock to times that may jitter. None if they are not those of one rate."""
     if times.size < 2 or not np.all(np.abs(times) < 1e19):
         return None
     rising = np.maximum.accumulate(times)

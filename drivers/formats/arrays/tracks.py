@@ -23,18 +23,19 @@ class Run(NamedTuple):
 
     @property
     def end(self) -> int:
+        """The index after its last sample."""
         return self.first + len(self.columns[0])
 
 
 def checked_rate(rate: float) -> float:
-    """Without the error that comes from inverting a period."""
+    """The rate without the error that comes from inverting a period. Raises InputError if it is out of range."""
     if not MIN_RATE_HZ <= rate <= MAX_RATE_HZ:
         raise InputError(f"It gives a rate of {rate:g} Hz; the rate must be {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz.")
     return float(round(rate)) if abs(round(rate) / rate - 1) < 2e-7 else float(f"{rate:.10g}")
 
 
 def track_of(name: str, rate: float, channels: Sequence[Channel], runs: Sequence[Run]) -> Track:
-    """`runs` are in order of time, and none is empty."""
+    """Make a track of `runs`, which are in order of time and not empty."""
     # NumPy's scalars cannot go on the bus.
     runs = [Run(int(first), columns, float(skew)) for first, columns, skew in runs]
     start_s = runs[0].first / rate + runs[0].skew

@@ -20,9 +20,23 @@ Variables = Mapping[str, Value]
 """By their full names, such as data(2).flow."""
 
 _RATES = (
-    "fs", "srate", "samplerate", "samplingrate", "samplingfrequency", "samplefrequency", "samplingfreq", "samplefreq",
-    "sampfreq", "samprate", "sfreq", "fsample", "fsamp", "sr", "rate", "hz",
-)  # fmt: skip
+    "fs",
+    "srate",
+    "samplerate",
+    "samplingrate",
+    "samplingfrequency",
+    "samplefrequency",
+    "samplingfreq",
+    "samplefreq",
+    "sampfreq",
+    "samprate",
+    "sfreq",
+    "fsample",
+    "fsamp",
+    "sr",
+    "rate",
+    "hz",
+)
 # A rate's name, and for a period the number of its units in a second.
 _RATE_NAMES = {name + unit: 0 for name in _RATES for unit in ("", "hz")} | {
     name + unit: per_s
@@ -30,8 +44,19 @@ _RATE_NAMES = {name + unit: 0 for name in _RATES for unit in ("", "hz")} | {
     for unit, per_s in (("", 1), ("s", 1), ("ms", 1000))
 }
 _UNITS = ("units", "unit")
-_LABELS = ("labels", "label", "channelnames", "channellabels", "channames", "chnames", "channels", "names", "titles",
-           "title", "name")  # fmt: skip
+_LABELS = (
+    "labels",
+    "label",
+    "channelnames",
+    "channellabels",
+    "channames",
+    "chnames",
+    "channels",
+    "names",
+    "titles",
+    "title",
+    "name",
+)
 _NAMELESS = re.compile(r"values?|data|signal|samples|y", re.IGNORECASE)
 _SHORTEST_SIGNAL = 8
 
@@ -40,6 +65,7 @@ _Folder = dict[str, tuple[str, Value]]
 
 
 def signal_tracks(path: Path, variables: Variables, hints: Hints, notices: list[str]) -> tuple[Track, ...]:
+    """Find the signals among a file's variables, and make tracks of them."""
     folders = defaultdict[str, _Folder](dict)
     for name, value in variables.items():
         folder, _, own = name.rpartition(".")

@@ -20,6 +20,8 @@ FULL_NAME = "Channel name: "
 
 @dataclass(frozen=True, slots=True)
 class Signal:
+    """What the header says of one signal. `length` is its number of samples in a record."""
+
     label: str
     transducer: str
     unit: str
@@ -31,11 +33,14 @@ class Signal:
 
     @property
     def holds_annotations(self) -> bool:
+        """Whether it carries text in place of samples."""
         return self.label in ("EDF Annotations", "BDF Annotations")
 
 
 @dataclass(frozen=True, slots=True)
 class Header:
+    """What the header says of the file. `duration` is that of one record, in seconds."""
+
     name: str
     recording: str
     started: datetime | None
@@ -46,18 +51,22 @@ class Header:
 
     @property
     def sample_bytes(self) -> int:
+        """The size of one sample."""
         return 3 if self.name == "BDF" else 2
 
     @property
     def size(self) -> int:
+        """The size of the header, in bytes."""
         return 256 * (1 + len(self.signals))
 
     @property
     def record_bytes(self) -> int:
+        """The size of one record."""
         return self.sample_bytes * sum(signal.length for signal in self.signals)
 
 
 def read_header(file: BinaryIO) -> Header:
+    """Read the header from the start of a file. Raises InputError if it is damaged."""
     fixed = file.read(256)
     count = int(_number(fixed[252:256], "number of signals", 1, _MAX_SIGNALS))
     columns = [[file.read(width) for _ in range(count)] for width in SIGNAL_FIELDS]

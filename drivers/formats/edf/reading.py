@@ -29,10 +29,12 @@ _Run = tuple[int, int, float]
 
 
 def is_edf(_path: Path, head: bytes) -> bool:
+    """Whether the file starts as EDF or BDF does."""
     return head[:8] == b"\xffBIOSEMI" or (head[:8] == b"0       " and b"\n" not in head[:256])
 
 
 def open_edf(path: Path, _hints: Hints) -> Recording:
+    """Open an EDF or BDF file. Its samples are read as they are needed."""
     with path.open("rb") as file:
         header = read_header(file)
         whole, spare = divmod(path.stat().st_size - header.size, max(1, header.record_bytes))
@@ -127,7 +129,8 @@ def _track(
 
 
 def _channel(signal: Signal, rate: float, notices: list[str]) -> Channel:
-    (low, high), (bottom, top) = signal.digital, signal.physical
+    low, high = signal.digital
+    bottom, top = signal.physical
     if low >= high or bottom == top:
         notices.append(f"{signal.label!r} has no valid calibration, so its raw counts are used.")
         return Channel(signal.label, infer_kind(signal.label, "", rate))

@@ -43,10 +43,12 @@ class _Block:
 
 
 def is_labchart_export(variables: Variables) -> bool:
+    """Whether these are the variables of either of LabChart's layouts."""
     return {"data", "datastart", "dataend", "samplerate"} <= set(variables) or bool(_block_numbers(variables))
 
 
 def labchart_recording(variables: Variables, part: str, notices: list[str]) -> Recording:
+    """Make one recording of the export's blocks, or of those that `part` names."""
     blocks = _from_vector(variables) if "datastart" in variables else _from_matrices(variables)
     blocks = {name: block for name, block in blocks.items() if block.pieces}
     if not blocks:
@@ -104,8 +106,11 @@ def _from_vector(variables: Variables) -> dict[str, _Block]:
         values = _numbers(variables, name).astype(float)
         return np.broadcast_to(values if values.size else otherwise, starts.shape)
 
-    ends, rates, unit_numbers = table("dataend", 0), table("samplerate", 0), table("unittextmap", 0)
-    gains, offsets = table("scaleunits", 1), table("scaleoffset", 0)
+    ends = table("dataend", 0)
+    rates = table("samplerate", 0)
+    unit_numbers = table("unittextmap", 0)
+    gains = table("scaleunits", 1)
+    offsets = table("scaleoffset", 0)
     blocks = [_Block() for _ in range(starts.shape[1])]
     places = list(zip(*np.nonzero((starts >= 1) & (ends >= starts)), strict=True))
     if sum(ends[at] - starts[at] + 1 for at in places) > data.size or any(ends[at] > data.size for at in places):

@@ -17,6 +17,7 @@ _PER_SECOND = {"ms": 1e3, "msec": 1e3, "milliseconds": 1e3, "s": 1.0, "sec": 1.0
 
 
 def open_matlab(path: Path, hints: Hints) -> Recording:
+    """Open a MATLAB file of any version."""
     notices: list[str] = []
     with path.open("rb") as file:
         is_hdf5 = file.read(516)[512:] == b"\x89HDF"

@@ -34,6 +34,7 @@ _COMPLEX = 0x800
 
 
 def load(path: Path, notices: list[str]) -> dict[str, Value]:
+    """Read every variable, with structs and cells flattened into full names."""
     from scipy.io import loadmat
 
     with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
@@ -75,7 +76,7 @@ def _flat(name: str, value: Any) -> Iterator[tuple[str, Value]]:
 
 
 def _intact_bytes(file: BinaryIO, size: int) -> int:
-    """Where the sound variables end. SciPy trusts every size and type, and crashes on a wrong one."""
+    """Where the intact variables end. SciPy trusts every size and type, and crashes on a wrong one."""
     file.seek(_HEADER_BYTES - 2)
     checker = _Checker(file, "<" if file.read(2) == b"IM" else ">", size)
     position = _HEADER_BYTES
@@ -92,6 +93,8 @@ class _DamageError(Exception):
 
 
 class _Checker:
+    """Walks through the file's elements without loading them, to see that each is what it claims to be."""
+
     def __init__(self, file: BinaryIO, order: str, size: int) -> None:
         self._file = file
         self._order = order

@@ -19,6 +19,7 @@ _Found = Iterator[tuple[str, Value]]
 
 
 def load(path: Path) -> dict[str, Value]:
+    """Read every variable, with structs and cells flattened into full names."""
     with library("h5py", "MATLAB 7.3") as h5py, path.open("rb") as file, h5py.File(file, "r") as root:
         walk = _Walk(h5py, root, path.stat().st_size)
         members = walk.members(root)
@@ -26,7 +27,10 @@ def load(path: Path) -> dict[str, Value]:
 
 
 class _Walk:
-    """HDF5 lists MATLAB's dimensions in reverse, so its order of elements is MATLAB's own."""
+    """Flattens the file's tree.
+
+    HDF5 lists MATLAB's dimensions in reverse, so its order of elements is MATLAB's own.
+    """
 
     def __init__(self, h5py: Any, root: Any, size: int) -> None:
         self._h5py = h5py

@@ -22,10 +22,12 @@ _STEP_WITHIN = 30
 
 
 def is_acqknowledge(_path: Path, head: bytes) -> bool:
+    """Whether the text starts with AcqKnowledge's lines for the step and the number of channels."""
     return _HEADER.search(decode_head(head).replace("\r", "\n")) is not None
 
 
 def open_acqknowledge(path: Path, hints: Hints) -> Recording:
+    """Open the export, with names, units and rate from its header."""
     with closing(numbered_lines(path)) as lines:
         head = [line.rstrip("\t,; ") for _, line in islice(lines, _STEP_WITHIN + 2 * MAX_CHANNELS)]
     at, match = next(((n, m) for n in range(len(head)) if (m := _HEADER.match("\n".join(head[n : n + 2])))), (0, None))

@@ -22,6 +22,7 @@ _LEVELS = 4
 
 
 def is_bids(path: Path, _head: bytes) -> bool:
+    """Whether the file is named as BIDS requires, and has a JSON file that describes it."""
     stem = _stem(path)
     if stem == path.name:
         return False
@@ -29,6 +30,7 @@ def is_bids(path: Path, _head: bytes) -> bool:
 
 
 def open_bids(path: Path, hints: Hints) -> Recording:
+    """Open the table, with names, units and rate from its JSON files."""
     sidecars = _sidecars(path)
     described: dict[str, Any] = {}
     for sidecar in sidecars:
@@ -64,7 +66,7 @@ def _stem(path: Path) -> str:
 
 
 def _sidecars(path: Path) -> list[Path]:
-    """The most general first. A JSON file applies if every part of its name is also in the recording's."""
+    """The JSON files whose name has only parts of the recording's name, the most general first."""
     parts = _stem(path).split("_")
     folders = path.absolute().parents[:_LEVELS]
     top = next((n for n, folder in enumerate(folders) if (folder / "dataset_description.json").is_file()), 0)

@@ -38,14 +38,17 @@ def _bare(cell: str) -> str:
 # A head is judged several times over.
 @lru_cache(maxsize=4096)
 def looks_numeric(cell: str) -> bool:
+    """Whether the cell is a number, with either decimal mark."""
     return _NUMBER.fullmatch(_bare(cell)) is not None
 
 
 def looks_like_clock(cell: str) -> bool:
+    """Whether the cell is a time of day or a duration, with or without a date."""
     return len(cell) < 64 and _CLOCK.fullmatch(cell) is not None
 
 
 def is_value(cell: str) -> bool:
+    """Whether the cell is a number or a clock time."""
     return looks_numeric(cell) or looks_like_clock(cell)
 
 
@@ -100,6 +103,7 @@ class Clock:
         self._minute = 0.0
 
     def seconds(self, cell: str) -> float:
+        """The next stamp in seconds; NaN if the cell is blank. Raises ValueError if it is no stamp."""
         if cell.startswith(self._before) and cell.endswith(self._after):
             seconds = cell[len(self._before) : len(cell) - len(self._after)]
             if _SECONDS_ALONE.fullmatch(seconds):

@@ -32,7 +32,7 @@ _UNEVEN = 0.05
 
 @dataclass(frozen=True, slots=True)
 class ClockFit:
-    """Times are in the unit of the stamps.
+    """An even clock and its gaps. Times are in the unit of the stamps.
 
     Attributes
     ----------
@@ -59,7 +59,10 @@ class ClockFit:
 
 
 def fit_clock(stamps: Spool, unit_s: float | None, expected_hz: float | None) -> ClockFit | None:
-    """None if the stamps do not rise. The expected rate settles what the stamps alone leave open."""
+    """Fit an even clock.
+
+    None if the stamps do not rise. The expected rate settles what the stamps alone leave open.
+    """
     times = stamps.column(0, 0, _BLOCK_ROWS)
     steps = np.diff(times)
     if not steps.size or times[-1] <= times[0]:
@@ -101,7 +104,7 @@ def _loses_at_random(fit: ClockFit) -> bool:
 
 
 def _mean_step(steps: Floats, long_step: float) -> float:
-    """Over enough rows for bursts to average out, and without the pauses."""
+    """The mean time from row to row, over enough rows for bursts to average out, and without the pauses."""
     closed = np.concatenate(([0], np.where(steps > 5 * long_step, 0, steps).cumsum()))
     lag = max(1, min(closed.size // 4, _MARGIN_ROWS))
     return float(np.median(closed[lag:] - closed[:-lag])) / lag or float(steps.mean())
@@ -132,7 +135,10 @@ def _fit_once(stamps: Spool, period: float) -> ClockFit:
     origin = stamps.column(0, 0, 1)[0]
     gaps: list[Floats] = [np.empty((2, 0))]
     earliest: list[Floats] = []
-    jitter = latest = closed = spread = 0.0
+    jitter = 0.0
+    latest = 0.0
+    closed = 0.0
+    spread = 0.0
     for start in range(0, count, _BLOCK_ROWS):
         first = max(0, start - _MARGIN_ROWS // 8)
         stop = min(count, start + _BLOCK_ROWS)

@@ -29,13 +29,14 @@ class Timer:
 
 @dataclass(frozen=True, slots=True)
 class Roles:
-    """`signals` go by their place in the spool."""
+    """A table's clock, and its signals by their place in the spool."""
 
     timer: Timer | None
     signals: dict[int, Column]
 
 
 def find_roles(columns: Sequence[Column], numbers: Numbers, hints: Hints, notices: list[str]) -> Roles:
+    """Tell the table's clock from its signals, and note the columns that are neither."""
     sample = numbers.spool.rows(0, SAMPLE_ROWS)
     wanted = {override.name.lower() for override in hints.overrides}
     first = next((column for column in columns if not column.stamps), None)

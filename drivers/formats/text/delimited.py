@@ -25,11 +25,13 @@ _LEAST_VALUES_IN_ONE_LINE = 16
 
 
 def is_text(_path: Path, head: bytes) -> bool:
+    """Whether the file's start has hardly any control characters."""
     text = decode_head(head)
     return sum(letter < " " and letter not in "\t\r\n\x1a" for letter in text) <= 1 + len(text) // 100
 
 
 def open_text(path: Path, hints: Hints) -> Recording:
+    """Open text as a log if it is one, and otherwise as a table."""
     if channels := _channels_along_lines(path):
         return open_table(path, Table("delimited text, one channel a line", partial(_turned, channels)), hints)
     table = Table("delimited text", partial(numbered_lines, path), partial(file_passages, path))
@@ -85,6 +87,6 @@ def _channels_along_lines(path: Path) -> list[list[str]]:
 
 
 def _turned(channels: list[list[str]]) -> Lines:
-    """Each is numbered by its place in the line."""
+    """The channels as lines of one sample each, numbered by the sample's place in the file's line."""
     for number, cells in enumerate(zip_longest(*channels, fillvalue=""), 1):
         yield number, "\t".join(cells)

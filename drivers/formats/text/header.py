@@ -16,6 +16,8 @@ _SHORT_NAME_LETTERS = 4
 
 
 class Row(NamedTuple):
+    """One line of the file, with its number and its cells."""
+
     number: int
     line: str
     cells: list[str]
@@ -29,7 +31,7 @@ class Header(NamedTuple):
 
 
 def find_header(above: Sequence[Row], data: Sequence[Row], width: int, separator: str) -> Header:
-    """Banners and settings may stand over the header and under it."""
+    """Find the names and units among the lines over the data, where banners and settings may also stand."""
     # A word that also starts lines among the data is a marker, not a name.
     repeats = [row.cells for row in above]
     markers = {cells[0] for _, _, cells in data if cells[0] and not is_value(cells[0]) and cells not in repeats}

@@ -25,7 +25,7 @@ _LOOK_AHEAD_BEATS = 16
 
 
 def beat_track(path: Path, roles: Roles, numbers: Numbers, hints: Hints, notices: list[str]) -> Track | None:
-    """None unless a column holds RR intervals."""
+    """Make a track of the table's RR intervals. None if it has none."""
     if (found := _find_intervals(path, roles, numbers.spool.rows(0, SAMPLE_ROWS), hints)) is None:
         return None
     place, unit = found
@@ -79,7 +79,7 @@ def beat_track(path: Path, roles: Roles, numbers: Numbers, hints: Hints, notices
 
 
 def _find_intervals(path: Path, roles: Roles, sample: Floats, hints: Hints) -> tuple[int, str] | None:
-    """Their place and unit. Values alone cannot tell: a converter's counts look the same."""
+    """The place and unit of a column of RR intervals. Values alone cannot tell: a converter's counts look alike."""
     places = list(roles.signals)
     labels = [column.label for column in roles.signals.values()]
     if said := next((override for override in hints.overrides if override.kind == "rr"), None):

@@ -66,12 +66,13 @@ class _Section:
 
 
 def is_labchart(_path: Path, head: bytes) -> bool:
-    """With less of its header than this, the export is read as a plain table."""
+    """Whether the text has LabChart's block header. With only a part of that, it is read as a plain table."""
     text = decode_head(head)
     return re.search(r"(^|[\r\n])Interval=\t", text) is not None and "ChannelTitle=" in text
 
 
 def open_labchart(path: Path, _hints: Hints) -> Recording:
+    """Open the export, with gaps between its blocks and its comments as markers."""
     sections: list[_Section] = []
     total = sum(1 for _ in _rows(path, sections))
     sections = [section for section in sections if section.rows]
@@ -93,7 +94,8 @@ def open_labchart(path: Path, _hints: Hints) -> Recording:
         # Sampling stopped between blocks, so they are never joined.
         untimed |= index < end
         jumps[position] = max(index, end + 1)
-        position, end = position + section.rows, jumps[position] + section.rows
+        end = jumps[position] + section.rows
+        position += section.rows
 
     notices = [f"The {len(sections)} blocks are kept apart by gaps."] if jumps else []
     if untimed:

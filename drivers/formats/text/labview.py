@@ -17,10 +17,12 @@ _TIME_COLUMN = "X_Value"
 
 
 def is_labview(_path: Path, head: bytes) -> bool:
+    """Whether the text starts with LabVIEW's signature."""
     return decode_head(head).startswith(_SIGNATURE)
 
 
 def open_labview(path: Path, hints: Hints) -> Recording:
+    """Open the file's segments as one table."""
     return open_table(path, Table("LabVIEW", partial(_lines, path)), hints)
 
 

@@ -26,7 +26,10 @@ Head = Sequence[tuple[int, str]]
 
 @dataclass(frozen=True, slots=True)
 class Column:
-    """`stamps` are its first cells if it holds clock times. It `is_blank` if the first lines have nothing in it."""
+    """One column of numbers or times.
+
+    `stamps` are its first cells if it holds clock times. It `is_blank` if the first lines have nothing in it.
+    """
 
     position: int
     name: str
@@ -36,12 +39,13 @@ class Column:
 
     @property
     def label(self) -> str:
+        """Its name, or one made of its position."""
         return self.name or f"column_{self.position + 1}"
 
 
 @dataclass(frozen=True, slots=True)
 class Layout:
-    """`preamble` holds the lines over the table, other than its header."""
+    """How to read a table's rows. `preamble` holds the lines over the table, other than its header."""
 
     separator: str
     decimal: str
@@ -53,6 +57,7 @@ class Layout:
 
 
 def split(line: str, separator: str) -> list[str]:
+    """Cut a line into cells, without their quotes and padding."""
     if '"' in line:
         text = (line.strip() if separator == " " else line)[: csv.field_size_limit()]
         cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
@@ -64,6 +69,7 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def is_comment(line: str) -> bool:
+    """Whether the line starts with a comment's mark. A spreadsheet's error, such as #N/A, is none."""
     return _COMMENT.match(line) is not None
 
 
@@ -88,7 +94,10 @@ def last_half(lines: Sequence[str]) -> list[str]:
 
 
 def find_layout(head: Head, titles: Sequence[tuple[str, str]] = (), least_width: int = 0) -> Layout:
-    """`titles` are the names and units of the columns, if they are known from elsewhere."""
+    """Work out the layout from the first lines.
+
+    `titles` are the names and units of the columns, if they are known from elsewhere.
+    """
     lines = [line for _, line in head if not line.lower().startswith("sep=")]
     separator = find_separator(lines, len(titles) or least_width)
     rows = [Row(number, line, cells) for number, line in head if any(cells := split(line, separator))]
@@ -127,7 +136,7 @@ def find_layout(head: Head, titles: Sequence[tuple[str, str]] = (), least_width:
 
 
 def find_separator(lines: Sequence[str], width: int = 0) -> str:
-    """`width` is the least number of columns, if that is known."""
+    """Find the character between cells. `width` is the least number of columns, if that is known."""
     last = last_half(lines)[-100:]
 
     def share_of_values(separator: str) -> float:

@@ -28,6 +28,7 @@ _MARKS = (
 
 
 def find_encoding(head: bytes) -> str:
+    """The encoding of a text file, from its first bytes."""
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
@@ -43,6 +44,7 @@ def find_encoding(head: bytes) -> str:
 
 
 def decode_head(head: bytes) -> str:
+    """A file's first bytes as text."""
     return head.decode(find_encoding(head), errors="replace")
 
 
@@ -62,6 +64,7 @@ Passages = Generator[Passage, None, None]
 
 
 def open_decoded(path: Path) -> io.TextIOWrapper:
+    """Open a text file in its own encoding, through gzip if it is packed."""
     with path.open("rb") as file:
         is_packed = file.read(len(GZIP_MARK)) == GZIP_MARK
     binary = gzip.GzipFile(path) if is_packed else path.open("rb")
@@ -71,6 +74,7 @@ def open_decoded(path: Path) -> io.TextIOWrapper:
 
 
 def numbered_lines(path: Path) -> Lines:
+    """The file's lines, numbered from 1."""
     with open_decoded(path) as file:
         for number, line in enumerate(iter(partial(file.readline, MAX_LINE + 1), ""), 1):
             if len(line) > MAX_LINE:
@@ -79,11 +83,12 @@ def numbered_lines(path: Path) -> Lines:
 
 
 def trimmed(line: str) -> str:
-    """Without the marks that editors and loggers leave at either end."""
+    """The line without the marks that editors and loggers leave at either end."""
     return line.rstrip("\n\x1a\0").lstrip("\ufeff\0")
 
 
 def file_passages(path: Path) -> Passages:
+    """The file's text, many whole lines at a time."""
     with open_decoded(path) as file:
         number = 1
         while text := file.read(_PASSAGE_CHARACTERS):
@@ -101,6 +106,7 @@ def file_passages(path: Path) -> Passages:
 
 
 def passages_of(lines: Lines) -> Passages:
+    """Gather lines into passages."""
     with closing(lines):
         while batch := list(islice(lines, _PASSAGE_LINES)):
             numbers, texts = zip(*batch, strict=True)

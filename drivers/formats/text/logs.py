@@ -30,7 +30,7 @@ _MOST_NAMES_LEFT_OUT = 20
 
 
 def open_log(path: Path, source: Source, head: Head, hints: Hints) -> Recording | None:
-    """None if these first lines are not those of a log."""
+    """Open the text as a serial log. None if its first lines are not those of one."""
     body = last_half([line for _, line in head])[-100:]
     stamps, texts = zip(*map(_unstamped, body), strict=True) if body else ((), ())
     is_stamped = 2 * sum(map(bool, stamps)) > len(body)

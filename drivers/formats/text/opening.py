@@ -29,10 +29,12 @@ _HEAD_BYTES = 4096
 
 
 def is_gzip(_path: Path, head: bytes) -> bool:
+    """Whether the file is packed with gzip."""
     return head.startswith(GZIP_MARK)
 
 
 def open_gzip(path: Path, hints: Hints) -> Recording:
+    """Open what is inside a gzip file."""
     head = unpacked_head(path, _HEAD_BYTES)
     if not head:
         raise InputError("The file is empty once unpacked. Check that it was saved whole.")

@@ -26,10 +26,12 @@ class _Layout:
 
 
 def is_opensignals(_path: Path, head: bytes) -> bool:
+    """Whether the text starts with OpenSignals' signature."""
     return decode_head(head).startswith("# OpenSignals")
 
 
 def open_opensignals(path: Path, hints: Hints) -> Recording:
+    """Open the analogue channels, with gaps where the counter skips."""
     with closing(numbered_lines(path)) as lines:
         description = "".join(line for _, line in islice(lines, 1, 2))
     try:

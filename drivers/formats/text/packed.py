@@ -13,12 +13,13 @@ _STEP_BYTES = 1 << 20
 
 
 def check_unpacked_size(packed: int, unpacked: int, remedy: str) -> None:
+    """Raise InputError if text unpacks to far more than a measured signal would."""
     if unpacked > _ALWAYS_ALLOWED_BYTES + _MOST_SHRINKING * packed:
         raise InputError(f"It unpacks to over {_MOST_SHRINKING} times its size, as no measured signal does. {remedy}")
 
 
 def unpacked_head(path: Path, size: int) -> bytes:
-    """The first bytes inside a gzip file, once all of it has proved sound."""
+    """The first bytes inside a gzip file, once all of it has proved intact."""
     try:
         with path.open("rb") as packed, gzip.GzipFile(fileobj=packed) as file:
             head = file.read(size)

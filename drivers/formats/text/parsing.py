@@ -35,6 +35,7 @@ class LineList:
         self._first = list(numbers[:_LINES_NAMED])
 
     def add(self, number: int) -> None:
+        """Count one more line."""
         self.count += 1
         if len(self._first) < _LINES_NAMED:
             self._first.append(number)
@@ -80,6 +81,7 @@ class Numbers:
             self.notices.append(f"Words beyond the last column are left out: {self._remarked}.")
 
     def line_of(self, row: int) -> int:
+        """The line of the file that a row came from."""
         run = bisect_right(self._run_rows, row) - 1
         return int(self._run_lines[run] + row - self._run_rows[run])
 
@@ -106,7 +108,7 @@ class Numbers:
             self.filled = np.where(finite.any(0), self.spool.count - finite[::-1].argmax(0), self.filled)
 
     def _at_once(self, text: str, count: int) -> Floats | None:
-        """None unless every line is a row, with as many cells as the others."""
+        """Parse a whole passage in one go. None unless every line is a row, with as many cells as the others."""
         layout = self._layout
         separator = self._layout.separator
         if '"' in text:

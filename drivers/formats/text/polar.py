@@ -19,11 +19,13 @@ _LAPS_ONLY = 204
 
 
 def is_polar(_path: Path, head: bytes) -> bool:
+    """Whether the text starts with Polar's section of settings."""
     text = decode_head(head).lstrip()
     return text.startswith("[Params]") and "Interval=" in text
 
 
 def open_polar(path: Path, hints: Hints) -> Recording:
+    """Open the RR intervals, or else the heart rate."""
     settings = "\n".join(line for _, line in _section(path, "[Params]"))
     match = re.search(r"^Interval=(\d{1,4})", settings, re.MULTILINE)
     interval = int(match[1]) if match else 0

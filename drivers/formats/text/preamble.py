@@ -30,13 +30,14 @@ _UNITS = re.compile(_LIST.format("units?"), re.IGNORECASE)
 
 
 class StatedRate(NamedTuple):
-    """`source` says where it stands, such as "line 3"."""
+    """A sample rate that the file gives in words. `source` says where it stands, such as "line 3"."""
 
     hz: float
     source: str
 
 
 def stated_rate(lines: Sequence[tuple[int, str]]) -> StatedRate | None:
+    """Find a sample rate or period in these lines, if they give one."""
     for pattern in (_RATE, _PERIOD, _BARE_RATE):
         for number, line in lines:
             match = pattern.search(" ".join(line[:300].split()))
@@ -65,12 +66,12 @@ def _hertz(match: re.Match[str]) -> float | None:
 
 
 def listed_names(lines: Sequence[str], width: int) -> list[str]:
-    """From a line such as "# Labels: Flow, Pressure"."""
+    """The columns' names, from a line such as "# Labels: Flow, Pressure"."""
     return _labchart_entry(lines, "ChannelTitle", width, "time") or _listed(_NAMES, lines, width)
 
 
 def listed_units(lines: Sequence[str], width: int) -> list[str]:
-    """From a line such as "# Units: L/s, kPa", or one that has "Unit=slm" over each column, as Sensirion writes."""
+    """The columns' units, from a line such as "# Units: L/s, kPa", or Sensirion's "Unit=slm" over each column."""
     for line in lines:
         if "Unit=" in line and len(cells := line.split("\t")) == width:
             return [match[1].strip() if (match := re.search(r"Unit=([^,]*)", cell)) else "" for cell in cells]

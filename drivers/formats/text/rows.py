@@ -32,7 +32,7 @@ def spooled_track(spool: Spool, places: list[int], channels: Sequence[Channel], 
 
 
 def _distinct(channels: Sequence[Channel]) -> tuple[Channel, ...]:
-    """A name that comes again gets a number."""
+    """The channels, with a number after each name that comes again."""
     taken = {channel.name for channel in channels}
     seen = Counter[str]()
     named = []
@@ -46,7 +46,10 @@ def _distinct(channels: Sequence[Channel]) -> tuple[Channel, ...]:
 
 
 def in_blocks(rows: Iterable[list[float]], jumps: Mapping[int, int]) -> Iterator[Block]:
-    """`jumps` gives the sample index of each row that follows a gap, by the row's position."""
+    """Gather rows into blocks.
+
+    `jumps` gives the sample index of each row that follows a gap, by the row's position.
+    """
     index = 0
     block: list[list[float]] = []
     for position, row in enumerate(rows):

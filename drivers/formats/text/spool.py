@@ -14,6 +14,8 @@ _VALUES_AT_ONCE = 1 << 17
 
 
 class Spool:
+    """A growing table of `count` rows and `width` columns, which moves to disk once it is large."""
+
     def __init__(self, width: int) -> None:
         self.width = width
         self.count = 0
@@ -22,6 +24,7 @@ class Spool:
         weakref.finalize(self, self._file.close)
 
     def append(self, rows: Floats) -> None:
+        """Add rows at the end."""
         try:
             self._file.seek(8 * self.width * self.count)
             self._file.write(np.ascontiguousarray(rows, np.float64).reshape(-1).data)
@@ -33,7 +36,7 @@ class Spool:
         self.count += len(rows)
 
     def rows(self, start: int, stop: int) -> Floats:
-        """Shape (rows, width); fewer than asked for at the end."""
+        """Read rows, shape (rows, width). At the end there are fewer than asked for."""
         rows = np.empty((max(0, min(stop, self.count) - start), self.width))
         with self._lock:
             self._file.seek(8 * self.width * start)
@@ -41,6 +44,7 @@ class Spool:
         return rows
 
     def column(self, place: int, start: int, stop: int) -> Floats:
+        """Read one column of the rows from `start` up to `stop`."""
         stop = min(stop, self.count)
         step = max(1, _VALUES_AT_ONCE // self.width)
         values = np.empty(max(0, stop - start))

@@ -24,10 +24,12 @@ _ROWS_GLANCED_AT = 200
 
 
 def is_spreadsheet(_path: Path, head: bytes) -> bool:
+    """Whether the file is a zip archive, as xlsx is."""
     return head.startswith(b"PK\3\4")
 
 
 def open_spreadsheet(path: Path, hints: Hints) -> Recording:
+    """Open the sheet that has the most numbers near its top."""
     with _workbook(path) as book:
         counts = {
             sheet.title: sum(map(_has_number, islice(_cells(sheet), _ROWS_GLANCED_AT))) for sheet in book.worksheets
@@ -68,6 +70,7 @@ def _has_number(row: tuple[object, ...]) -> bool:
 
 
 def first_sheet_lines(path: Path) -> Lines:
+    """The rows of the first sheet, as lines with tabs."""
     with _workbook(path) as book:
         title = book.worksheets[0].title
     return _lines(path, title)

@@ -52,6 +52,7 @@ class Table:
 # A cell may hold infinity, or a number close to it.
 @np.errstate(over="ignore", invalid="ignore")
 def open_table(path: Path, table: Table, hints: Hints) -> Recording:
+    """Parse a table, and make a recording of its signals."""
     has_second = any(override.name in ("2", "column_2") for override in hints.overrides)
     layout = find_layout(read_head(table.lines()), table.titles, 2 if has_second else 0)
     if (width := len(layout.columns)) > MAX_CHANNELS + 1:

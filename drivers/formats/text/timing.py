@@ -34,7 +34,7 @@ class Grid:
 
     @classmethod
     def with_gaps(cls, rate: float, lost: dict[int, float]) -> "Grid":
-        """`lost` gives the samples that are missing before each row."""
+        """Make a grid from `lost`, the samples that are missing before each row."""
         rows = sorted(lost)
         missing = np.rint(np.clip([lost[row] for row in rows], 1, 1e15)).cumsum()
         return cls(rate, {row: row + int(count) for row, count in zip(rows, missing, strict=True)})
@@ -43,7 +43,7 @@ class Grid:
 def find_grid(
     timer: Timer | None, numbers: Numbers, given: float | None, stated: StatedRate | None, notices: list[str]
 ) -> Grid:
-    """`given` is the rate from --rate."""
+    """Find the table's rate and gaps. `given` is the rate from --rate."""
     if given and stated and abs(given / stated.hz - 1) > 1e-6:
         notices.append(f"--rate {given:g} is used, though {stated.source} gives {stated.hz:g} Hz.")
     known = given or (stated.hz if stated else None)

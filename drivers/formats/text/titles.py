@@ -34,7 +34,7 @@ _COUNTER = re.compile(
 
 
 def words_of(name: str) -> str:
-    """In lower case with single spaces: "total time" for "TotalTime" and "total_time"."""
+    """The name in lower case with single spaces: "total time" for "TotalTime" and "total_time"."""
     return " ".join(re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).lower()
 
 
@@ -59,32 +59,35 @@ def is_plain_time(name: str, unit: str) -> bool:
 
 
 def mentions_time(name: str, unit: str) -> bool:
-    """True also of "Inspiratory time (s)", so the values must rise as well."""
+    """Whether the title speaks of time. So does "Inspiratory time (s)", so the values must rise as well."""
     has_other_unit = is_unit(unit) and time_unit_s(name, unit) is None and ":" not in unit
     return not has_other_unit and (_TIME_WORD.search(words_of(name)) or seconds_in(words_of(name))) is not None
 
 
 def may_be_time(name: str, unit: str) -> bool:
-    """True also of "T_in", a temperature, so the values must rise evenly as well."""
+    """Whether the title may be short for time. "T_in" is a temperature, so the values must rise evenly as well."""
     if unit:
         return time_unit_s("", unit) is not None
     return _SHORT_TIME.fullmatch(words_of(name)) is not None
 
 
 def may_be_counter(name: str, unit: str) -> bool:
+    """Whether the title may be that of row numbers."""
     return not is_unit(unit) and _COUNTER.fullmatch(words_of(name)) is not None
 
 
 def names_intervals(name: str) -> bool:
-    """True also of "RR", the respiratory rate, so the values must be those of heartbeats as well."""
+    """Whether the name is one for heartbeats. "RR" is also the respiratory rate, so the values must fit too."""
     return _INTERVALS.search(words_of(name)) is not None
 
 
 def is_unit(text: str) -> bool:
+    """Whether the text is a known unit of any quantity."""
     return bool(seconds_in(text) or _OTHER_UNITS.fullmatch(text)) or any(standard_unit(k, text) for k in STANDARD)
 
 
 def is_unit_row(cells: Sequence[str]) -> bool:
+    """Whether the cells are mostly units."""
     filled = [cell for cell in cells if cell not in MISSING]
     if len(cells) > 1 and seconds_in(cells[0]):
         return True
