@@ -167,7 +167,10 @@ def _measure_rows(digest: "Digest") -> list[tuple[str, str]]:
 
 def _print_breath_scaling(channels: list[dict[str, Any]]) -> None:
     def cell(digest: "Digest", name: str = "hurst") -> str:
-        return _spread(digest.values.get(name))
+        # A median is no better than the windows behind it.
+        usual = [FLAG_WORDS.get(flag, flag) for flag, count in digest.flags.items() if 2 * count > digest.count]
+        spread = _spread(digest.values.get(name))
+        return f"{spread}: {', '.join(usual)}" if usual else spread
 
     rows = [
         (

@@ -10,6 +10,8 @@ FLAG_WORDS = {
     "too_short": "too short",
     "poor_fit": "poor fit",
     "inverted_spectrum": "Δα unsure (h rises with q)",
+    "narrow_scales": "scales span too little",
+    "noise_floor": "mostly sensor noise",
     "dropout": "a dropout was analysed as signal",
     "many_removed": "over a tenth of the beats removed",
     "no_qrs": "no clear heartbeats: lead off?",

@@ -20,6 +20,8 @@ DEFAULT_Q = np.arange(-10.0, 11.0)
 MAX_Q = 500
 # The smallest scale that defaults go down to, in samples.
 SMALLEST_SCALE = 6
+# The largest scale over the smallest. Over less, the slopes are so unsteady that white noise can have a Δα above 1.
+_LEAST_SCALE_RATIO = 4
 # Closer to zero than this, the power mean has fewer right digits than its limit, the logarithmic mean.
 _ZERO_Q = 1e-8
 
@@ -34,6 +36,7 @@ class Plan:
     flat_rule: Integers
     rungs: int
     exponent_step: int
+    has_narrow_scales: bool
 
     def new_tallies(self, *leading: int) -> Floats:
         return np.zeros((*leading, self.scales.size, tally_columns(self.q.size)))
@@ -45,6 +48,12 @@ class Plan:
 
 def log_spaced_scales(smallest: float, largest: float, count: int) -> Integers:
     return np.unique(np.rint(np.geomspace(smallest, largest, count)).astype(np.int64))
+
+
+def are_narrow(scales: Integers) -> bool:
+    """Whether the scales span too little for a slope to be trusted."""
+    # Each end may have been rounded to a whole sample.
+    return bool(scales.max() + 0.5 < _LEAST_SCALE_RATIO * (scales.min() - 0.5))
 
 
 @lru_cache(maxsize=64)
@@ -112,4 +121,5 @@ def _checked_plan(
         flat_rule=flat_rule(length, int(scales.min()), flat_levels, longest_hold),
         rungs=int(steepest) if whole else 0,
         exponent_step=2 * int(min(100, 1000 / steepest)),
+        has_narrow_scales=are_narrow(scales.astype(np.int64)),
     )

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from stream_core.errors import InputError
 from stream_core.fractal.fitting import POOR_R2, POOR_SCATTER, SHORTEST_SERIES
-from stream_core.fractal.plan import log_spaced_scales
+from stream_core.fractal.plan import are_narrow, log_spaced_scales
 from stream_core.numeric.arrays import Floats, Integers, real_series
 from stream_core.numeric.input_checks import merged
 
@@ -63,4 +63,7 @@ def checked_scales(scales: ArrayLike | None, least: int, usual: tuple[float, flo
 
 
 def length_flags(length: int, scales: Integers) -> tuple[str, ...]:
-    return ("too_short",) if length < max(SHORTEST_SERIES, 4 * scales.max()) else ()
+    """Flag a series that is too short for its scales, or else scales that span too little."""
+    if length < max(SHORTEST_SERIES, 4 * scales.max()):
+        return ("too_short",)
+    return ("narrow_scales",) if are_narrow(scales) else ()

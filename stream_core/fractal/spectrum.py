@@ -17,7 +17,7 @@ class Spectrum:
     Attributes
     ----------
     flags : tuple of str
-        Any of "flat", "clipped", "gap", "too_short", "poor_fit" and "inverted_spectrum".
+        Any of "flat", "clipped", "gap", "too_short", "poor_fit", "inverted_spectrum" and "narrow_scales".
     integrated : bool
         True if the samples were taken as noise and summed, False if they were taken as a walk.
     end : int
@@ -30,6 +30,8 @@ class Spectrum:
         self._plan = plan
         self._table = table
         self.flags = _FLAG_SETS[int(table.item(FLAGS, 0))]
+        if plan.has_narrow_scales and "too_short" not in self.flags:
+            self.flags += ("narrow_scales",)
         self.integrated = integrated
         self.end = end
 

@@ -34,6 +34,7 @@ export function quality(channel) {
   const harmless = [
     "poor_fit",
     "inverted_spectrum",
+    "narrow_scales",
     ...(channel.flags.includes("few_missing") ? ["gap", "few_missing"] : []),
   ];
   const faults = channel.flags.filter((flag) => !harmless.includes(flag));

@@ -5,6 +5,7 @@ import pytest
 import stream_core as sc
 from drivers import open_recording
 from drivers.simulator.patient import ground_truth, simulate
+from stream_core.breathing.scaling import breath_scaling
 from tests.support import ventmap
 from tests.support.engine import column, only, run_recording, run_samples
 from tests.support.needs import real_files
@@ -163,6 +164,14 @@ def test_a_loop_filter_that_is_too_low_is_flagged_and_settable():
     samples = np.c_[flow, 20 * volume + flow]
     assert "narrow_band" in whole_breaths([FLOW, PRESSURE], samples, 200)[5].flags
     assert whole_breaths([FLOW, PRESSURE], samples, 200, breaths={"loop_cutoff_hz": 5})[5].flags == ()
+
+
+@pytest.mark.parametrize(("noise", "is_flagged"), [(0, False), (0.0005, True)])
+def test_h_within_a_breath_is_flagged_where_it_is_the_sensors_noise(rng, noise, is_flagged):
+    flow = 0.5 * np.sin(2 * np.pi * np.arange(4000) / 4000) + rng.normal(0, noise, 4000)
+    scaling = breath_scaling(flow, 1000, 0, 2, FLOW, "walk", [-2.0, 2.0], 1)
+    assert {"noise_floor" in window.flags for window in scaling.within} == {is_flagged}
+    assert "noise_floor" not in scaling.flags
 
 
 def test_the_papers_two_protocols(rng):

@@ -179,6 +179,13 @@ def test_flags_for_short_clipped_and_bent(rng):
     assert sc.mfdfa(tone).flags == ("poor_fit",)
 
 
+@pytest.mark.parametrize("estimator", [sc.mfdfa, sc.dfa, sc.fluctuation_analysis])
+def test_scales_that_span_under_a_factor_of_four_are_flagged(rng, estimator):
+    x = rng.normal(size=8192)
+    assert "narrow_scales" in estimator(x, [200, 220, 240]).flags
+    assert "narrow_scales" not in estimator(x, [60, 120, 240]).flags
+
+
 def test_any_layout_of_int16_gives_the_float_result_and_is_left_unchanged(rng):
     counts = rng.integers(-32768, 32768, (6000, 2)).astype(np.int16)
     floats = counts[:, 0].astype(float)
