@@ -198,10 +198,20 @@ class Standby(_Event, frozen=True, tag="standby"):
     t : float, in seconds
     state, reason
         "started" or "ended", and why, in words.
+    scope, channels
+        "all" for a full standby. With "mouthpiece", only the alarms of `channels` rest.
     """
 
     state: Literal["started", "ended"]
     reason: str
+    scope: Literal["all", "mouthpiece"] = "all"
+    channels: tuple[str, ...] = ()
+
+    @property
+    def in_words(self) -> str:
+        """What has happened, for a list of notes."""
+        resting = f" of {', '.join(self.channels)}" if self.scope == "mouthpiece" else ""
+        return f"standby{resting} {self.state}: {self.reason}"
 
 
 class Baseline(_Event, frozen=True, tag="baseline"):

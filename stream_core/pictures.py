@@ -44,11 +44,15 @@ class Watch(msgspec.Struct, frozen=True):
 
 
 class WatchPicture(msgspec.Struct, frozen=True, tag="watch"):
-    """`is_responding` means that a bronchodilator is taking effect, so that most shifts are expected."""
+    """`is_responding` means that a bronchodilator is taking effect, so that most shifts are expected.
+
+    `standby` means a full standby. `off_mouthpiece` names the channels that rest during one of the mouthpiece alone.
+    """
 
     channels: dict[str, Watch]
     standby: bool = False
     is_responding: bool = False
+    off_mouthpiece: tuple[str, ...] = ()
 
 
 class MethodPicture(msgspec.Struct, frozen=True, tag="method"):

@@ -307,7 +307,8 @@ class _EngineAnalyst(_Analyst):
         if order.visit:
             # Between two tests nobody is on the mouthpiece, so standby goes on. As an action it is recorded too.
             if (standby := self._engine.snapshot().standby) and standby.since is not None:
-                actions.append(Action(self._acted_at + _JUST_AFTER_S / 2, "standby"))
+                scope = "" if standby.is_full else "mouthpiece"
+                actions.append(Action(self._acted_at + _JUST_AFTER_S / 2, "standby", scope))
             self._end_visit(is_late=order.is_repeat)
             self._begin_visit(order.visit)
         self._commands_done = order.number

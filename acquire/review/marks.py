@@ -87,7 +87,7 @@ class MarkWriter:
         elif isinstance(event, Marker):
             self._add("marker", event.t, event.duration or 0, "", event.text)
         elif isinstance(event, Standby):
-            self._add("marker", event.t, 0, "", f"standby {event.state}: {event.reason}")
+            self._add("marker", event.t, 0, "", event.in_words)
         elif isinstance(event, Action) and event.action in ("bronchodilator", "learn_baseline"):
             self._add("marker", event.t, 0, "", event.action.replace("_", " "))
         elif isinstance(event, Alarm):

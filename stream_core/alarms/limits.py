@@ -164,8 +164,8 @@ class LimitAlarms:
             complaint = f"the limit on {measure} cannot be judged without --model"
             self._registry.begin(key, "", technical(key, "measures", t, complaint, "low"))
 
-    def forget(self) -> None:
-        for detector in (each for detectors in self._detectors.values() for each in detectors):
+    def forget(self, channels: Sequence[str]) -> None:
+        for detector in (each for channel in channels for each in self.of(channel)):
             detector.state = LimitState(detector.state.number, detector.limit, detector.state.channel)
 
     def _announce(self, state: LimitState, before: str | None, t: float) -> None:

@@ -124,12 +124,9 @@ class AlarmProcessor(Processor):
         self._said.clear()
         return said
 
-    def _is_monitored_since(self, start: float) -> bool:
+    def _is_monitored_since(self, channel: str, start: float) -> bool:
         """Whether a window from `start` holds no standby and no blow. If not, it is neither learnt from nor judged."""
-        standby = self._standby.state
-        if standby.since is not None or start < self._manoeuvre_until:
-            return False
-        return standby.ended_at is None or start >= standby.ended_at
+        return start >= self._manoeuvre_until and self._standby.has_watched_since(channel, start)
 
     def _is_responding(self, t: float) -> bool:
         """Whether a bronchodilator is taking effect. Once it has, the new state of the lung is learnt."""
@@ -142,47 +139,52 @@ class AlarmProcessor(Processor):
         # The signal's own faults matter during standby too.
         if start >= self._manoeuvre_until:
             self._watching.judge_signal(metric)
-        if self._settings.limit and self._is_monitored_since(start):
+        if self._settings.limit and self._is_monitored_since(metric.channel, start):
             self._limits.take(metric, metric.t)
 
     def _take_observation(self, known: float, sample: FeatureSample) -> None:
         start = sample.t - self._channels[sample.channel].window_s
-        if self._is_monitored_since(start) and not self._is_responding(sample.t):
+        if self._is_monitored_since(sample.channel, start) and not self._is_responding(sample.t):
             self._watching.watch(sample.channel, sample.t, sample.observation)
 
     def _take_measure(self, known: float, measure: Measure) -> None:
         self._judge_pace(measure)
-        if self._is_monitored_since(measure.t - measure.duration):
+        if self._is_monitored_since(measure.channel, measure.t - measure.duration):
             self._limits.take(measure, measure.t)
             self._sounds.take(measure)
 
     def _take_breath(self, known: float, breath: Breath) -> None:
-        if self._standby.state.since is None:
+        if not self._standby.rests(breath.channel):
             self._limits.take(breath, known)
             self._watching.watch_loops(breath, known, self._breath_quantities, self._is_responding(known))
 
     def _take_apnoea(self, known: float, apnoea: Apnoea) -> None:
         self._apnoea = apnoea
-        if self._standby.state.since is None:
+        if not self._standby.rests(apnoea.channel):
             self._judge_apnoea(apnoea)
 
     def _change_standby(self, known: float, standby: Standby) -> None:
         t = standby.t
         if standby.state == "ended":
-            if self._apnoea is not None:
+            if self._apnoea is not None and not self._standby.rests(self._lead):
                 self._judge_apnoea(Apnoea(t, self._lead, self._apnoea.over, self._apnoea.never_breathed))
             return
-        self._watching.shifts.forget_changes(t)
-        self._limits.forget()
-        self._sounds.restore({})
-        for key, alarm in list(self._registry.standing.items()):
-            if alarm.raised.category == "physiological" or alarm.raised.code in ("no_breathing", "unjudged"):
-                for cause in alarm.causes:
-                    self._registry.end(key, cause, t)
+        # Each rule forgets its evidence about the resting channels. The registry then ends their alarms.
+        resting = self._standby.resting
+        self._watching.shifts.forget_changes(resting, t)
+        self._limits.forget(resting)
+        sounds = self._sounds.snapshot()
+        self._sounds.restore({key: state for key, state in sounds.items() if key.partition(":")[2] not in resting})
+        self._registry.rest(t, self._standby.is_full, resting, self._channels)
 
     def take_pictures(self) -> Iterable[WatchPicture]:
         standby = self._standby
-        yield WatchPicture(self._watching.describe(), standby.state.since is not None, standby.is_responding)
+        yield WatchPicture(
+            self._watching.describe(standby.resting),
+            standby=standby.is_full,
+            is_responding=standby.is_responding,
+            off_mouthpiece=() if standby.is_full else standby.resting,
+        )
 
     def snapshot(self) -> Mapping[str, Any]:
         shifts, shift_groups = self._watching.shifts.snapshot()
@@ -237,12 +239,10 @@ class AlarmProcessor(Processor):
                 detector.interrupt(manoeuvre.t)
 
     def _tick(self, known: float, tick: Tick) -> None:
-        if self._standby.state.since is not None:
-            return
         apnoea = self._registry.standing.get("apnoea")
         for name in self._channels_of[tick.stream]:
             # A window that reaches back into a blow is not missed.
-            if tick.t - self._channels[name].window_s < self._manoeuvre_until:
+            if tick.t - self._channels[name].window_s < self._manoeuvre_until or self._standby.rests(name):
                 continue
             if self._settings.limit:
                 self._limits.tick(name, tick.t, tick.seconds, apnoea is not None and bool(apnoea.causes))

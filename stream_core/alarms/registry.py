@@ -1,11 +1,14 @@
 """The life of alarms: raised, acknowledged and cleared."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 from msgspec.structs import replace
 
 from stream_core.alarms.state import StandingAlarm
 from stream_core.events import Alarm, Priority
+
+# These technical alarms only say that the subject is missing.
+_ENDED_BY_STANDBY = ("no_breathing", "unjudged")
 
 
 class AlarmRegistry:
@@ -24,10 +27,15 @@ class AlarmRegistry:
         """Take over alarms that have already been announced."""
         self._standing = {alarm.key: alarm for alarm in alarms}
 
-    def begin(self, key: str, cause: str, alarm: Alarm, latches: bool = False) -> None:
+    def begin(self, key: str, cause: str, alarm: Alarm, latches: bool = False, *, outlasts_trial: bool = False) -> None:
+        """Raise an alarm, or add a cause to the one that stands under this key.
+
+        A cause is named after its channel, as "flow" or "anything:flow". Any other belongs to `alarm.channel`. A
+        standby ends the causes of the channels that it rests. Only a full one ends an alarm that `outlasts_trial`.
+        """
         if (entry := self._standing.get(key)) is None:
             alarm = replace(alarm, id=f"{key}@{alarm.t:.3f}")
-            self._standing[key] = StandingAlarm(key, alarm, (cause,), latches)
+            self._standing[key] = StandingAlarm(key, alarm, (cause,), latches, outlasts_trial=outlasts_trial)
             self._announce(alarm)
         elif cause not in entry.causes:
             self._standing[key] = replace(entry, causes=(*entry.causes, cause))
@@ -35,6 +43,17 @@ class AlarmRegistry:
     def end(self, key: str, cause: str, t: float) -> None:
         if (entry := self._standing.get(key)) is not None and cause in entry.causes:
             self._settle(replace(entry, causes=tuple(each for each in entry.causes if each != cause)), t)
+
+    def rest(self, t: float, is_full: bool, resting: Collection[str], channels: Collection[str]) -> None:
+        """A standby begins: end the causes that belong to the `resting` ones among all `channels`."""
+        for entry in list(self._standing.values()):
+            if entry.raised.category != "physiological" and entry.raised.code not in _ENDED_BY_STANDBY:
+                continue
+            for cause in entry.causes:
+                named = (cause, cause.partition(":")[2])
+                channel = next((name for name in named if name in channels), entry.raised.channel)
+                if is_full or (channel in resting and not entry.outlasts_trial):
+                    self.end(entry.key, cause, t)
 
     def acknowledge(self, alarm_id: str, t: float) -> None:
         """An empty id means all."""

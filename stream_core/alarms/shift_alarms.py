@@ -1,6 +1,6 @@
 """From the changes that channels show to alarms: one for each change, however many channels show it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from copy import copy
 from itertools import count
 
@@ -46,11 +46,12 @@ class ShiftAlarms:
             self._end(cusum.change, _cause(name, depth), t)
         self.watches[name] = watch
 
-    def forget_changes(self, t: float) -> None:
-        """Keep the baselines, but no evidence and no alarm."""
+    def forget_changes(self, channels: Collection[str], t: float) -> None:
+        """Keep the baselines of these channels, but no evidence and no alarm."""
         for name, watch in self.watches.items():
-            self.replace_watch(name, watch, t)
-            watch.forget_changes()
+            if self._shown_as.get(name, name) in channels:
+                self.replace_watch(name, watch, t)
+                watch.forget_changes()
 
     def _end(self, change: ChangeState, cause: str, t: float) -> None:
         change.is_announced = False

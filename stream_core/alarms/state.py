@@ -21,6 +21,8 @@ class StandingAlarm(msgspec.Struct, frozen=True, omit_defaults=True):
     causes: tuple[str, ...] = ()
     latches: bool = False
     acknowledged_at: float | None = None
+    outlasts_trial: bool = False
+    """It is a verdict on a trial, so it stands on while the subject is off the mouthpiece."""
 
     @property
     def events(self) -> list[Alarm]:
@@ -115,6 +117,9 @@ class StandbyState(msgspec.Struct, omit_defaults=True):
     tested_at: float | None = None
     responding_until: float | None = None
     """Until when a response to a bronchodilator is expected."""
+    is_full: bool = True
+    """Whether this standby rests every channel, and not only those of the mouthpiece."""
+    full_ended_at: float | None = None
 
 
 class AlarmState(msgspec.Struct, frozen=True, omit_defaults=True, kw_only=True):

@@ -1,6 +1,6 @@
 """Watching each channel and the breaths against their baselines, and saying when that cannot be done."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
 
@@ -104,9 +104,13 @@ class BaselineWatcher:
         for name in self.shifts.watches:
             self.shifts.replace_watch(name, self._new_watch(name, None), t)
 
-    def describe(self) -> dict[str, Watch]:
+    def describe(self, resting: Collection[str]) -> dict[str, Watch]:
+        """Say how each channel is watched, for the page. The `resting` ones are on standby."""
+
         def of(name: str, watch: ShiftDetector) -> Watch:
             fault = self._channels[name].signal.fault if name in self._channels else None
+            if fault is None and self._shown_as.get(name, name) in resting:
+                fault = "on standby"
             if fault is None and self.stalls[name].is_stalled:
                 fault = f"often {self.stalls[name].state.reason or 'no value'}"
             h = watch.norm.h if watch.norm else ()

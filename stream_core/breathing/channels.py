@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from stream_core.errors import InputError, choices
 from stream_core.processing.history import Tap
 from stream_core.settings.analysis import BreathSettings
+from stream_core.signals import Channel
 
 MIN_RATE_HZ = 3.0
 LEAD_KINDS = ("flow", "volume", "pressure")
@@ -20,7 +21,7 @@ def choose_channels(taps: Sequence[Tap], settings: BreathSettings) -> tuple[Tap 
     if settings.channel is None:
         lead = min(
             usable,
-            key=lambda tap: (not tap.channel.calibrated, LEAD_KINDS.index(tap.channel.kind), _depth(tap)),
+            key=lambda tap: (not tap.channel.calibrated, LEAD_KINDS.index(tap.channel.kind), _depth(tap.channel)),
             default=None,
         )
     else:
@@ -31,13 +32,13 @@ def choose_channels(taps: Sequence[Tap], settings: BreathSettings) -> tuple[Tap 
     if lead is None:
         return None, None
     return lead, min(
-        pressures, key=lambda tap: (tap != lead, _depth(tap), tap.history is not lead.history), default=None
+        pressures, key=lambda tap: (tap != lead, _depth(tap.channel), tap.history is not lead.history), default=None
     )
 
 
 def explain_pressure(taps: Sequence[Tap], pressure: Tap | None) -> tuple[str, ...]:
     """A note on which pressure was taken, where one is measured inside the body."""
-    internal = [tap for tap in taps if tap.channel.kind == "pressure" and _depth(tap) > 0]
+    internal = [tap for tap in taps if is_inside_the_body(tap.channel)]
     if pressure is None or not internal:
         return ()
     if pressure in internal:
@@ -46,11 +47,16 @@ def explain_pressure(taps: Sequence[Tap], pressure: Tap | None) -> tuple[str, ..
     return (f"Loops, R and C use the pressure {pressure.channel.name!r}, not {others}. breaths.pressure changes that.",)
 
 
-def _depth(tap: Tap) -> int:
+def is_inside_the_body(channel: Channel) -> bool:
+    """Whether a channel is a pressure whose name says that it is measured inside the body, as in the oesophagus."""
+    return _depth(channel) > 0
+
+
+def _depth(channel: Channel) -> int:
     """−1 for a pressure at the airway, 1 for one inside the body, and 0 if the name does not say."""
-    if tap.channel.kind != "pressure":
+    if channel.kind != "pressure":
         return 0
-    words = re.sub(r"[_.,\-]", " ", tap.channel.name).lower()
+    words = re.sub(r"[_.,\-]", " ", channel.name).lower()
     return 1 if _INTERNAL.search(words) else -1 if _AIRWAY.search(words) else 0
 
 

@@ -196,7 +196,7 @@ class Summary:
             self.alarms.append(item)
             self.note_count += 1
         elif isinstance(item, Standby):
-            self.take(Marker(item.t, f"standby {item.state}: {item.reason}"))
+            self.take(Marker(item.t, item.in_words))
         elif isinstance(item, Marker):
             self.markers.append(item)
             self.note_count += 1

@@ -38,3 +38,5 @@ class AlarmSettings(msgspec.Struct, frozen=True, kw_only=True):
     lung_sounds: bool = True
     audio_pause_s: Annotated[float, Meta(ge=5, le=600)] = 120.0
     limit: tuple[Limit, ...] = ()
+    mouthpiece: tuple[str, ...] | None = None
+    """Names or kinds of the channels that rest while the subject is off the mouthpiece. None goes by kind and name."""

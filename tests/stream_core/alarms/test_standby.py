@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import stream_core as sc
+from stream_core.alarms.mouthpiece import mouthpiece_channels
 from stream_core.events import Action
 from tests.support import blows
 from tests.support.engine import only
@@ -88,3 +89,68 @@ def test_only_an_expected_response_raises_no_alarm(factor, given, alarms):
     events = run_with_handovers([FLOW, PRESSURE], signals, 25, [], (), actions, **QUICK)
     assert bool(story(events, "shift")) == alarms
     assert any(each.t > 1390 and each.channel == "breaths" for each in only(sc.Baseline, events)) != alarms
+
+
+BELT = sc.Channel("belt", "volume")
+# Limits that are always passed, so each alarm stands for as long as its channel is watched.
+ALWAYS = {"limit": [{"measure": "hurst", "channel": name, "below": 9, "for_s": 0} for name in ("flow", "belt")]}
+
+
+def run_with_a_belt(actions, handovers=(), **tables):
+    """The subject is off the mouthpiece from 40 to 100 s, and the belt stays on."""
+    t = np.arange(140 * 25) / 25
+    signals = np.c_[0.4 * np.sin(np.pi * t / 2) * ((t < 40) | (t > 100)), -np.cos(np.pi * t / 2)]
+    signals += np.random.default_rng(1).normal(0, 0.003, signals.shape)
+    actions = [Action(*each) for each in actions]
+    return run_with_handovers(
+        [FLOW, BELT], signals, 25, handovers, (), actions, **(QUICK | {"alarms": ALWAYS} | tables)
+    )
+
+
+def cleared(events):
+    return [(each.channel, round(each.t)) for each in only(sc.Alarm, events) if each.state == "cleared"]
+
+
+@pytest.mark.parametrize("action", [(38, "standby", "mouthpiece"), (12, "start_trial")])
+def test_only_the_mouthpiece_rests_between_trials(action):
+    events = run_with_a_belt([action], handovers=[60])
+    started, ended = only(sc.Standby, events)
+    assert (started.scope, started.channels, ended.scope) == ("mouthpiece", ("flow",), "mouthpiece")
+    assert started.in_words.startswith("standby of flow started")
+    assert cleared(events) == [("flow", round(started.t))]
+    assert not story(events, "apnoea", "unjudged")
+
+
+def test_a_wheeze_alarm_stands_while_the_subject_is_off_the_mouthpiece():
+    t = np.arange(45 * 4000) / 4000
+    rng = np.random.default_rng(1)
+    tone = np.sin(2 * np.pi * (430 * t + 3 * np.sin(2 * t))) * (t % 3 < 1)
+    chest = np.convolve(rng.normal(size=t.size), np.hanning(6), "same") + 2 * tone
+    flow = 0.4 * np.sin(np.pi * t / 1.5) * (t < 21) + rng.normal(0, 0.003, t.size)
+    actions = [Action(10, "start_trial"), Action(21, "cancel_trial")]
+    events = run_with_handovers(
+        [FLOW, sc.Channel("chest", "sound")], np.c_[flow, chest], 4000, actions=actions, **QUICK
+    )
+    assert standbys(events) == [("started", 21)]
+    assert story(events, "wheeze", "apnoea") == [("wheeze", "raised", between(10, 21))]
+
+
+def test_the_operator_can_widen_a_standby_and_narrow_it_again():
+    events = run_with_a_belt([(38, "standby", "mouthpiece"), (62, "standby"), (70, "standby", "mouthpiece")])
+    assert [each.scope for each in only(sc.Standby, events)] == 2 * ["mouthpiece"] + 2 * ["all"] + 2 * ["mouthpiece"]
+    assert cleared(events) == [("flow", 38), ("belt", 62)]
+    assert raised(events)[2:] == [("limit", between(86, 89)), ("limit", between(120, 132))]
+
+
+def test_breaths_on_a_belt_do_not_show_that_the_subject_is_back():
+    events = run_with_a_belt([(38, "standby", "mouthpiece"), (125, "start_trial")], breaths={"channel": "belt"})
+    assert standbys(events) == [("started", 38), ("ended", 125)]
+
+
+def test_the_channels_of_the_mouthpiece_go_by_kind_and_name_unless_they_are_set():
+    worn = [BELT, sc.Channel("Thorax", "volume", "L"), sc.Channel("Pes", "pressure"), sc.Channel("left", "sound")]
+    channels = [FLOW, PRESSURE, sc.Channel("volume", "volume", "L"), *worn]
+    assert mouthpiece_channels(channels, None) == ("flow", "pressure", "volume")
+    assert mouthpiece_channels(channels, ["pressure", "sound"]) == ("pressure", "left")
+    with pytest.raises(sc.InputError, match=r"alarms\.mouthpiece: 'flwo'"):
+        mouthpiece_channels(channels, ["flwo"])

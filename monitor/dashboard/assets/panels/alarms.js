@@ -24,7 +24,8 @@ let audio,
 // The last list of standing alarms, and whether it is "awaited", "fresh" or "stale".
 let standing = [],
   age = "awaited",
-  standby = false;
+  standby = false,
+  offMouthpiece = [];
 // The page keeps the end of a pause itself, so that the sound comes back even if the server does not.
 let pausedUntil = 0;
 const pauseLeft = () => Math.max(0, pausedUntil - performance.now()) / 1000;
@@ -56,6 +57,8 @@ export function attach(setup) {
   find("#pause-audio").onclick = togglePause;
   find("#learn").onclick = () => send("learn_baseline");
   find("#standby").onclick = () => send(standby ? "monitor" : "standby");
+  find("#off-mouthpiece").onclick = () =>
+    offMouthpiece.length ? send("monitor") : send("standby", { text: "mouthpiece" });
   setInterval(() => {
     flash();
     sound();
@@ -135,7 +138,8 @@ function showBanner() {
   if (beside) showAlarm("#next-alarm", beside, 0);
   if (top) showAlarm("#alarm", top, alarms.length - (beside ? 2 : 1));
   else {
-    const unwatched = NOT_YET[phase] ?? (standby && STANDBY);
+    const resting = offMouthpiece.length > 0 && `OFF MOUTHPIECE. Not watched: ${offMouthpiece.join(", ")}`;
+    const unwatched = NOT_YET[phase] ?? (standby ? STANDBY : resting);
     write(
       "#alarm",
       unwatched || (age !== "fresh" ? "Alarms are not known yet" : methodsTrail ? NO_METHODS_YET : "No alarms"),
@@ -145,8 +149,14 @@ function showBanner() {
   find("#acknowledge").disabled = Boolean(doubt()) || !next;
 }
 
-export function show({ status, status_age: statusAge, watches, standby: isResting, is_responding: isResponding }) {
-  [standing, age, standby] = [status.alarms, statusAge, isResting];
+export function show(results) {
+  const { status, watches, is_responding: isResponding } = results;
+  standing = status.alarms;
+  age = results.status_age;
+  standby = results.standby;
+  offMouthpiece = results.off_mouthpiece;
+  write("#off-mouthpiece", offMouthpiece.length ? "On mouthpiece" : "Off mouthpiece");
+  find("#off-mouthpiece").classList.toggle("on", offMouthpiece.length > 0);
   methodsTrail = "measures" in status.compiling;
   write("#standby", standby ? "End standby" : "Standby");
   find("#standby").classList.toggle("on", standby);
