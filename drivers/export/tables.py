@@ -1,6 +1,7 @@
 """Signals and results as CSV."""
 
 import csv
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TextIO
@@ -29,12 +30,23 @@ from stream_core.events import (
 from stream_core.signals import Stream
 
 _RESULT_COLUMNS = ("type", "t", "channel", "measure", "value", "flags", "text")
+# Control characters and line separators, at which one program or another ends a row or a cell.
+_BREAKS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
+_FORMULA_AFTER_SEMICOLON = re.compile(r';(?="*[=+\-@])')
 _Row = tuple[str, float, str, str, float | None, tuple[str, ...], str]
 
 
 def as_text(text: str) -> str:
-    """Escape text that a spreadsheet would run as a formula."""
-    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r")) else text
+    """Make text safe as one cell of a CSV: it can start no formula, and no row of its own."""
+    text = _BREAKS.sub(" ", text)
+    # Where the decimal mark is a comma, a spreadsheet starts a new cell at each semicolon, even inside quotes.
+    text = _FORMULA_AFTER_SEMICOLON.sub(";'", text)
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def safe_row(cells: Iterable[object]) -> list[object]:
+    """Pass each text of a CSV's row through `as_text`, and leave its numbers alone."""
+    return [as_text(cell) if isinstance(cell, str) else cell for cell in cells]
 
 
 def _write_title(file: TextIO, selection: Selection) -> None:
@@ -73,7 +85,7 @@ def write_results(selection: Selection, events: Iterable[Event], path: Path) -> 
         for event in events:
             for kind, t, channel, measure, value, flags, text in _rows(selection, event):
                 if selection.start <= t <= selection.end and channel not in dropped:
-                    writer.writerow((kind, t, as_text(channel), measure, value, " ".join(flags), as_text(text)))
+                    writer.writerow(safe_row((kind, t, channel, measure, value, " ".join(flags), text)))
 
 
 def _rows(selection: Selection, event: Event) -> Iterator[_Row]:

@@ -16,7 +16,7 @@ from acquire.batch.cohort.journal import Journal, key_of
 from acquire.batch.cohort.members import Member
 from acquire.batch.cohort.pools import Answers
 from acquire.batch.cohort.task import Reading, Result, Task
-from drivers.export.tables import as_text
+from drivers.export.tables import safe_row
 from drivers.naming import naming
 from stream_core.groups.comparison import Contrast, Groups, Observation
 from stream_core.groups.covariates import Covariates, Subject, Trend
@@ -113,5 +113,5 @@ def write_tables(cohort: Cohort, groups: Groups, out: Path) -> list[str]:
 def _write(path: Path, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     with replacing(path) as draft, draft.open("w", encoding="utf-8", errors="replace", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(headings)
-        writer.writerows([as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+        writer.writerow(safe_row(headings))
+        writer.writerows(map(safe_row, rows))
