@@ -33,7 +33,12 @@ class Entry(msgspec.Struct, frozen=True):
 
     @property
     def name(self) -> str:
-        return Path(os.fsdecode(self.path)).name
+        return listed_name(Path(os.fsdecode(self.path)))
+
+
+def listed_name(path: Path) -> str:
+    """The name by which pages show a recording and ask for it. Bytes that are no text are spelt out."""
+    return path.name.encode(errors="backslashreplace").decode()
 
 
 def recordings_in(folders: Iterable[Path]) -> dict[str, Path]:
@@ -41,8 +46,8 @@ def recordings_in(folders: Iterable[Path]) -> dict[str, Path]:
     found: dict[str, Path] = {}
     for folder in folders:
         for path in folder.glob("*.[mM][cC][aA][pP]"):
-            if path.name.isprintable() and path.is_file():
-                found.setdefault(path.name, path)
+            if path.is_file():
+                found.setdefault(listed_name(path), path)
     return found
 
 

@@ -9,6 +9,7 @@ import flask
 import msgspec
 
 from acquire.bus.messages import Command
+from acquire.visits.stored import recordings_in
 from monitor.dashboard.access import answer
 from monitor.dashboard.state import DashboardState
 from stream_core.errors import InputError
@@ -20,12 +21,15 @@ _MAX_BODY = 1 << 13
 def add_command_routes(
     server: flask.Flask, state: DashboardState, session: str, commands: "queue.Queue[Command]"
 ) -> None:
+    """Add `/_command`, which checks a command and queues it, and `/_recordings`."""
     controls = state.info.controls
     folder = None if controls.folder is None else Path(os.fsdecode(controls.folder))
 
     def recordings() -> list[str]:
-        """The newest first."""
-        files = [path for path in folder.glob("*.mcap") if path.is_file() and path.name.isprintable()] if folder else []
+        """List the recordings that can be replayed, the newest first."""
+        found = recordings_in([folder] if folder else [])
+        # A replay is opened by its file's true name, so that must be text.
+        files = [path for name, path in found.items() if name == path.name]
         return [path.name for path in sorted(files, key=lambda path: -path.stat().st_mtime)[:_MOST_LISTED]]
 
     @server.get("/_recordings")
@@ -59,7 +63,7 @@ def add_command_routes(
 
 
 def _check_opens(folder: Path, name: str, listed: list[str]) -> None:
-    """Before this session is given up for it."""
+    """Raise InputError unless the recording can be opened. Opening it ends the present session, so check first."""
     from drivers import open_recording
 
     if name not in listed:

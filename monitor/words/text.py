@@ -1,8 +1,15 @@
 """Text that every page and printout needs."""
 
+import unicodedata
+
 DISCLAIMER = "Research software, not a certified medical device."
 
 
 def printable(name: object) -> str:
     """Make text safe to print: it may hold invalid characters from a file's name, or terminal control codes."""
-    return "".join(letter if letter.isprintable() else "?" for letter in str(name))
+    return "".join(letter if _is_harmless(letter) else "?" for letter in str(name))
+
+
+def _is_harmless(letter: str) -> bool:
+    # Python calls no-break spaces, joiners and the soft hyphen unprintable, but ordinary names hold them.
+    return letter.isprintable() or unicodedata.category(letter) == "Zs" or letter in "\u00ad\u200c\u200d"

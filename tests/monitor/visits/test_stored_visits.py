@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 import stream_core as sc
 from acquire.visits.file_names import safe_text
-from acquire.visits.stored import by_visit, entry_of
+from acquire.visits.stored import by_visit, entry_of, recordings_in
 from drivers import open_recording
 from drivers.simulator.patient import simulate
 from monitor.visits.index import VisitIndex
@@ -47,6 +47,14 @@ def test_the_index_follows_the_folder_and_a_bad_file_costs_only_itself(tmp_path)
     assert [reason.partition(":")[0] for reason in unreadable] == ["foreign.mcap", "newer.mcap"]
     (tmp_path / "one.mcap").unlink()
     assert {entry.name for entry in index.read("copy.mcap")[0]} == {"two.mcap"}
+
+
+@pytest.mark.parametrize("name", ["visit\u00a01.mcap", "10.15\u202fAM.mcap", "a\u200cb.mcap", "caf\udce9.mcap"])
+def test_a_recording_is_listed_and_found_whatever_its_name(tmp_path, name):
+    shutil.copy(VERSION_2, tmp_path / name)
+    [(listed, path)] = recordings_in([tmp_path]).items()
+    assert path.name == name
+    assert entry_of(path).name.encode() == listed.encode()
 
 
 def test_a_recording_of_version_1_is_a_visit_with_its_trials_and_its_last_code(tmp_path):
