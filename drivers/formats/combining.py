@@ -8,6 +8,7 @@ from pathlib import Path
 import msgspec
 
 from drivers.recording import Recording, Track
+from stream_core.errors import InputError
 
 # Files whose stated starts are further apart than this are hardly on one clock.
 _SAME_TEST_S = 3600
@@ -18,10 +19,8 @@ def combine(files: Sequence[tuple[Path, Recording]]) -> Recording:
     recordings = [recording for _, recording in files]
     several = len(files) > 1
     notices = [f"{path.name}: {notice}" if several else notice for path, each in files for notice in each.notices]
-    delays = [0.0] * len(files)
-    starts = [each.started.timestamp() for each in recordings if each.started]
-    if len(starts) == len(files) and max(starts) - min(starts) <= _SAME_TEST_S:
-        delays = [start - min(starts) for start in starts]
+    _check_annotations_belong(files)
+    delays = _delays(recordings)
     if several:
         notices.append("The files are aligned by their stated times." if any(delays) else "The files start together.")
     owned = [
@@ -49,6 +48,36 @@ def combine(files: Sequence[tuple[Path, Recording]]) -> Recording:
             combined, started=recordings[delays.index(0)].started, alarms=(), happenings=(), stored_events=None
         )
     return combined
+
+
+def _delays(recordings: Sequence[Recording]) -> list[float]:
+    """The seconds by which each file starts after the first. All are 0 if the stated times cannot be used."""
+    starts = [each.started.timestamp() for each in recordings if each.started]
+    # A file of annotations may cover a whole night, of which the signals are a part.
+    of_signals = [each.started.timestamp() for each in recordings if each.started and each.tracks] or starts
+    if len(starts) < len(recordings) or max(of_signals) - min(of_signals) > _SAME_TEST_S:
+        return [0.0] * len(recordings)
+    return [start - min(starts) for start in starts]
+
+
+def _check_annotations_belong(files: Sequence[tuple[Path, Recording]]) -> None:
+    """Refuse a file of annotations whose stated time is not that of any of the signals."""
+    signals = [(path, each.started, each.end) for path, each in files if each.tracks and each.started]
+    for path, annotations in files:
+        if annotations.tracks or annotations.started is None or not signals:
+            continue
+        first = annotations.started.timestamp()
+        last = first + max((marker.t for marker in annotations.markers), default=0.0)
+        if not any(
+            abs(first - started.timestamp()) <= _SAME_TEST_S
+            or (first <= started.timestamp() + end and last >= started.timestamp())
+            for _, started, end in signals
+        ):
+            signal_path, started, _ = signals[0]
+            raise InputError(
+                f"{path} holds the events of another recording: it starts at {annotations.started:%Y-%m-%d %H:%M}, "
+                f"and {signal_path.name} at {started:%Y-%m-%d %H:%M}. Name the events of that time, or leave it out."
+            )
 
 
 def _delayed(track: Track, delay: float) -> Track:

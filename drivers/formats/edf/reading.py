@@ -46,6 +46,9 @@ def open_edf(path: Path, _hints: Hints) -> Recording:
         runs, origin, markers = _annotations(file, header, whole)
 
     ours = EQUIPMENT in header.recording
+    if _is_from_resmed(header) and not ours and any(marker.duration for marker in markers):
+        markers = [Marker(max(0.0, each.t - (each.duration or 0)), each.text, each.duration) for each in markers]
+        notices.append("ResMed stamps an event at its end, so each is moved back by its duration.")
     groups = defaultdict(list)
     for signal in header.signals:
         if _NOT_A_SIGNAL.fullmatch(signal.label) and not ours:
@@ -68,6 +71,12 @@ def open_edf(path: Path, _hints: Hints) -> Recording:
         tuple(marker for marker in markers if not (ours and marker.text.startswith((NO_SAMPLES, FULL_NAME)))),
         header.started + timedelta(seconds=min(max(origin, 0), 1e8)) if header.started else None,
     )
+
+
+def _is_from_resmed(header: Header) -> bool:
+    """Whether a ResMed machine wrote the file. Its checksum channel stays when the serial number is removed."""
+    has_machine_numbers = all(key in header.recording for key in ("SRN=", "MID=", "VID="))
+    return has_machine_numbers or any(signal.label == "Crc16" for signal in header.signals)
 
 
 def _full_name(label: str, markers: Sequence[Marker]) -> str:

@@ -11,6 +11,7 @@ from acquire.batch.labelled_sounds import find_clips
 from acquire.review import marks
 from acquire.review.labels import Label, Labels
 from acquire.review.review import open_reviews
+from acquire.review.seeking import runs
 from acquire.review.signals import LISTENING_HZ, Signals
 from drivers.recording import Block, Recording, Track
 from stream_core import Channel, InputError, Stream
@@ -129,5 +130,16 @@ def test_labels_are_what_train_reads_and_survive_a_spreadsheet(tmp_path):
 def test_the_files_of_each_night_are_put_together(tmp_path):
     reviews = open_reviews(real_files("cpap_resmed/*.edf"), Recipe((), (), (), None, None), tmp_path)
     assert [sorted({path.name[:8] for path in each.paths}) for each in reviews] == [["20250110"], ["20250808"]]
-    # The machine's first event of that night is 7192 s into its flow, which starts 7 s after its list of events.
-    assert 7199 in [marker.t for marker in reviews[1].recording.markers]
+    apnoeas = [(each, marker) for each in reviews for marker in each.recording.markers if "Apnea" in marker.text]
+    assert len(apnoeas) == 6
+    for review, marker in apnoeas:
+        track = review.signals.source("Flow.40ms").track.track
+        [(_, during)] = runs(track, "Flow.40ms", marker.t + 2, marker.t + marker.duration - 2)
+        [(_, after)] = runs(track, "Flow.40ms", marker.t + marker.duration, marker.t + marker.duration + 10)
+        assert during.std() < after.std() / 2
+
+
+def test_the_events_of_another_night_are_refused(tmp_path):
+    paths = [*real_files("cpap_resmed/20250110*BRP.edf"), *real_files("cpap_resmed/20250808*EVE.edf")]
+    with pytest.raises(InputError, match=r"EVE\.edf holds the events of another recording: it starts at 2025-08-08"):
+        open_reviews(paths, Recipe((), (), (), None, None), tmp_path)

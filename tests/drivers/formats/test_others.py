@@ -69,14 +69,16 @@ def test_every_edf_agrees_with_edfio():
         values = physical(recording)
         for signal in (signal for signal in peer.signals if signal.label not in ("Status", "Crc16")):
             np.testing.assert_allclose(values[signal.label], signal.data, atol=1e-9, err_msg=path.name)
-        ours = sorted((round(marker.t, 4), marker.text) for marker in recording.markers)
+        is_stamped_at_end = path.name.endswith("EVE.edf")
+        stamps = [(each.t + (each.duration or 0) * is_stamped_at_end, each.text) for each in recording.markers]
+        ours = sorted((round(t, 4), text) for t, text in stamps)
         assert ours == sorted((round(note.onset, 4), note.text) for note in peer.annotations if note.text), path.name
 
 
 def test_a_machines_events_land_on_its_signals():
     recording = open_recording(*real_files("cpap_resmed/20250110*BRP.edf"), *real_files("cpap_resmed/20250110*EVE.edf"))
     (apnoea,) = [marker for marker in recording.markers if "Obstructive" in marker.text]
-    assert apnoea.t - recording.start == 6212
+    assert (apnoea.t - recording.start, apnoea.duration) == (6212 - 17, 17)
 
 
 def test_labchart_comments_are_markers():
