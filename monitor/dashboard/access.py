@@ -14,6 +14,7 @@ _COOKIE = "fractalung"
 
 
 def guard(server: flask.Flask, access: Access) -> None:
+    """Make the server refuse other hosts and sites, callers without the token, and JSON that is nested too deeply."""
     token = os.fsencode(os.environ.get(TOKEN_VARIABLE, ""))
     ticket = hmac.new(token, b"ticket", "sha256").hexdigest()
 
@@ -36,6 +37,13 @@ def guard(server: flask.Flask, access: Access) -> None:
             return None
         return answer(401, "Add ?token= and the token to the address.")
 
+    @server.errorhandler(RecursionError)
+    def refuse_deep_nesting(error: RecursionError) -> flask.Response:
+        # These are the words of json and of msgspec. Any other recursion is a fault of ours.
+        if "JSON" not in str(error) and "deserializing" not in str(error):
+            raise error
+        return answer(400, "The request is nested too deeply.")
+
     @server.after_request
     def harden(response: flask.Response) -> flask.Response:
         response.headers.update({"X-Frame-Options": "DENY", "X-Content-Type-Options": "nosniff"})
@@ -43,11 +51,12 @@ def guard(server: flask.Flask, access: Access) -> None:
 
 
 def answer(status: int, text: str) -> flask.Response:
+    """Make a response of plain text."""
     return flask.Response(text, status, mimetype="text/plain")
 
 
 def _is_own_host(header: str, access: Access) -> bool:
-    """Another site could point its own name at this machine. It cannot do that with a bare address."""
+    """Whether a Host header is allowed. Another site could point its name at this machine, but not a bare address."""
     try:
         name = urlsplit(f"//{header}").hostname or ""
         return name in ("localhost", *access.hosts) or ip_address(name).is_loopback or access.listen is not None

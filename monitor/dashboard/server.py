@@ -1,9 +1,13 @@
 """The HTTP server: cheroot, on a socket of our own."""
 
+import errno
 import os
 import socket
 import ssl
 import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, Protocol
 
 import flask
@@ -19,6 +23,8 @@ _USUAL_PORT = 8050
 MOST_STREAMS = 32
 # Each stream of events holds a thread for as long as its page is open. These serve all other requests.
 _SPARE_THREADS = 16
+# How long a caller may keep a thread waiting, when every thread is taken and other requests need one.
+_PATIENCE_S = 0.2
 
 
 class _Place(Protocol):
@@ -40,32 +46,90 @@ class _Tls(BuiltinSSLAdapter):  # type: ignore[misc]
 
 
 class _Connection(HTTPConnection):  # type: ignore[misc]
-    is_new = True
+    """A connection that knows how long its thread has been kept waiting by the caller, and can be dropped for it."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.is_new = True
+        self.waiting_since: float | None = None
+        self._request_began = 0.0
+        self._is_dropped = False
+        read = self.rfile.raw.readinto
+        write = self.wfile.raw.write
+        # Reads count from the request's start, so that sending it a byte at a time gains nothing.
+        self.rfile.raw.readinto = lambda buffer: self._wait_for(self._request_began, read, buffer)
+        self.wfile.raw.write = lambda data: self._wait_for(time.monotonic(), write, data)
+
+    def _wait_for(self, since: float, transfer: Callable[..., Any], *arguments: Any) -> Any:
+        self.waiting_since = since
+        try:
+            return transfer(*arguments)
+        except OSError:
+            if not self._is_dropped:
+                raise
+            # cheroot takes this error quietly, but would print a traceback for one of TLS.
+            raise ConnectionResetError(errno.ECONNRESET, "dropped as too slow") from None
+        finally:
+            self.waiting_since = None
 
     def communicate(self) -> Any:
+        self._request_began = time.monotonic()
         try:
             if isinstance(self.socket, ssl.SSLSocket):
-                self.socket.do_handshake()
+                self._wait_for(self._request_began, self.socket.do_handshake)
         except OSError:
             return False
         return super().communicate()
 
+    def drop(self) -> None:
+        """End the connection from another thread, which frees the thread that waits on it."""
+        self._is_dropped = True
+        with suppress(OSError):
+            # An SSLSocket's own method would take the TLS state from under the waiting thread.
+            socket.socket.shutdown(self.socket, socket.SHUT_RDWR)
+
 
 class _Server(wsgi.Server):  # type: ignore[misc]
+    """cheroot on the socket `listener`. Slow callers cannot keep a request, such as a command, from a thread."""
+
     ConnectionClass = _Connection
     max_request_header_size = 1 << 16
     max_request_body_size = 1 << 20
-    listener: socket.socket
+
+    def __init__(self, listener: socket.socket, app: flask.Flask) -> None:
+        address = listener.getsockname()[:2]
+        super().__init__(address, app, numthreads=MOST_STREAMS + _SPARE_THREADS, request_queue_size=128)
+        self._listener = listener
+        self._has_queued = threading.Event()
 
     def bind(self, *_: Any, **__: Any) -> None:
         # cheroot's own would not let a restarted dashboard take over a port that the system chose.
-        self.socket = self.listener
+        self.socket = self._listener
 
     def process_conn(self, conn: _Connection) -> None:
-        # Browsers open connections ahead of need. Each waits without a thread until it has something to say.
-        is_new = conn.is_new
-        conn.is_new = False
-        (self.put_conn if is_new else super().process_conn)(conn)
+        if conn.is_new:
+            # Browsers open connections ahead of need. Each waits without a thread until it has something to say.
+            conn.is_new = False
+            self.put_conn(conn)
+        else:
+            super().process_conn(conn)
+            self._has_queued.set()
+
+    def drop_slow_callers(self) -> None:
+        """For ever: while requests wait for a thread, take the threads back from callers who keep them idle."""
+        while self._has_queued.wait():
+            self._has_queued.clear()
+            time.sleep(_PATIENCE_S)
+            if not self.requests.qsize:
+                continue
+            self._has_queued.set()
+            connections = [worker.conn for worker in self.requests._threads]
+            if None in connections:
+                continue
+            for connection in connections:
+                since = connection.waiting_since
+                if since is not None and time.monotonic() - since > _PATIENCE_S:
+                    connection.drop()
 
 
 def serve(app: flask.Flask, job: _Place) -> str:
@@ -74,12 +138,12 @@ def serve(app: flask.Flask, job: _Place) -> str:
     tls = _tls(job.access.certificate)
     listener = _listen(host, job.port, job.may_move)
     port = listener.getsockname()[1]
-    server = _Server((host, port), app, MOST_STREAMS + _SPARE_THREADS, request_queue_size=128)
-    server.listener = listener
+    server = _Server(listener, app)
     server.ssl_adapter = tls
     # With this variable from systemd, cheroot would take some other socket.
     os.environ.pop("LISTEN_PID", None)
     threading.Thread(target=server.start, daemon=True).start()
+    threading.Thread(target=server.drop_slow_callers, daemon=True).start()
     return f"{'https' if tls else 'http'}://{f'[{host}]' if ':' in host else host}:{port}/"
 
 

@@ -47,7 +47,7 @@ class Journal:
         self._path.touch(mode=0o600)
         for line in self._path.read_bytes().splitlines():
             # The last line may have been cut short.
-            with suppress(msgspec.MsgspecError, UnicodeError):
+            with suppress(msgspec.MsgspecError, UnicodeError, RecursionError):
                 entry = msgspec.json.decode(line, type=_Entry)
                 self.results[entry.key] = entry.result
 

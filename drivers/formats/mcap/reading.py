@@ -133,7 +133,7 @@ def _understood() -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (ValueError, ArithmeticError, struct.error, msgspec.MsgspecError) as error:
+    except (ValueError, ArithmeticError, RecursionError, struct.error, msgspec.MsgspecError) as error:
         raise InputError(f"This MCAP file is not a Fractalung recording ({error}).") from None
 
 

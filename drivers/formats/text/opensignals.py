@@ -36,7 +36,7 @@ def open_opensignals(path: Path, hints: Hints) -> Recording:
         description = "".join(line for _, line in islice(lines, 1, 2))
     try:
         layout = _layout(description)
-    except (ValueError, LookupError, TypeError, AttributeError) as error:
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(f"The OpenSignals header on line 2 is damaged ({error}). Export the file again.") from None
     recording = open_table(path, Table("OpenSignals", partial(_lines, path, layout)), hints)
     (track,) = recording.tracks
