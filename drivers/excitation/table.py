@@ -26,7 +26,7 @@ class ExcitationTable(msgspec.Struct, frozen=True, kw_only=True):
     pressure: Name
     device: Name | None = None
     output: Annotated[int, Meta(ge=1, le=64)] = 1
-    frequencies_hz: Annotated[tuple[Annotated[float, Meta(ge=2, le=100)], ...], Meta(min_length=1)] = STANDARD_HZ
+    frequencies_hz: Annotated[tuple[Annotated[float, Meta(ge=1, le=100)], ...], Meta(min_length=1)] = STANDARD_HZ
     amplitude: _Share = 0.1
     max_amplitude: _Share = 0.5
     full_scale_v: Annotated[float, Meta(gt=0, le=10)] = 5.0

@@ -15,24 +15,33 @@ from stream_core.lung_tests.oscillometry.guided import (
     INDICES_AT_19_HZ,
     OSCILLOMETRY,
     RESPONSES,
+    SHORT_TRIAL,
     MeanImpedance,
 )
+from stream_core.lung_tests.oscillometry.model_fits import FIT_WITHHELD
 from stream_core.lung_tests.procedure import ProcedureResult
 from stream_core.lung_tests.reference.comparison import Compared, compare
 from stream_core.lung_tests.reference.impedance import ADULT_YEARS
+from stream_core.settings.impedance import ADULT_CV_PERCENT
 
 _Outcome = ProcedureResult[Trial, MeanImpedance]
 
 _QUANTITIES = {quantity.name: quantity for quantity in (*INDICES, *INDICES_AT_19_HZ)}
 # Flags that the table itself shows, or that have a sentence of their own.
-_SAID_ELSEWHERE = ("outside_range", AX_PARTIAL, "test_load_failed")
+_SAID_ELSEWHERE = ("outside_range", AX_PARTIAL, "test_load_failed", FIT_WITHHELD, SHORT_TRIAL)
 _CHART_SIZE = (250, 160)
 
 
 def _repeatability(stage: MeanImpedance, otherwise: str) -> str:
-    spread = "" if stage.cv_percent is None else f", CV {stage.cv_percent:.1f}%"
-    trials = "1 accepted trial" if stage.count == 1 else f"{stage.count} accepted trials"
-    return f"{'repeatable' if stage.repeatable else otherwise} ({trials}{spread})"
+    """Say whether a stage is repeatable, and on what grounds. `otherwise` is the word for one that is not."""
+    grounds = ["1 accepted trial" if stage.count == 1 else f"{stage.count} accepted trials"]
+    if stage.cv_percent is not None:
+        # An adult's limit is named only where it is exceeded.
+        is_usual = stage.cv_percent <= stage.cv_limit_percent == ADULT_CV_PERCENT
+        grounds.append(f"CV {stage.cv_percent:.1f}%" + ("" if is_usual else f", limit {stage.cv_limit_percent:g}%"))
+    if stage.short_trials:
+        grounds.append(f"{stage.short_trials} shorter than the {stage.least_trial_s:g} s needed")
+    return f"{'repeatable' if stage.repeatable else otherwise} ({', '.join(grounds)})"
 
 
 def _changes(outcome: _Outcome) -> dict[str, str]:
@@ -160,6 +169,7 @@ def _text(outcome: _Outcome, context: Context) -> Iterator[str | TextTable]:
     yield table.text()
     yield from filter(None, (*_findings(outcome, table), _partial_ax(outcome), *table.sources()))
     yield details.further_values(outcome, context.unit)
+    yield from details.withheld_fit(outcome)
     if (loops := details.loop_table(outcome)).rows:
         yield loops
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 
-from monitor.drawing.markup import section, table
+from monitor.drawing.markup import paragraph, section, table
 from monitor.drawing.svg_chart import chart
 from monitor.lung_tests.units import in_unit, per_kpa, scaled
 from monitor.lung_tests.view import STAGE_WORDS, TextTable
@@ -11,7 +11,8 @@ from monitor.words.flags import in_words
 from monitor.words.numbers import clock, number
 from stream_core.breathing.mean_loops import delays_agree
 from stream_core.events import Impedance, Trial
-from stream_core.lung_tests.oscillometry.guided import INDICES, MODEL_FITS, MeanImpedance
+from stream_core.lung_tests.oscillometry.guided import INDICES, MODEL_FITS, TISSUE, MeanImpedance
+from stream_core.lung_tests.oscillometry.model_fits import FIT_WITHHELD
 from stream_core.lung_tests.procedure import ProcedureResult
 from stream_core.plots import Line, Plot
 from stream_core.settings.impedance import PressureUnit
@@ -85,13 +86,23 @@ def trial_table(outcome: _Outcome, unit: PressureUnit) -> TextTable:
 
 
 def further_values(outcome: _Outcome, unit: PressureUnit, with_fits: bool = False) -> TextTable:
-    quantities = [each for each in INDICES if each.name not in _ON_FIRST_PAGE]
+    quantities = [each for each in (*INDICES, *TISSUE) if each.name not in _ON_FIRST_PAGE]
     rows = []
     for quantity, factor in (in_unit(each, unit) for each in (*quantities, *(MODEL_FITS if with_fits else ()))):
         values = [scaled(stage.values.get(quantity.name), factor) for stage in outcome.stages.values()]
         if any(value is not None for value in values):
             rows.append([quantity.title, *(number(value, quantity.digits) for value in values)])
     return TextTable(["Mean of accepted trials", *(name or "Value" for name in _by_stage(outcome))], rows)
+
+
+def withheld_fit(outcome: _Outcome) -> list[str]:
+    """Say why the tissue values are missing, if a constant-phase fit was withheld."""
+    if not any(FIT_WITHHELD in stage.flags for stage in outcome.stages.values()):
+        return []
+    return [
+        "The constant-phase fit is withheld where it is at a bound, not physical or far from the curve. "
+        "That is usual for a person: tissue damping and elastance need tones under 4 Hz."
+    ]
 
 
 def trials(outcome: _Outcome, unit: PressureUnit) -> str:
@@ -102,6 +113,7 @@ def trials(outcome: _Outcome, unit: PressureUnit) -> str:
         table(*trial_table(outcome, unit)),
         chart(Plot("Coherence", lines, "frequency (Hz)", "", least_span=0.04)),
         further and f'<div class="half">{further}</div>',
+        *map(paragraph, withheld_fit(outcome)),
     )
 
 

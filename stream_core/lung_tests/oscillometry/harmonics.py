@@ -16,11 +16,17 @@ _PADDING = 16
 _MOST_PLACES = 1 << 16
 # The share of the breathing that each refinement of a periodic fit may leave over. Real breathing leaves far more.
 _IRREGULAR = (0.1, 0.02, 0.01, 0.01)
+# A smaller swing, as a share of the largest tone's flow, is only what leaks through from the tones themselves.
+_LEAST_BREATHING = 0.5
 _FASTEST_BEAT_HZ = 1.8
+# In cycles from one segment to the next. A faster beat would look like a slower one, or like the tone itself.
+_FASTEST_BEAT_PER_HOP = 0.45
 _NEAR_HZ = 0.7
 _NEGLIGIBLE = 0.01
 # The share of a tone's scatter that the harmonics must explain.
 _EXPLAINS = 0.75
+# The largest share of a tone's mean flow that the harmonics may take.
+_MOST_TAKEN = 0.5
 # Neighbouring segments overlap, so this many tell no more than one.
 _SEGMENTS_PER_LOOK = 2.0
 
@@ -40,7 +46,8 @@ class Comb:
             return flow, 0.0
         cleaned = flow.copy()
         doubt = 0.0
-        if rate_hz := _steady_rate(times, breathing):
+        is_breathing = np.ptp(breathing) > _LEAST_BREATHING * np.abs(flow[0]).max()
+        if is_breathing and (rate_hz := _steady_rate(times, breathing)):
             for i in np.flatnonzero(np.array(tones_hz) < _REACH_HZ).tolist():
                 harmonics, error = _beside_tone(times, rate_hz, tones_hz[i], pressure[:, i], flow[:, i])
                 cleaned[:, i] -= harmonics
@@ -92,9 +99,10 @@ def _beside_tone(
     """
     none = np.zeros_like(flow)
     scatter = flow - pressure * (pressure.conj() @ flow) / (pressure.conj() @ pressure)
-    beats_hz = rate_hz * np.arange(1, (tone_hz + _FASTEST_BEAT_HZ) / rate_hz) - tone_hz
-    beats_hz = beats_hz[beats_hz > -_FASTEST_BEAT_HZ]
-    if np.linalg.norm(scatter) < _NEGLIGIBLE * np.linalg.norm(flow) or times.size < 2 * beats_hz.size:
+    fastest_hz = min(_FASTEST_BEAT_HZ, _FASTEST_BEAT_PER_HOP / float(np.diff(times).min()))
+    beats_hz = rate_hz * np.arange(1, (tone_hz + fastest_hz) / rate_hz) - tone_hz
+    beats_hz = beats_hz[beats_hz > -fastest_hz]
+    if np.linalg.norm(scatter) < _NEGLIGIBLE * np.linalg.norm(flow) or not 2 <= beats_hz.size <= times.size / 2:
         return none, 0.0
     terms = np.column_stack((pressure, np.exp(2j * np.pi * (times - times.mean())[:, None] * beats_hz)))
     sizes = _least_squares(terms, flow)
@@ -108,7 +116,12 @@ def _beside_tone(
     normal[1 + nearest[0], 1 + nearest[0]] += noise / np.mean(np.abs(sizes[1 + neighbours]) ** 2)
     inverse = np.linalg.pinv(normal, hermitian=True)
     sizes = inverse @ (terms.conj().T @ flow)
-    return terms[:, 1:] @ sizes[1:], float(np.sqrt(noise * inverse[0, 0].real) / abs(sizes[0]))
+    harmonics = terms[:, 1:] @ sizes[1:]
+    # Without noise to hold it, the fit may give the tone itself to a harmonic that lies on it.
+    taken = float(abs(harmonics.sum() / flow.sum()))
+    if taken > _MOST_TAKEN:
+        return none, taken
+    return harmonics, float(np.sqrt(noise * inverse[0, 0].real) / abs(sizes[0]))
 
 
 def _least_squares(terms: Samples, y: Samples) -> Samples:

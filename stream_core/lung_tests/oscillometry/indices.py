@@ -1,16 +1,14 @@
-"""The usual figures of an impedance curve, and models fitted to it."""
+"""The usual figures of an impedance curve."""
 
 from itertools import pairwise
 
 import numpy as np
 
-from stream_core.events import Values, present
+from stream_core.events import Values
 from stream_core.lung_tests.oscillometry.guided import AX_PARTIAL
 from stream_core.lung_tests.oscillometry.segments import Phasors
 from stream_core.lung_tests.oscillometry.tones import MOST_CLOCK_ERROR
 from stream_core.numeric.arrays import Floats
-
-_LEAST_FOR_FITS = 4
 
 
 def indices(hz: Floats, z: Phasors) -> tuple[Values, list[str], list[str]]:
@@ -56,22 +54,3 @@ def indices(hz: Floats, z: Phasors) -> tuple[Values, list[str], list[str]]:
 def _area_below_zero(points: list[tuple[float, float]]) -> float:
     """By the trapezoid rule, from pairs of frequency and reactance."""
     return -sum((high_hz - low_hz) * (low + high) for (low_hz, low), (high_hz, high) in pairwise(points)) / 2
-
-
-def fit_models(hz: Floats, z: Phasors) -> Values:
-    """R + jωI + 1/(jωC), and the constant-phase R + jωI + K/(jω)^α. A residual is the RMS error in kPa·s/L."""
-    names = ("ric_r", "ric_i", "ric_c", "ric_residual", "cp_r", "cp_i", "cp_k", "cp_alpha", "cp_residual")
-    if hz.size < _LEAST_FOR_FITS:
-        return dict.fromkeys(names)
-    s = 2j * np.pi * hz
-
-    def fit(alpha: float) -> tuple[float, float, float, float]:
-        terms = np.column_stack((np.ones(hz.size), s, s**-alpha))
-        coefficients = np.linalg.lstsq(np.vstack((terms.real, terms.imag)), np.concatenate((z.real, z.imag)))[0]
-        r, inertance, k = coefficients.tolist()
-        return r, inertance, k, float(np.sqrt(np.mean(np.abs(terms @ coefficients - z) ** 2)))
-
-    alpha = min(np.linspace(0.2, 1, 161).tolist(), key=lambda alpha: fit(alpha)[3])
-    (r, inertance, elastance, residual), phase = fit(1), fit(alpha)
-    figures = (r, inertance, 1 / elastance if elastance > 0 else np.nan, residual, *phase[:3], alpha, phase[3])
-    return {name: present(figure) for name, figure in zip(names, figures, strict=True)}

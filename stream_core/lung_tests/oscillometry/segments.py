@@ -10,6 +10,8 @@ Phasors = NDArray[np.complex128]
 
 HOPS_PER_SEGMENT = 6
 LONGEST_SEGMENT_S = 30.0
+# Slower tones lie among the strong harmonics of breathing, so they are for a lung that is not breathing.
+LOWEST_WITH_BREATHING_HZ = 2.0
 
 
 class Segment(msgspec.Struct, frozen=True):

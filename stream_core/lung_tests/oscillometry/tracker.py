@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
+from itertools import pairwise
 
 import msgspec
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from stream_core.errors import InputError, choices
 from stream_core.events import Impedance
+from stream_core.lung_tests.oscillometry.close_tones import CLOSE_HZ, LONG_LOOK_S, find_close_tones
 from stream_core.lung_tests.oscillometry.estimate import estimate
 from stream_core.lung_tests.oscillometry.harmonics import Comb
 from stream_core.lung_tests.oscillometry.segments import LONGEST_SEGMENT_S, Demodulator, Segment
@@ -20,6 +22,7 @@ from stream_core.signals import Frame, Stream
 _LOWEST_RATE_HZ = 20.0
 _STEP_S = 1.0
 _SCREENED_AT_ONCE = 64
+_STEPS_PER_LONG_LOOK = 4
 _PAUSE_S = 4.0
 _STILL_L_S = 0.05
 _CHANCE_COHERENCE = 0.3
@@ -67,18 +70,26 @@ class ImpedanceTracker:
         self._stated = tuple(sorted(set(settings.frequencies_hz))) if settings.frequencies_hz else None
         self._step = round(_STEP_S * stream.rate)
         self._look = round(LOOK_S * stream.rate)
+        self._long_look = round(LONG_LOOK_S * stream.rate)
         self._demodulator: Demodulator | None = None
         self._segments: deque[Segment] = deque()
         self._comb = Comb()
         self._stretch = 1.0
         # Pressure and flow, from the sample `_first` on.
         self._held: list[tuple[Floats, Floats]] = []
-        self._first = self._end = self._due = self._next_segment = -1
+        # Sample indices: of the first since a gap, the first held, the end of those held, the end of the next look,
+        # and the start of the next segment.
+        self._run_start = -1
+        self._first = -1
+        self._end = -1
+        self._due = -1
+        self._next_segment = -1
 
     def push(self, frame: Frame, values: Sequence[Floats]) -> list[tuple[float, Segments | Impedance]]:
         """`values` are the frame's samples by channel. They are not copied, so the caller must leave them alone."""
         if frame.index != self._end:
             self._held = []
+            self._run_start = frame.index
             self._first = frame.index
             self._due = frame.index + self._look
             self._demodulator = None
@@ -94,13 +105,15 @@ class ImpedanceTracker:
             for is_promising in self._screen(signals[0]):
                 t = self._due / rate + frame.skew
                 known = (self._due - 1) / rate + frame.skew
-                is_sought = is_promising or self._demodulator is not None
+                is_sought = is_promising or self._demodulator is not None or self._is_long_look_due()
                 new = self._advance(signals[:, : self._due - self._first], t) if is_sought else ()
                 found.append((known, Segments(t, channel, new)))
                 if new and (impedance := self._estimate(t)):
                     found.append((known, impedance))
                 self._due += self._step
-        needed = min(self._due - self._look, self._next_segment if self._demodulator else self._due)
+        needed = max(self._run_start, self._due - self._long_look)
+        if self._demodulator:
+            needed = min(needed, self._next_segment)
         pressure, flow = signals[:, needed - self._first :]
         self._held = [(pressure, flow)]
         self._first = needed
@@ -125,15 +138,14 @@ class ImpedanceTracker:
 
     def _advance(self, signals: Floats, t: float) -> tuple[Segment, ...]:
         """`signals` end at the sample that is due, whose time is `t`."""
-        recent = signals[:, -self._look :]
         rate = self.stream.rate
-        tones = self._tones(recent[0]) if np.isfinite(recent).all() else ()
+        tones, look = self._tones(signals)
         if not tones:
             self._demodulator = None
             return ()
         if self._demodulator is None or tones != self._demodulator.frequencies_hz:
             self._demodulator = Demodulator(tones, rate, self._stretch)
-            self._next_segment = self._due - self._look
+            self._next_segment = self._due - look
             self._segments.clear()
         elif self._demodulator.stretch != self._stretch:
             self._demodulator = Demodulator(tones, rate, self._stretch)
@@ -149,18 +161,48 @@ class ImpedanceTracker:
             self._segments.popleft()
         return tuple(new)
 
-    def _tones(self, pressure: Floats) -> tuple[float, ...]:
-        spectrum = PressureSpectrum(pressure, self.stream.rate)
+    def _is_long_look_due(self) -> bool:
+        """It costs more than the short look, so it is taken only every few steps."""
+        return (self._due - self._run_start - self._look) // self._step % _STEPS_PER_LONG_LOOK == 0
+
+    def _tones(self, signals: Floats) -> tuple[tuple[float, ...], int]:
+        """Return the tones that play at the end of `signals`, and the number of samples that they were seen in."""
+        short = signals[:, -self._look :]
+        if not np.isfinite(short).all():
+            return (), 0
+        spectrum = PressureSpectrum(short[0], self.stream.rate)
+        long: Floats | None = signals[:, -self._long_look :]
+        if self._due - self._run_start < self._long_look or not np.isfinite(signals[:, -self._long_look :]).all():
+            long = None
         if self._stated:
             self._follow_clock(spectrum, self._stated)
-            return self._stated if spectrum.holds(self._stated, self._stretch) else ()
-        found = spectrum.tones()
+            return (self._stated if self._still_play(self._stated, spectrum, long) else ()), self._look
+        tones = spectrum.tones()
         held = self._demodulator.frequencies_hz if self._demodulator else ()
         # A cough may hide tones for a moment, and a ramp shows them one by one.
-        return held if found == held or (len(found) <= len(held) and spectrum.holds(held)) else found
+        if tones != held and len(tones) <= len(held) and self._still_play(held, spectrum, long):
+            tones = held
+        if long is not None and self._is_long_look_due():
+            close = find_close_tones(long[0], long[1], self.stream.rate)
+            if len(close) > len(tones) and _needs_long_look(close):
+                return close, self._long_look
+        return tones, self._look
+
+    def _still_play(self, tones: tuple[float, ...], spectrum: PressureSpectrum, long: Floats | None) -> bool:
+        """Say whether known tones show in the `spectrum` of the short look, or else in the long look."""
+        if spectrum.holds(tones, self._stretch):
+            return True
+        if long is None or not _needs_long_look(tones):
+            return False
+        return PressureSpectrum(long[0], self.stream.rate, LONG_LOOK_S).holds(tones, self._stretch)
 
     def _follow_clock(self, spectrum: PressureSpectrum, tones: tuple[float, ...]) -> None:
         """A sensor whose clock is 1% off sees a tone of 48 Hz half a hertz away from where it was played."""
         found = spectrum.stretch(tones)
         if found and abs(found - self._stretch) * tones[-1] > _IN_TUNE_HZ and spectrum.holds(tones, found):
             self._stretch = 1.0 if abs(found - 1) * tones[-1] <= _IN_TUNE_HZ else found
+
+
+def _needs_long_look(tones: tuple[float, ...]) -> bool:
+    """Say whether any tones are too close together for the short look."""
+    return any(high - low < CLOSE_HZ for low, high in pairwise(tones))

@@ -1,17 +1,19 @@
 """One trial: its impedance, its mean loops and its quality."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from msgspec.structs import replace
 
 from stream_core.breathing.drawn_loops import Loops
 from stream_core.breathing.mean_loops import mean_loops
-from stream_core.events import Action, Breath, Stage, Trial
-from stream_core.lung_tests.oscillometry.estimate import estimate
+from stream_core.events import Action, Artefact, Breath, Stage, Trial
+from stream_core.lung_tests.oscillometry.estimate import estimate, of_main_tones
 from stream_core.lung_tests.oscillometry.guided import OSCILLOMETRY, SETTLING_S
 from stream_core.lung_tests.oscillometry.harmonics import Comb
-from stream_core.lung_tests.oscillometry.indices import fit_models
-from stream_core.lung_tests.oscillometry.segments import Segment
+from stream_core.lung_tests.oscillometry.model_fits import FIT_WITHHELD, LEAST_TONES, fit_models
+from stream_core.lung_tests.oscillometry.segments import HOPS_PER_SEGMENT, LOWEST_WITH_BREATHING_HZ, Segment
 from stream_core.lung_tests.oscillometry.tracker import Segments
 from stream_core.lung_tests.procedure import is_start_of
 from stream_core.pictures import LoopPicture
@@ -24,6 +26,7 @@ _LAST_BREATH_S = 2.5
 _LOAD_TOLERANCE = 0.1
 _LOAD_FLOOR = 0.01
 _MOST_SEGMENTS = 20000
+_FAULTS_OF_IMPEDANCE = ("polarity_or_timing", "harmonic_on_tone", "breathing_on_slow_tone")
 
 
 @dataclass(slots=True)
@@ -32,7 +35,7 @@ class _Running:
     start: float
     end: float
     segments: dict[str, list[Segment]] = field(default_factory=dict)
-    breaths: int = 0
+    breaths: list[Breath] = field(default_factory=list)
     loops: list[LoopPicture] = field(default_factory=list)
     unrelated: set[float] = field(default_factory=set)
     """The starts of the breaths whose pressure had nothing to do with their flow."""
@@ -66,7 +69,8 @@ class TrialRunner:
             )
             held += inside if len(held) < _MOST_SEGMENTS else ()
         elif isinstance(finding, Breath) and finding.values["rate_per_min"]:
-            trial.breaths += trial.start <= finding.t <= trial.end - finding.duration
+            if trial.start <= finding.t <= trial.end - finding.duration:
+                trial.breaths.append(finding)
             if "unrelated_pressure" in finding.flags:
                 trial.unrelated.add(finding.t)
         elif isinstance(finding, Loops) and trial.start <= finding.t <= trial.end - finding.duration:
@@ -74,33 +78,54 @@ class TrialRunner:
         return self.finish(trial.end) if known >= trial.end + _LAST_BREATH_S else []
 
     def finish(self, reached: float) -> list[Trial]:
-        """The data has ended at `reached`, or the trial has."""
+        """Return the trial under way, if there is one. The data has ended at `reached`, or the trial has."""
         trial = self._running
         self._running = None
         if trial is None:
             return []
         end = min(trial.end, reached)
-        load = self._settings.test_load_kpa_s_l
-        segments = max(trial.segments.values(), key=len, default=[])
+        segments = of_main_tones(max(trial.segments.values(), key=len, default=[]))
         impedance = estimate(segments, end, self._settings, Comb())
         artefacts = impedance.artefacts if impedance else ()
-        clean = [p for p in trial.loops if not any(p.t - a.duration < a.t < p.t + p.duration for a in artefacts)]
-        loops = mean_loops([loop for loop in clean if loop.t not in trial.unrelated])
+        clean_loops = [loop for loop in trial.loops if _is_clear_of(artefacts, loop.t, loop.duration)]
+        loops = mean_loops([loop for loop in clean_loops if loop.t not in trial.unrelated])
+        clean_breaths = sum(_is_clear_of(artefacts, breath.t, breath.duration) for breath in trial.breaths)
+        load = self._settings.test_load_kpa_s_l
+        has_slow_tones = impedance is not None and impedance.frequencies_hz[0] < LOWEST_WITH_BREATHING_HZ
         values = loops.values
-        curves = (loops.pressure, loops.volume, loops.delayed_pressure)
         faults = {
             "no_oscillation": impedance is None,
-            "few_breaths": trial.breaths < _LEAST_BREATHS and load is None,
+            "few_breaths": clean_breaths < _LEAST_BREATHS and load is None and not has_slow_tones,
             "cut_short": reached < trial.end,
         }
         if impedance:
             z = np.array(impedance.resistance) + 1j * np.array(impedance.reactance)
             values |= fit_models(np.array(impedance.frequencies_hz), z)
-            covered_s = len(segments) * (segments[1].t - segments[0].t) + segments[0].span_s
+            if values["cp_alpha"] is None and z.size >= LEAST_TONES:
+                # It is no fault of the trial, so it goes among the flags of the impedance.
+                impedance = replace(impedance, flags=(*impedance.flags, FIT_WITHHELD))
+            covered_s = len(segments) * segments[0].span_s / HOPS_PER_SEGMENT + segments[0].span_s
             faults["little_usable"] = impedance.used * covered_s < _LEAST_USED * (end - trial.start)
-            faults |= {flag: flag in impedance.flags for flag in ("polarity_or_timing", "harmonic_on_tone")}
+            faults |= {flag: flag in impedance.flags for flag in _FAULTS_OF_IMPEDANCE}
             if load is not None:
-                values["test_load_error"] = error = float(np.abs(z - load).max())
+                error = float(np.abs(z - load).max())
+                values["test_load_error"] = error
                 faults["test_load_failed"] = error > max(_LOAD_TOLERANCE * load, _LOAD_FLOOR)
-        flags = tuple(flag for flag, applies in faults.items() if applies)
-        return [Trial(trial.start, end - trial.start, trial.stage, trial.breaths, impedance, values, flags, *curves)]
+        return [
+            Trial(
+                t=trial.start,
+                duration=end - trial.start,
+                stage=trial.stage,
+                breaths=len(trial.breaths),
+                impedance=impedance,
+                values=values,
+                flags=tuple(flag for flag, applies in faults.items() if applies),
+                pressure=loops.pressure,
+                volume=loops.volume,
+                delayed_pressure=loops.delayed_pressure,
+            )
+        ]
+
+
+def _is_clear_of(artefacts: Sequence[Artefact], start: float, duration: float) -> bool:
+    return not any(start - artefact.duration < artefact.t < start + duration for artefact in artefacts)

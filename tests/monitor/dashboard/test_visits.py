@@ -80,7 +80,7 @@ def test_three_subjects_in_a_row_of_whom_one_is_resumed(page, browser, tmp_path)
     shutil.copy(VERSION_1, folder / "old.mcap")
     (folder / "damaged.mcap").write_bytes(VERSION_1.read_bytes()[:100])
     flags = ["--scenario", "obstructive", "--speed", 14, "--no-browser", "--port", 0]
-    flags += [f"--set={each}" for each in ("impedance.trial_s=20", *LIGHT_ANALYSIS)]
+    flags += [f"--set={each}" for each in LIGHT_ANALYSIS]
     with Running("demo", *flags) as run, browser.new_page() as other_tab:
         user = Technician(page)
         page.goto(run.url)
