@@ -11,7 +11,7 @@ import time
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import cast
+from typing import TYPE_CHECKING, Literal, cast
 
 import msgspec
 from msgspec.structs import replace
@@ -23,8 +23,10 @@ from acquire.bus.messages import (
     ENGINE,
     METHODS,
     Batch,
+    CaughtUp,
     Done,
     EngineCommand,
+    Preview,
     Progress,
     RecordingStart,
     RestartAnalysis,
@@ -34,6 +36,8 @@ from acquire.bus.messages import (
 )
 from acquire.bus.wire import Message
 from acquire.processes.memory import few_collections, keep_freed_memory, release_garbage
+from acquire.replay.playback import Files
+from acquire.replay.seek_analysis import SeekAnalysis
 from acquire.visits.sorting import is_since
 from stream_core.engine.engine import Engine
 from stream_core.engine.state import EngineState
@@ -47,7 +51,13 @@ from stream_core.processing.plan import MethodPlans
 from stream_core.settings.analysis import LearntSettings, Settings
 from stream_core.signals import Frame, Stream
 
+if TYPE_CHECKING:
+    from stream_core.sounds.classifier import SoundModel
+
+_PATIENCE_S = 0.1
 _PICTURE_PERIOD_S = 1.0
+# A replay that sends no batch for this long has paused.
+_PAUSED_AFTER_S = 0.1
 _REPORT_PERIOD_S = 0.15
 _STATE_PERIOD_S = 0.5
 _JUST_AFTER_S = 1e-7
@@ -77,14 +87,17 @@ class Job(msgspec.Struct, frozen=True):
     is_successor: bool
     visit: int
     visit_began_s: float
+    seekable_files: Files | None = None
 
 
 def run(job: Job, stop: threading.Event) -> None:
     followed: tuple[type[Message], ...] = (Frame, Batch, RestartAnalysis, EngineCommand)
     if job.name == ENGINE:
         followed += (Start, *((Measure, Done) if job.methods else ()))
-    elif hasattr(os, "nice"):
-        os.nice(_METHODS_NICENESS)
+    else:
+        followed += (CaughtUp,)
+        if hasattr(os, "nice"):
+            os.nice(_METHODS_NICENESS)
     with Inbox(job.bus, followed, job.name, stop) as inbox:
         if job.name == ENGINE:
             has_sounds = any(channel.kind == "sound" for stream in job.streams for channel in stream.channels)
@@ -93,10 +106,18 @@ def run(job: Job, stop: threading.Event) -> None:
         release_garbage()
         if not job.is_live:
             keep_freed_memory()
-        analyst = _EngineAnalyst(job, inbox) if job.name == ENGINE else _MethodsAnalyst(job, inbox)
+        analyst = _analyst_for(job, inbox)
         inbox.open()
         while not stop.is_set():
-            analyst.take(inbox.receive(0.1))
+            analyst.take(inbox.receive(analyst.patience_s))
+
+
+def _analyst_for(job: Job, inbox: Inbox) -> "_Analyst":
+    if job.name != ENGINE:
+        return _MethodsAnalyst(job, inbox)
+    if job.seekable_files is not None:
+        return _SeekingAnalyst(job, inbox, job.seekable_files)
+    return _EngineAnalyst(job, inbox)
 
 
 class _Analyst(ABC):
@@ -109,7 +130,13 @@ class _Analyst(ABC):
         self._sources = {stream.source for stream in job.streams}
         self._held: dict[str, list[Frame]] = defaultdict(list)
         self._pictures_due = 0.0
+        self._shown_if_paused_at = math.inf
         self._visit = job.visit
+
+    @property
+    def patience_s(self) -> float:
+        """How long to wait for a message, before `take` is given None."""
+        return _PATIENCE_S
 
     def take(self, message: Message | None) -> None:
         if isinstance(message, Frame):
@@ -123,17 +150,23 @@ class _Analyst(ABC):
                 self._finish()
             if message.last or time.monotonic() >= self._pictures_due:
                 self._show()
+            elif message.paced:
+                self._shown_if_paused_at = time.monotonic() + _PAUSED_AFTER_S
             self._confirm(replace(message, events=()))
         elif isinstance(message, RestartAnalysis):
             self._restart(message)
         elif isinstance(message, EngineCommand):
             self._obey(message)
+        elif message is None and time.monotonic() >= self._shown_if_paused_at:
+            # Otherwise a paused page would show the spectra of an earlier moment than its numbers.
+            self._show()
 
     def _release(self, sources: list[str]) -> list[Frame]:
         return [frame for source in sources for frame in self._held.pop(source, [])]
 
     def _show(self) -> None:
         self._pictures_due = time.monotonic() + _PICTURE_PERIOD_S
+        self._shown_if_paused_at = math.inf
         for picture in self._pictures():
             self._bus.send(picture)
 
@@ -142,7 +175,7 @@ class _Analyst(ABC):
     @abstractmethod
     def _finish(self) -> None: ...
     @abstractmethod
-    def _pictures(self) -> Iterable[Picture]: ...
+    def _pictures(self) -> Iterable[Picture | Preview]: ...
     @abstractmethod
     def _confirm(self, batch: Batch) -> None: ...
     @abstractmethod
@@ -152,13 +185,19 @@ class _Analyst(ABC):
 
 
 class _MethodsAnalyst(_Analyst):
-    def __init__(self, job: Job, inbox: Inbox) -> None:
-        from drivers.models import load_model
+    """Runs the further methods. After a seek the engine runs them itself, and this only previews them until it does."""
 
+    def __init__(self, job: Job, inbox: Inbox) -> None:
         super().__init__(job, inbox)
-        self._model = None if job.model is None else load_model(os.fsdecode(job.model))
+        self._model = _load_model(job)
         self._stamp = 0.0
+        self._role: Literal["publish", "preview", "rest"] = "publish"
         self._start(job.learnt)
+
+    def take(self, message: Message | None) -> None:
+        if isinstance(message, CaughtUp):
+            self._role = "rest"
+        super().take(message)
 
     def _start(self, learnt: LearntSettings) -> None:
         from stream_core.methods.planning import methods_with  # only this process needs them
@@ -169,7 +208,11 @@ class _MethodsAnalyst(_Analyst):
 
     def _restart(self, order: RestartAnalysis) -> None:
         self._held.clear()
-        self._start(self._job.learnt if order.action.action == "seek" else order.learnt)
+        if order.action.action == "seek":
+            self._role = "preview" if order.since > 0 else "rest"
+            self._start(self._job.learnt)
+        else:
+            self._start(order.learnt)
 
     def _obey(self, order: EngineCommand) -> None:
         if order.visit and order.visit.number > self._visit:
@@ -179,20 +222,23 @@ class _MethodsAnalyst(_Analyst):
 
     def _push(self, frames: list[Frame], passing: Iterable[Event] = ()) -> None:
         self._stamp = max((frame.stamp for frame in frames), default=self._stamp)
-        self._publish(self._runner.push(frames))
+        if self._role != "rest":
+            self._publish(self._runner.push(frames))
 
     def _finish(self) -> None:
-        self._publish(self._runner.finish())
+        if self._role == "publish":
+            self._publish(self._runner.finish())
 
-    def _pictures(self) -> Iterable[Picture]:
-        return self._runner.take_pictures()
+    def _pictures(self) -> Iterable[Picture | Preview]:
+        pictures = tuple(self._runner.take_pictures())
+        return pictures if self._role == "publish" else [Preview(pictures=pictures)]
 
     def _confirm(self, batch: Batch) -> None:
         self._bus.confirm(METHODS, batch)
 
     def _publish(self, measures: Iterable[tuple[float, Measure]]) -> None:
         for _, measure in sorted(measures, key=lambda each: (each[0], each[1].t, each[1].channel)):
-            self._bus.send(measure)
+            self._bus.send(measure if self._role == "publish" else Preview(events=(measure,)))
 
     def _is_late(self) -> bool:
         self._inbox.show_life()
@@ -238,7 +284,7 @@ class _EngineAnalyst(_Analyst):
     def _finish(self) -> None:
         self._publish(self._trial.merge(self._engine.finish(), [], is_last=True))
 
-    def _pictures(self) -> Iterable[Picture]:
+    def _pictures(self) -> Iterable[Picture | Preview]:
         return self._engine.take_pictures()
 
     def _confirm(self, batch: Batch) -> None:
@@ -269,14 +315,6 @@ class _EngineAnalyst(_Analyst):
 
     def _restart(self, order: RestartAnalysis) -> None:
         """The action's event parts the old engine's events from the new one's."""
-        if order.action.action == "seek":
-            self._held.clear()
-            self._acted_at = self._visit_began_s = 0.0
-            self._trial = CarriedTrial(self._job.settings.impedance.trial_s)
-            self._start_engine(order.state)
-            self._bus.send(order.action)
-            self._announce_standing_alarms()
-            return
         # The recorder has only just joined the bus, and may have missed the news of the present visit.
         self._state_due = 0.0
         self._push(self._release(list(self._held)))
@@ -352,3 +390,97 @@ class _EngineAnalyst(_Analyst):
             self._bus.send(update, *events)
         else:
             self._bus.send(*events)
+
+
+class _SeekingAnalyst(_EngineAnalyst):
+    """The engine's process in a replay that can seek. Every event that it publishes is one of an unbroken replay."""
+
+    def __init__(self, job: Job, inbox: Inbox, files: Files) -> None:
+        super().__init__(job, inbox)
+        self._seeks = SeekAnalysis(files, self._engine, self._engine_at_first_sample, has_methods=bool(job.methods))
+        self._progress_due = 0.0
+
+    @property
+    def patience_s(self) -> float:
+        return 0.0 if self._seeks.has_work else _PATIENCE_S
+
+    def take(self, message: Message | None) -> None:
+        super().take(message)
+        if message is None and self._seeks.has_work:
+            self._catch_up()
+
+    def _catch_up(self) -> None:
+        self._bus.send(*self._seeks.work())
+        if not self._seeks.is_previewing:
+            self._engine = self._seeks.run.engine
+        elif time.monotonic() >= self._progress_due:
+            self._progress_due = time.monotonic() + _REPORT_PERIOD_S
+            self._bus.send(self._seeks.preview())
+
+    def _engine_at_first_sample(self) -> Engine:
+        job = self._job
+        engine = Engine(job.streams, job.settings.holding(job.learnt), _load_model(job))
+        if job.state is not None:
+            engine.restore(job.state)
+        return engine
+
+    def _restart(self, order: RestartAnalysis) -> None:
+        if order.action.action != "seek":
+            super()._restart(order)
+            return
+        self._end_standing_alarms()
+        self._bus.send(order.action)
+        self._held.clear()
+        self._acted_at = 0.0
+        self._learnt = LearntSettings(dict(self._learnt.modes))
+        self._seeks.seek(order.since, goal=order.action.t)
+        if self._seeks.is_previewing:
+            self._start_engine(None)
+        else:
+            self._engine = self._seeks.run.engine
+            gc.collect()
+            self._announce_standing_alarms()
+            self._bus.send(CaughtUp())
+
+    def _end_standing_alarms(self) -> None:
+        """Clear the alarms of the place that is being left. Those of a preview were never announced."""
+        if self._seeks.is_previewing:
+            return
+        for standing in self._engine.snapshot().alarms.standing:
+            message = f"{standing.raised.message} (the analysis started afresh)"
+            self._bus.send(replace(standing.raised, t=self._seeks.run.t, state="cleared", message=message))
+
+    def _confirm(self, batch: Batch) -> None:
+        self._seeks.played(batch.t)
+        super()._confirm(batch)
+
+    def _obey(self, order: EngineCommand) -> None:
+        if not self._seeks.is_previewing:
+            self._seeks.run.can_go_on = False
+        super()._obey(order)
+
+    def _finish(self) -> None:
+        self._seeks.run.can_go_on = False
+        super()._finish()
+
+    def _pictures(self) -> Iterable[Picture | Preview]:
+        if self._seeks.is_previewing:
+            return [self._seeks.preview(pictures=self._engine.take_pictures())]
+        return self._seeks.run.take_pictures()
+
+    def _publish(self, events: list[Event], has_forgotten: bool = False) -> None:
+        if self._seeks.is_previewing:
+            self._bus.send(self._seeks.preview(events))
+            # The supervisor must still hear which of its commands are done.
+            super()._publish([])
+        else:
+            self._seeks.run.remember(events)
+            super()._publish(events, has_forgotten)
+
+
+def _load_model(job: Job) -> "SoundModel | None":
+    if job.model is None:
+        return None
+    from drivers.models import load_model  # slow to import, and seldom needed
+
+    return load_model(os.fsdecode(job.model))

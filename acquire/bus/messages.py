@@ -10,6 +10,7 @@ from drivers.visit import Visit
 from stream_core.engine.state import EngineState
 from stream_core.events import Action, Alarm, AnalysisAction, Event
 from stream_core.lung_tests.spirometry.memory import BlowMemory
+from stream_core.pictures import Picture
 from stream_core.settings.analysis import LearntSettings
 from stream_core.subject import Medication, Subject
 
@@ -167,13 +168,39 @@ class Status(msgspec.Struct, frozen=True, tag="status"):
 class RestartAnalysis(msgspec.Struct, frozen=True, tag="afresh"):
     """Resets the rolling windows. It travels in order with the frames, so engine and recorder switch at one sample.
 
-    For a seek, `state` is what to start from, if anything. For Record it is only the latest that the supervisor has:
-    the engine goes on from its own, and sends that as a `RecordingStart`.
+    For Record, `state` is only the latest that the supervisor has: the engine goes on from its own, and sends that as a
+    `RecordingStart`. For a seek, the next samples are those from the time `since`; 0 means from the very first.
     """
 
     action: Action
     learnt: LearntSettings = msgspec.field(default_factory=LearntSettings)
     state: EngineState | None = None
+    since: float = 0.0
+
+
+class Preview(msgspec.Struct, frozen=True, tag="preview"):
+    """Results for display only, from after a seek until `CaughtUp`. The alarms are not known meanwhile.
+
+    `progress` is the share of the recording up to here that the engine has analysed. Only the engine gives it.
+    """
+
+    events: tuple[Event, ...] = ()
+    pictures: tuple[Picture, ...] = ()
+    progress: float | None = None
+
+
+class Recap(msgspec.Struct, frozen=True, tag="seek_recap"):
+    """Discards the previews. The alarms that stood at `covers_from` follow, and then all events since that time.
+
+    `earlier` are the other alarms, and the gaps, markers, actions and trials, from before that time.
+    """
+
+    covers_from: float
+    earlier: tuple[Event, ...]
+
+
+class CaughtUp(msgspec.Struct, frozen=True, tag="caught_up"):
+    """Follows the events of a `Recap`. The engine is now where an unbroken replay would be."""
 
 
 class RecordingStart(msgspec.Struct, frozen=True, tag="recording_start"):
@@ -263,5 +290,5 @@ class Transport(msgspec.Struct, frozen=True, tag="transport"):
 Control = (
     Hello | Ready | Start | Batch | Progress | Done | Alive | Failure | StateUpdate | Health | Oscillation | Status
     | RestartAnalysis | Gone | Command | Transport | HookState | Undelivered | HookBacklog | Resend | Stored
-    | RecordingStart | EngineCommand | VisitSoFar | FileOpened | Compiling
+    | RecordingStart | EngineCommand | VisitSoFar | FileOpened | Compiling | Preview | Recap | CaughtUp
 )  # fmt: skip

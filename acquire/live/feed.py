@@ -11,6 +11,7 @@ from acquire.live import device
 from acquire.processes.child import GRACE_S
 from acquire.processes.process import Child
 from acquire.processes.worker import SILENCE_S, Timeouts, Worker
+from acquire.replay.playback import Files
 from acquire.rig.file import Rig
 from acquire.session.feed import FeedContext
 from drivers.live.acquisition import rate_complaint
@@ -25,6 +26,7 @@ _LAGGING_S = 2.0
 
 class LiveFeed:
     is_live = True
+    seekable_files: Files | None = None
     ended_safely = True
 
     def __init__(self, rig: Rig, duration: float | None, excite: bool, trial_s: float) -> None:

@@ -4,7 +4,7 @@ from acquire.bus.messages import ENGINE, Compiling, Progress, Status
 from acquire.bus.wire import Message
 from acquire.processes.process import Child
 from acquire.replay import player
-from acquire.replay.playback import Playback
+from acquire.replay.playback import Files, Playback
 from acquire.session.feed import FeedContext, require_alive
 
 
@@ -18,6 +18,8 @@ class ReplayFeed:
         self._playback = playback
         self._events_per_second = events_per_second
         self._stay = stay
+        material = playback.material
+        self.seekable_files = material if playback.seekable and isinstance(material, Files) else None
         self._player: Child | None = None
         self._t = 0.0
         self._ended = self._stopping = self._engine_trails = False

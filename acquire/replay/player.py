@@ -4,7 +4,6 @@ import math
 import sys
 import threading
 import time
-from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -15,6 +14,7 @@ from acquire.bus.messages import (
     ENGINE,
     METHODS,
     Batch,
+    CaughtUp,
     Command,
     Compiling,
     Done,
@@ -27,22 +27,23 @@ from acquire.bus.messages import (
 )
 from acquire.processes.memory import keep_freed_memory
 from acquire.replay.playback import Playback, Simulation
-from acquire.replay.seeking import LEAD_IN_S, arrival
+from acquire.replay.seeking import LEAD_IN_S, StoredEvents, arrival, longest_batch_s
 from drivers.pacing import Pacer
-from drivers.recording import Recording, longest_span
+from drivers.recording import Recording
 from drivers.simulator.blows import BlowRequests
 from drivers.simulator.scenarios import Bronchodilator
-from stream_core.events import Action
+from stream_core.events import Action, Event
 
 NAME = "replay driver"
 _BATCH_PERIOD_S = 0.04
 _BATCHES_UNDER_WAY = 4
 # The further methods may lag by this many batches, so that a slow one does not make a replay stutter.
 _BATCHES_FOR_METHODS = 250
-_EVENTS_PER_BATCH = 400
+_MOST_EARLIER_MARKERS = 200
 _SLOWEST = 0.01
-# Up to this speed a replay goes ahead while kernels are compiled. A faster one is not for watching, and waits.
+# Up to this speed a replay goes ahead while the engine compiles, or catches up after a seek. A faster one waits.
 _FASTEST_AHEAD = 4.0
+_FOLLOWED = (Start, Ready, Done, Gone, Command, EngineCommand, Compiling, Action, CaughtUp)
 
 
 class Job(msgspec.Struct, frozen=True):
@@ -60,7 +61,7 @@ def run(job: Job, stop: threading.Event) -> None:
     recording = material.open(drug, blows) if isinstance(material, Simulation) else material.open()
     # The first read loads what it needs, while the other processes do the same.
     next(recording.batches(_BATCH_PERIOD_S), None)
-    with Connection(job.bus, (Start, Ready, Done, Gone, Command, EngineCommand, Compiling)).join(stop) as bus:
+    with Connection(job.bus, _FOLLOWED).join(stop) as bus:
         _Player(job, recording, drug, blows, bus, stop).run()
 
 
@@ -78,13 +79,14 @@ class _Player:
         self._recording = recording
         self._bus = bus
         self._stop = stop
-        self._stored = sorted((*recording.markers, *recording.happenings), key=lambda event: event.t)
         self._until = recording.start + (job.playback.duration or math.inf)
         # How far each consumer has got. Staying close to the slowest keeps every queue from overflowing.
         self._done = dict.fromkeys(job.consumers, 0)
         self._sent = Batch(recording.streams[0].source, 0, recording.start)
         self._transport = Transport(False, job.playback.speed)
         self._goal: float | None = None
+        self._is_previewed = False
+        self._seeks_unanswered = 0
         self._pacer: Pacer | None = None
         self._drug = drug
         self._blows = blows
@@ -95,23 +97,25 @@ class _Player:
     def run(self) -> None:
         self._bus.send(Ready(NAME))
         self._listen_until(lambda: self._started)
-        since = goal = 0.0
+        since = 0.0
+        goal = 0.0
         while True:
             self._play(since, goal)
             for notice in self._recording.damage:
                 print(f"Note: {notice}", file=sys.stderr)
             self._recording.damage.clear()
+            self._wait_for_catch_up()
             if self._goal is None or self._stop.is_set():
                 self._send(self._sent.t, last=True)
             self._listen_until(lambda: self._goal is not None and self._backlog == 0)
             if self._goal is None or self._stop.is_set():
                 return
-            goal = arrival(self._recording, self._goal)
+            goal = min(arrival(self._recording, self._goal), self._until)
             self._goal = None
-            since = max(0.0, goal - LEAD_IN_S)
-            # Played from its first sample, a recording needs the alarms that stood then. Anywhere else it starts clean.
-            state = self._recording.state if since <= self._recording.start else None
-            self._bus.send(RestartAnalysis(Action(goal, "seek"), state=state))
+            since = goal - LEAD_IN_S if goal - LEAD_IN_S > self._recording.start else 0.0
+            self._is_previewed = since > 0
+            self._seeks_unanswered += 1
+            self._bus.send(RestartAnalysis(Action(goal, "seek"), since=since))
 
     @property
     def _backlog(self) -> int:
@@ -128,44 +132,63 @@ class _Player:
     def _may_go_ahead_of(self, consumer: str) -> bool:
         """All but the further methods confirm a batch only after the engine has."""
         behind = self._behind.get(METHODS if consumer == METHODS else ENGINE)
-        return behind is not None and behind.has_room and (self._transport.speed or math.inf) <= _FASTEST_AHEAD
+        return behind is not None and behind.has_room and self._is_slow()
+
+    def _is_slow(self) -> bool:
+        return (self._transport.speed or math.inf) <= _FASTEST_AHEAD
 
     def _play(self, since: float, goal: float) -> None:
-        """Play until the end, a seek or a stop. Signal before the time `goal` is sent at full speed."""
+        """Play from the time `since` until the end, a seek or a stop. Signal before `goal` is sent at full speed."""
         recording = self._recording
         playback = self._job.playback
-        longest = min(longest_span(recording.streams), _EVENTS_PER_BATCH / self._job.events_per_second)
+        longest = longest_batch_s(recording, self._job.events_per_second)
+        t = max(since, recording.start)
 
         def span_s() -> float:
             return min(longest, goal - t if t < goal else (self._transport.speed or math.inf) * _BATCH_PERIOD_S)
 
-        t = since
         self._pacer = None
-        has_arrived = max(since, recording.start) >= goal
-        passed = bisect_left(self._stored, since, key=lambda event: event.t) if since else 0
+        has_arrived = t >= goal
+        stored = StoredEvents(recording, since)
+        # These come first, so that the preview of a seek shows the markers near its place.
+        markers = tuple(marker for marker in recording.markers if marker.t < since)[-_MOST_EARLIER_MARKERS:]
         for t, frames in recording.batches(span_s, loop=playback.loop, since=since, until=self._until):
             self._listen_until(self._has_room)
             if has_arrived:
                 self._wait_for_turn(t, span_s)
             # A batch that leaps over a gap may pass the goal. It is still sent, or a paused page would stay empty.
             has_arrived = t >= goal
-            if self._goal is not None or self._stop.is_set():
+            if self._is_interrupted():
                 return
             for frame in frames:
                 self._bus.send(replace(frame, stamp=time.monotonic()))
-            upto = len(self._stored) if t >= recording.end else bisect_left(self._stored, t, key=lambda event: event.t)
-            self._send(t if playback.loop else min(t, recording.end), passed, upto)
-            passed = upto
+            self._send(t if playback.loop else min(t, recording.end), (*markers, *stored.take_before(t)))
+            markers = ()
+        # The last sample may lie before the goal, or before the last stored events.
+        end = min(recording.end, self._until)
+        if not playback.loop and (t < end or not has_arrived):
+            self._send(end, stored.take_before(end))
+
+    def _is_interrupted(self) -> bool:
+        return self._goal is not None or self._stop.is_set()
+
+    def _wait_for_catch_up(self, unless: Callable[[], bool] = lambda: False) -> None:
+        """Wait until the engine knows the alarms at the place of the last seek."""
+        self._listen_until(lambda: not self._is_previewed or self._is_interrupted() or unless())
 
     def _wait_for_turn(self, t: float, span_s: Callable[[], float]) -> None:
-        while self._goal is None and not self._stop.is_set():
+        """Wait until the batch that ends at `t` is due. A command from the operator starts the pacing anew."""
+        while not self._is_interrupted():
+            if self._is_previewed and not self._is_slow():
+                self._wait_for_catch_up(unless=self._is_slow)
+                self._pacer = None
+                continue
             self._pacer = self._pacer or Pacer(self._transport.speed or math.inf, span_s(), time.monotonic())
             self._listen_until(lambda: self._pacer is None, math.inf if self._transport.paused else self._pacer.due(t))
             if self._pacer is not None:
                 return
 
-    def _send(self, t: float, first: int = 0, stop: int = 0, last: bool = False) -> None:
-        events = tuple(event for event in self._stored[first:stop] if event.t <= self._recording.end)
+    def _send(self, t: float, events: tuple[Event, ...] = (), last: bool = False) -> None:
         self._sent = Batch(self._sent.source, self._sent.number + 1, t, last, events, paced=True)
         self._bus.send(self._sent)
 
@@ -185,6 +208,11 @@ class _Player:
                 self._behind[message.name] = message
                 if message.state == "done":
                     del self._behind[message.name]
+            elif isinstance(message, Action) and message.action == "seek":
+                self._seeks_unanswered -= 1
+            elif isinstance(message, CaughtUp) and self._seeks_unanswered <= 0:
+                # Until the engine has answered the latest seek, this is about an earlier one.
+                self._is_previewed = False
             elif isinstance(message, Gone):
                 self._done.pop(message.name, None)
             elif isinstance(message, Command):

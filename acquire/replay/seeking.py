@@ -1,15 +1,43 @@
-"""Where a seek in a replay arrives."""
+"""Finding a place in a recording: where a seek arrives, and which stored events go with which samples."""
 
-from drivers.recording import Recording
+from bisect import bisect_left
+
+from drivers.recording import Recording, longest_span
+from stream_core.events import Event
 
 # This much before the target of a seek is played at full speed, so that windows and waveforms are full on arrival.
 LEAD_IN_S = 18.0
+_EVENTS_PER_BATCH = 400
+
+
+class StoredEvents:
+    """Hands out a recording's markers and actions in order of time, each once, from the time `since` on."""
+
+    def __init__(self, recording: Recording, since: float) -> None:
+        self._end = recording.end
+        events = (event for event in (*recording.markers, *recording.happenings) if event.t <= self._end)
+        self._events = sorted(events, key=lambda event: event.t)
+        self._taken = self._count_before(since) if since > 0 else 0
+
+    def take_before(self, t: float) -> tuple[Event, ...]:
+        """The events before the time `t` that have not been taken. At the recording's end, all that are left."""
+        first = self._taken
+        self._taken = self._count_before(t)
+        return tuple(self._events[first : self._taken])
+
+    def _count_before(self, t: float) -> int:
+        return len(self._events) if t >= self._end else bisect_left(self._events, t, key=lambda event: event.t)
+
+
+def longest_batch_s(recording: Recording, events_per_second: float) -> float:
+    """The most seconds of signal in a batch, so that neither its samples nor its events overfill a queue."""
+    return min(longest_span(recording.streams), _EVENTS_PER_BATCH / events_per_second)
 
 
 def arrival(recording: Recording, wanted: float) -> float:
-    """The time `wanted`, in seconds, unless no channel has data just before it, which would leave the page empty.
+    """Say where a seek to the time `wanted` arrives, in seconds.
 
-    Then it is a lead-in past the end of the gap, or the start of the next gap if that comes first.
+    In a gap the page would be empty. So it then arrives a lead-in past the gap, or at the next gap if that is sooner.
     """
     wanted = min(max(wanted, recording.start), recording.end)
     if wanted == recording.start or _has_no_gap(recording, wanted):

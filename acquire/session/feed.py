@@ -8,6 +8,7 @@ from acquire.bus.messages import Status
 from acquire.bus.wire import Message
 from acquire.processes.child import BAD_INPUT
 from acquire.processes.process import Child
+from acquire.replay.playback import Files
 from acquire.session.technical_alarms import TechnicalAlarms
 
 
@@ -36,6 +37,8 @@ class FeedContext:
 
 class Feed(Protocol):
     is_live: bool
+    seekable_files: Files | None
+    """What is being replayed, if the operator may seek in it."""
     ended_safely: bool
     """False if an output may still drive the loudspeaker, which has been said already."""
 

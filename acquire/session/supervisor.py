@@ -111,7 +111,7 @@ class _Supervisor:
         self._compiling = CompilingWatch(observer.compiling)
         self._ready: set[str] = set()
         self._finished: set[str] = set()
-        self._started = self._stopping = self._seek_due = False
+        self._started = self._stopping = False
         self.next_to_open: str | None = None
         self._polled_at = self._told_at = time.monotonic()
 
@@ -205,6 +205,7 @@ class _Supervisor:
         job = analysis.Job(
             name, self._addresses, session.streams, session.settings, session.methods, model, self._feed.is_live,
             learnt, link.state, is_successor=self._started, visit=visit, visit_began_s=sorter.since,
+            seekable_files=self._feed.seekable_files,
         )  # fmt: skip
         return Child(analysis.__name__, job, name)
 
@@ -250,11 +251,6 @@ class _Supervisor:
             self._transients.count_malformed(message.malformed, t, now)
         elif isinstance(message, Alarm):
             self._alarms.saw(message)
-        elif isinstance(message, Action) and message.action == "seek" and self._seek_due:
-            self._seek_due = False
-            self._alarms.clear_engine_alarms(t)
-        elif isinstance(message, RestartAnalysis):
-            self._seek_due = message.action.action == "seek"
         elif isinstance(message, Failure) and message.name == recorder_job.NAME and self._stopping:
             # No alarm could tell of it any more.
             raise InputError(message.message)

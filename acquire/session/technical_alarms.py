@@ -3,8 +3,6 @@
 import time
 from collections.abc import Callable
 
-from msgspec.structs import replace
-
 from stream_core.alarms.registry import AlarmRegistry
 from stream_core.events import Alarm, Priority
 
@@ -19,8 +17,6 @@ class TechnicalAlarms:
 
     def __init__(self, announce: Callable[[Alarm], None]) -> None:
         self.registry = AlarmRegistry(announce)
-        self._announce = announce
-        self._own_codes: set[str] = set()
         self._standing: dict[str, Alarm] = {}
 
     @property
@@ -32,7 +28,6 @@ class TechnicalAlarms:
 
     def update(self, t: float, subject: str, code: str, problem: str | None, priority: Priority = "high") -> None:
         """`problem` is None while all is well."""
-        self._own_codes.add(code)
         if problem is None:
             self.registry.end(f"{code}:{subject}", "", t)
         else:
@@ -45,14 +40,6 @@ class TechnicalAlarms:
             self._standing.pop(alarm.id, None)
         else:
             self._standing[alarm.id] = alarm
-
-    def clear_engine_alarms(self, t: float) -> None:
-        """A replay has jumped to another time, where the alarms of this one mean nothing."""
-        for alarm in [alarm for alarm in self._standing.values() if alarm.code not in self._own_codes]:
-            del self._standing[alarm.id]
-            self._announce(
-                replace(alarm, t=t, state="cleared", message=f"{alarm.message} (the analysis started afresh)")
-            )
 
 
 class TransientAlarms:

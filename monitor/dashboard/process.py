@@ -8,10 +8,13 @@ from typing import get_args
 from acquire.bus.connection import Connection
 from acquire.bus.messages import (
     Batch,
+    CaughtUp,
     Command,
     EngineCommand,
+    Preview,
     Progress,
     Ready,
+    Recap,
     Resend,
     RestartAnalysis,
     Start,
@@ -46,6 +49,9 @@ _FOLLOWED = (
     EngineCommand,
     StateUpdate,
     VisitSoFar,
+    Preview,
+    Recap,
+    CaughtUp,
 )
 
 

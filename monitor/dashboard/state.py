@@ -16,7 +16,9 @@ from acquire.bus.messages import (
     ENGINE,
     Batch,
     Command,
+    Preview,
     Progress,
+    Recap,
     Resend,
     RestartAnalysis,
     Start,
@@ -28,6 +30,7 @@ from acquire.bus.messages import (
 from acquire.bus.wire import Message
 from monitor.dashboard.cursor import History, PageCursor
 from monitor.dashboard.job import NAME, Job
+from monitor.dashboard.seeks import SeekFollower
 from monitor.lung_tests.view import View
 from monitor.report.page import About, render_report
 from stream_core.events import Event, Gap
@@ -38,6 +41,7 @@ from stream_core.signals import Frame, Stream, joined
 SILENCE_S = 1.2
 # Of each value, for the report. Few, so that memory stops growing early in a long run.
 _VALUES_KEPT = 2000
+_REPORT_WAITS_S = 10.0
 
 # "left", "plots" and "right" stand side by side. One of the "views" can take their place.
 Layout = dict[Literal["top", "left", "plots", "right", "views", "bottom"], Component]
@@ -101,6 +105,7 @@ class DashboardState:
         self.procedure = self.visit.procedure(job.session.settings)
         self.streams = {stream.name: stream for stream in info.streams}
         self.status = Status(())
+        self.seeks = SeekFollower()
         self.transport = Transport(False, info.speed)
         self._data_at: float | None = None
         self._engine_at = 0.0
@@ -136,6 +141,19 @@ class DashboardState:
         for panel in self.panels:
             panel.reset()
 
+    def _take_recap(self, recap: Recap, now: float) -> None:
+        """Forget the previews of a seek, and show what came before its place. The samples on the page are kept."""
+        self.gaps = History[Gap](200)
+        self.resets += 1
+        for panel in self.panels:
+            if not issubclass(Frame, panel.follows):
+                panel.reset()
+        for event in recap.earlier:
+            self._take_own(event, now)
+        # The report covers one stretch, and these events lie before it.
+        self.summary = Summary(_VALUES_KEPT)
+        self._covers_from = recap.covers_from
+
     def _begin_visit(self, change: VisitChange) -> None:
         self._sorter.current = change.number
         self.visit = change.visit
@@ -156,7 +174,7 @@ class DashboardState:
             if not isinstance(message, Frame):
                 resets = self.resets
                 self._take(message, now)
-                if self.resets != resets:
+                if self.resets != resets and not isinstance(message, Recap):
                     frames.clear()
             elif self.streams.get(message.stream.name) == message.stream:
                 frames[message.stream.name].append(message)
@@ -166,6 +184,9 @@ class DashboardState:
                 self._take(frame, now)
 
     def _take(self, message: Message, now: float) -> None:
+        self.seeks.take(message)
+        if self.seeks.is_of_the_old_place(message):
+            return
         if change := self._sorter.take(message):
             self._begin_visit(change)
         elif isinstance(message, VisitSoFar) and message.to == NAME:
@@ -190,6 +211,11 @@ class DashboardState:
         elif isinstance(message, RestartAnalysis) and message.action.action == "seek":
             self._rewind()
             self._reset()
+        elif isinstance(message, Preview) and self.seeks.progress is not None:
+            for result in (*message.events, *message.pictures):
+                self._take_own(result, now)
+        elif isinstance(message, Recap):
+            self._take_recap(message, now)
         elif isinstance(message, Transport):
             self.transport = message
             self._data_at = self._engine_at = now
@@ -225,16 +251,20 @@ class DashboardState:
         return self.t - self._reached[stream.name] > SILENCE_S + 2 / stream.rate
 
     def report(self) -> str:
-        """Of what this dashboard has seen of the visit since its start or a seek. It says so if that is not all."""
+        """Of what this dashboard has seen of the visit since its start or a seek. It says so if that is not all.
+
+        Previews never enter it. So just after a seek it waits a while for the engine, with `lock` released.
+        """
+        is_known = self.lock.wait_for(lambda: self.seeks.progress is None, _REPORT_WAITS_S)
         info = self.info
         session = self.session
         start = max(self._start, self._sorter.since)
-        since = self.t if self._covers_from is None else self._covers_from
+        since = self.t if self._covers_from is None or not is_known else self._covers_from
         about = About(
             info.title, session.simulated, self.date, max(0, self.t - since),
             info.streams, session.settings, info.analysis, covers_from=since if since >= start + 1 else None,
         )  # fmt: skip
-        return render_report(about, self.summary, self.procedure)
+        return render_report(about, self.summary if is_known else Summary(_VALUES_KEPT), self.procedure)
 
     def phase(self, now: float) -> str:
         if self._ended:

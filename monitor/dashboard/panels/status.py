@@ -24,6 +24,8 @@ class StatusPanel(Panel):
         return {"top": html.Header(header), "bottom": html.Footer(footer)}
 
     def check(self, command: Command) -> None:
+        if command.verb == "learn_baseline" and self.state.seeks.progress is not None:
+            raise InputError("The baseline here is not known yet. Try again once the alarms are.")
         if command.verb == "start_trial" and ENGINE in self.state.status.compiling:
             raise InputError(NO_TRIAL_YET)
 
@@ -32,4 +34,13 @@ class StatusPanel(Panel):
         counters = {"malformed": state.malformed, "gap_count": state.gaps.count}
         # For a moment after a change of subject, the supervisor still names the last one's file.
         status = replace(state.status, recording=state.recording or (state.status.recording and "a new file"))
-        return {"state": state.phase(now), "t": state.t, "status": status} | counters
+        if (alarms := state.seeks.standing_alarms) is not None:
+            status = replace(status, alarms=alarms)
+        fields = {"state": state.phase(now), "t": state.t, "status": status, "seek_words": self._seek_words()}
+        return fields | counters
+
+    def _seek_words(self) -> str | None:
+        progress = self.state.seeks.progress
+        if progress is None:
+            return None
+        return f"Alarms are not known here yet. Analysing the recording up to here: {int(100 * progress)}%"

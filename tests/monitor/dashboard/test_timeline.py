@@ -27,8 +27,15 @@ def test_alarms_of_a_text_file_are_marked_and_a_seek_leaves_its_gap(page):
         expect_waveforms(page, 30)
         assert "cover only 5:00 to 5:18" in page.request.get(run.url + "report.html").text()
 
+        apnoea.click()
+        expect(page.locator("#alarm")).to_contain_text("apnoea, no breath")
+        report = page.request.get(run.url + "report.html").text()
+        assert "apnoea, no breath" in report
+        assert "no breathing has been seen" not in report
+
         page.locator("#seek").fill("1")
         expect(clock).to_contain_text("0:01 / 6:00")
+        expect(page.locator("#alarm")).to_have_text("No alarms")
         page.get_by_role("button", name="Play").click()
         expect(page.locator("#banner")).to_contain_text("Ended")
         expect(apnoea).to_have_count(1)

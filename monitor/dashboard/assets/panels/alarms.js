@@ -139,7 +139,7 @@ function showBanner() {
   if (top) showAlarm("#alarm", top, alarms.length - (beside ? 2 : 1));
   else {
     const resting = offMouthpiece.length > 0 && `OFF MOUTHPIECE. Not watched: ${offMouthpiece.join(", ")}`;
-    const unwatched = NOT_YET[phase] ?? (standby ? STANDBY : resting);
+    const unwatched = NOT_YET[phase] ?? run.results?.seek_words ?? (standby ? STANDBY : resting);
     write(
       "#alarm",
       unwatched || (age !== "fresh" ? "Alarms are not known yet" : methodsTrail ? NO_METHODS_YET : "No alarms"),
@@ -162,7 +162,10 @@ export function show(results) {
   find("#standby").classList.toggle("on", standby);
   if (age === "fresh") pausedUntil = performance.now() + 1000 * status.audio_paused_s;
   const exception = standby ? "On standby" : isResponding && "Bronchodilator: shifts are expected";
-  write("#baseline", exception || baselineWords(Object.values(watches)));
+  write(
+    "#baseline",
+    (results.seek_words && "Baseline not known yet") || exception || baselineWords(Object.values(watches)),
+  );
   showList(run.alarms);
 }
 

@@ -2,6 +2,8 @@
 import { clock, find, make, write } from "../dom.js";
 import { run, send } from "../run.js";
 
+// A seek stops just short of its time, and an alarm is decided a moment after the time that it bears.
+const PAST_MARK_S = { alarm: 1, marker: 0.01 };
 let latest, dragging, shownVisit;
 
 function buildTimeline({ span: [start, end], marks }) {
@@ -25,7 +27,7 @@ function addMarks(marks) {
     marked.add(`${t} ${text}`);
     const sign = make("span", { className: kind, title: `${clock(t)} ${text}` }, kind === "alarm" ? "⚠" : "▼");
     sign.style.left = `${(100 * (t - start)) / (end - start)}%`;
-    sign.onclick = () => send("seek", { number: t });
+    sign.onclick = () => send("seek", { number: t + PAST_MARK_S[kind] });
     find("#marks").append(sign);
   }
 }
