@@ -5,6 +5,7 @@ from datetime import datetime
 
 import msgspec
 
+from stream_core.lung_tests.journal import Journal
 from stream_core.lung_tests.procedure import Procedure, ProcedureState
 from stream_core.lung_tests.registry import GUIDED_TESTS
 from stream_core.settings.analysis import Settings
@@ -16,6 +17,7 @@ class Visit(msgspec.Struct, frozen=True):
 
     `earlier` is the tests from before the recording, so that the latest recording tells of them all. A time of the
     recording plus `offset_s` is on the visit's clock, which is that of the run in which the visit began.
+    `journal` holds what the operator entered, also before this recording.
     """
 
     id: str
@@ -24,18 +26,27 @@ class Visit(msgspec.Struct, frozen=True):
     offset_s: float = 0.0
     resumed: bool = False
     earlier: ProcedureState = msgspec.field(default_factory=ProcedureState)
+    journal: Journal = msgspec.field(default_factory=Journal)
 
     @classmethod
     def new(cls, subject: Subject) -> "Visit":
+        """Return a visit that begins now."""
         return cls(secrets.token_hex(8), subject, datetime.now().astimezone())
 
     def with_tests(self, procedure: Procedure) -> "Visit":
-        """As a recording that began now would describe it."""
-        return msgspec.structs.replace(self, subject=procedure.person, earlier=procedure.snapshot())
+        """Return the visit as a recording that began now would describe it."""
+        return msgspec.structs.replace(
+            self, subject=procedure.person, earlier=procedure.snapshot(), journal=procedure.journal
+        )
 
     def procedure(self, settings: Settings) -> Procedure:
-        """The tests as they stood when the recording began, ready to take its events."""
+        """Return the tests from before the recording, with the journal, ready to take the recording's events."""
         procedure = Procedure(GUIDED_TESTS, settings)
+        self.load_into(procedure)
+        return procedure
+
+    def load_into(self, procedure: Procedure) -> None:
+        """Make a procedure forget its visit, and follow this one."""
         procedure.begin(self.subject, self.offset_s)
         procedure.recall(self.earlier)
-        return procedure
+        procedure.follow(self.journal)

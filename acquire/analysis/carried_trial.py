@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from stream_core.engine.engine import Engine
 from stream_core.events import Action, Event
-from stream_core.lung_tests.procedure import is_start_of
+from stream_core.lung_tests.procedure import RunningTrial
 from stream_core.lung_tests.registry import GUIDED_TESTS, TRIAL_EVENTS
 from stream_core.signals import Frame
 
@@ -18,13 +18,13 @@ class CarriedTrial:
 
     def __init__(self, trial_s: float) -> None:
         self._longest_s = trial_s + _PATIENCE_S
-        self._running: Action | None = None
+        self._running = RunningTrial(GUIDED_TESTS)
         self._engine: Engine | None = None
         self._carried_until = -math.inf
 
     def keep(self, engine: Engine) -> None:
-        """`engine` is being replaced."""
-        if self._running and self._engine is None:
+        """Keep `engine`, which is being replaced, if it is measuring a trial."""
+        if self._running.start and self._engine is None:
             self._engine = engine
 
     def merge(self, events: list[Event], frames: Iterable[Frame], is_last: bool = False) -> list[Event]:
@@ -37,16 +37,11 @@ class CarriedTrial:
             found = old.finish() if is_last else old.push(frames, lambda _: None)
             events += [each for each in found if isinstance(each, TRIAL_EVENTS)]
         for event in events:
-            self._follow(event)
-        if self._running is None or (old and old.now > self._running.t + self._longest_s):
+            self._running.take(event)
+            if isinstance(event, Action) and event.action == "start_trial":
+                # The new engine measures this one.
+                self._engine = None
+        start = self._running.start
+        if start is None or (old and old.now > start.t + self._longest_s):
             self._engine = None
         return events
-
-    def _follow(self, event: Event) -> None:
-        if isinstance(event, Action) and event.action in ("start_trial", "cancel_trial"):
-            self._running = event if event.action == "start_trial" else None
-            self._engine = None
-        elif self._running and any(
-            isinstance(event, test.trial_event) and is_start_of(test, self._running) for test in GUIDED_TESTS
-        ):
-            self._running = None

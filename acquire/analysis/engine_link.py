@@ -16,7 +16,8 @@ from acquire.bus.messages import (
 from acquire.bus.wire import Message
 from stream_core.engine.state import EngineState
 from stream_core.events import Action, Alarm, AnalysisAction, Event
-from stream_core.lung_tests.registry import TEST_EVENTS, TRIAL_EVENTS
+from stream_core.lung_tests.procedure import RunningTrial
+from stream_core.lung_tests.registry import GUIDED_TESTS, TEST_EVENTS
 from stream_core.settings.analysis import LearntSettings
 
 _MOST_WAITING = 256
@@ -53,13 +54,13 @@ class EngineLink:
         self._resend_at = 0.0
         self._unannounced: list[Event] = []
         self._record_action: Action | None = None
-        self._in_trial = False
+        self._trial = RunningTrial(GUIDED_TESTS)
 
     @property
     def trial_is_wanted(self) -> bool:
         """Whether a trial runs, or will once the engine has caught up."""
         verbs = [each.command.verb for each in self._waiting if each.command.verb in ("start_trial", "cancel_trial")]
-        return verbs[-1] == "start_trial" if verbs else self._in_trial
+        return verbs[-1] == "start_trial" if verbs else self._trial.start is not None
 
     def handover(self) -> tuple[LearntSettings, EngineState | None]:
         """What a recording may start from: nothing learnt, while the engine is still with the subject before."""
@@ -91,7 +92,7 @@ class EngineLink:
         elif isinstance(message, (Alarm, TEST_EVENTS)):
             if message in self._unannounced:
                 self._unannounced.remove(message)
-            self._follow(message, t, now)
+            self._follow(message)
 
     def poll(self, t: float, now: float) -> None:
         if now >= self._resend_at:
@@ -106,12 +107,12 @@ class EngineLink:
         self._confirmed = 0
         for event in unannounced:
             self._send(event)
-            self._follow(event, t, now)
+            self._follow(event)
         for each in self._waiting.copy():
             if each.command.verb == "start_trial" and now - each.given_at > _LATEST_TRIAL_S:
                 self._waiting.remove(each)
                 self._refuse(each.command, t, now)
-        if self._in_trial and not any(each.command.verb == "cancel_trial" for each in self._waiting):
+        if self._trial.start and not any(each.command.verb == "cancel_trial" for each in self._waiting):
             self._waiting.insert(0, _Waiting(Command("cancel_trial"), now))
             self._tell("trial", "trial", "it was lost when the engine restarted. Repeat it.", t, now)
 
@@ -129,10 +130,7 @@ class EngineLink:
         problem = f"{command.verb} was not carried out, since the engine did not answer. Give it again."
         self._tell("command", "command", problem, t, now)
 
-    def _follow(self, event: Event, t: float, now: float) -> None:
-        if isinstance(event, TRIAL_EVENTS):
-            self._in_trial = False
-        elif isinstance(event, Action) and event.action == "recording_started":
+    def _follow(self, event: Event) -> None:
+        self._trial.take(event)
+        if isinstance(event, Action) and event.action == "recording_started":
             self._record_action = None
-        elif isinstance(event, Action) and event.action in ("start_trial", "cancel_trial", "seek"):
-            self._in_trial = event.action == "start_trial"

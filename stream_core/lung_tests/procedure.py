@@ -2,20 +2,20 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, Literal, Protocol, TypeVar, get_args
+from typing import Any, Generic, Protocol, TypeVar, get_args
 
 import msgspec
 from msgspec.structs import replace
 
 from stream_core.events import Action, Event, Stage, Values
+from stream_core.lung_tests.implied_entries import entries_of_summary, entry_of_action
+from stream_core.lung_tests.journal import Journal, JournalEntry, Verdict, fold
 from stream_core.processing.plan import Analysis
 from stream_core.settings.analysis import Settings
 from stream_core.subject import Medication, Subject
 
 # A percentage of less than this is noise.
 _LEAST_FOR_CHANGE = 0.005
-
-Verdict = Literal["open", "accepted", "rejected"]
 
 
 class TrialEvent(Protocol):
@@ -95,13 +95,34 @@ class ProcedureState(msgspec.Struct, frozen=True, omit_defaults=True):
     bronchodilator: Medication | None = None
 
 
+class RunningTrial:
+    """Knows from the events whether a trial of one of the `tests` is running. `start` is the action that began it."""
+
+    def __init__(self, tests: Sequence[GuidedTest[Any, Any]]) -> None:
+        self.start: Action | None = None
+        self._tests = tests
+
+    def take(self, event: Event) -> None:
+        """Take any event. A trial ends with the result of its own test, when it is cancelled, and at a seek."""
+        if isinstance(event, Action):
+            if event.action == "start_trial":
+                self.start = event
+            elif event.action in ("cancel_trial", "seek"):
+                self.start = None
+        elif (start := self.start) and any(
+            isinstance(event, test.trial_event) and is_start_of(test, start) for test in self._tests
+        ):
+            self.start = None
+
+
 class Procedure:
-    """Follows the events of one visit's `tests`.
+    """One visit's `tests`: its trials, from the events, and what the operator made of them, from the journal.
 
     Attributes:
+        journal: The operator's entries.
+        state: What they amount to.
         person: The subject, with whatever details were given.
         bronchodilator: Its drug, dose and time of day, or None if none has been given.
-        running: The action that started the trial under way.
         changes: Grows whenever an outcome may have changed.
     """
 
@@ -118,85 +139,91 @@ class Procedure:
 
     @property
     def stage(self) -> Stage:
-        """That of the next trial."""
+        """The stage of the next trial."""
         return "before" if self.bronchodilator is None else "after"
 
     @property
+    def running(self) -> Action | None:
+        """The action that started the trial under way."""
+        return self._running.start
+
+    @property
     def has_trials(self) -> bool:
+        """Whether any test has a trial, whatever its verdict."""
         return any(self._trials.values())
 
     def begin(self, person: Subject, offset_s: float = 0.0) -> None:
         """Forget everything, for another visit.
 
-        `offset_s` is added to each trial's time. It puts the trials of a visit that was resumed in a later run, whose
+        `offset_s` is added to each event's time. It puts the trials of a visit that was resumed in a later run, whose
         clock began at 0 again, after the earlier ones.
         """
-        self.person = person
+        self.journal = Journal()
+        self._first_person = person
         self._offset_s = offset_s
-        self.running: Action | None = None
-        self.bronchodilator: Medication | None = None
-        self._knows_stage = False
+        self._running = RunningTrial(self.tests)
         self._trials: dict[type, dict[str, Any]] = {test.trial_event: {} for test in self.tests}
-        self._verdicts: dict[str, Verdict] = {}
-        self.changes += 1
+        self._recalled: list[JournalEntry] = []
+        self._from_actions: dict[Action, JournalEntry] = {}
+        self._fold()
+
+    def follow(self, journal: Journal) -> None:
+        """Take the visit's journal, or any part of it."""
+        self.journal = self.journal.merged(journal.entries)
+        self._fold()
 
     def snapshot(self) -> ProcedureState:
-        trials = tuple(trial for some in self._trials.values() for trial in some.values())
-        return ProcedureState(trials, dict(self._verdicts), self.bronchodilator)
+        """Return the tests so far, for `recall`."""
+        trials = tuple(self.staged(trial) for some in self._trials.values() for trial in some.values())
+        return ProcedureState(trials, dict(self.state.verdicts), self.bronchodilator)
 
     def recall(self, earlier: ProcedureState) -> None:
-        """Add what happened before. Where the two disagree, what has been taken as events is the newer."""
+        """Add what happened before. Where it disagrees with what is known already, that holds."""
         for trial in earlier.trials:
             if type(trial) in self._trials:
                 self._trials[type(trial)].setdefault(key_of(trial.t), trial)
-        self._verdicts = earlier.verdicts | self._verdicts
-        if not self._knows_stage:
-            self.bronchodilator = earlier.bronchodilator
-        self.changes += 1
+        self._recalled[:0] = entries_of_summary(earlier.trials, earlier.verdicts, earlier.bronchodilator)
+        self._fold()
 
     def take(self, event: Event) -> None:
-        """Take any event. A trial that comes again, as after a seek in a replay, counts once."""
+        """Take any event. A trial or action that comes again, as after a seek in a replay, counts once."""
         if type(event) in self._trials:
             trial = replace(event, t=event.t + self._offset_s)
-            if self.bronchodilator is not None and not self._knows_stage:
-                # The drug was given before the visit was resumed, which the engine does not know of an unasked trial.
-                trial = replace(trial, stage=self._trials[type(event)].get(key_of(trial.t), self).stage)
             self._trials[type(event)][key_of(trial.t)] = trial
-            if self.running and any(is_start_of(test, self.running) for test in self._tests_of(event)):
-                self.running = None
-        elif not isinstance(event, Action):
-            return
-        elif event.action in ("accept_trial", "reject_trial"):
-            self._verdicts[event.target] = "accepted" if event.action == "accept_trial" else "rejected"
-        elif event.action == "correct_subject" and isinstance(event.subject, Subject):
-            self.person = event.subject
-        elif event.action == "subject" and not isinstance(event.subject, Subject):
-            # In a recording of format version 1, this only changed the label.
-            self.person = replace(self.person, code=event.target)
-        elif event.action == "bronchodilator":
-            given = event.medication
-            self.bronchodilator = given if isinstance(given, Medication) else Medication()
-            self._knows_stage = True
-        elif event.action == "undo_bronchodilator":
-            self._undo_bronchodilator()
-        elif event.action in ("start_trial", "cancel_trial", "seek"):
-            self.running = event if event.action == "start_trial" else None
+        elif isinstance(event, Action):
+            self._take_action(event)
         else:
             return
+        self._running.take(event)
         self.changes += 1
 
-    def _undo_bronchodilator(self) -> None:
-        """It was not given after all, so the trials since then were made without it."""
-        self.bronchodilator = None
-        self._knows_stage = True
-        for trials in self._trials.values():
-            trials.update({key: replace(trial, stage="before") for key, trial in trials.items()})
+    def _take_action(self, action: Action) -> None:
+        # It is put last again, since a stretch of a recording gives all later verdicts the time of its end.
+        known = self._from_actions.pop(action, None)
+        if entry := known or entry_of_action(action, action.t + self._offset_s, self.state):
+            self._from_actions[action] = entry
+            self._fold()
+
+    def _fold(self) -> None:
+        from_actions = sorted(self._from_actions.values(), key=lambda entry: entry.t)
+        self.state = fold(self._first_person, (*self._recalled, *from_actions, *self.journal.entries))
+        self.person = self.state.subject
+        self.bronchodilator = self.state.bronchodilator
+        self.changes += 1
+
+    def staged(self, trial: Any) -> Any:
+        """Return a trial, which is on the visit's clock, in the stage that follows from its time.
+
+        If no drug was ever entered, as in a file from elsewhere, it keeps the stage that it states.
+        """
+        stage = self.state.stage_at(trial.t)
+        return trial if stage in (None, trial.stage) else replace(trial, stage=stage)
 
     def outcome(self, test: GuidedTest[TrialT, ResultT]) -> ProcedureResult[TrialT, ResultT]:
         """The trials of one test in order of time, the result of each stage, and the change between the stages."""
         ordered = sorted(self._trials[test.trial_event].items(), key=lambda item: item[1].t)
         judged = [
-            Judged(number, key, self._verdicts.get(key, test.first_verdict), trial)
+            Judged(number, key, self.state.verdicts.get(key, test.first_verdict), self.staged(trial))
             for number, (key, trial) in enumerate(ordered, 1)
         ]
         stages: dict[Stage, ResultT] = {}
@@ -209,9 +236,6 @@ class Procedure:
         after = stages["after"].values
         change = {name: _change_percent(value, after.get(name)) for name, value in stages["before"].values.items()}
         return ProcedureResult(self.subject, judged, stages, change, test.responded(stages, change))
-
-    def _tests_of(self, event: Event) -> list[GuidedTest[Any, Any]]:
-        return [test for test in self.tests if isinstance(event, test.trial_event)]
 
 
 def _change_percent(before: float | None, after: float | None) -> float | None:

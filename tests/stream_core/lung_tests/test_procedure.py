@@ -72,3 +72,22 @@ def test_a_visit_goes_on_in_a_run_whose_clock_starts_again():
 def test_an_impossible_subject_is_refused(fields, words):
     with pytest.raises(sc.InputError, match=words):
         checked_subject(sc.Subject(**{"code": "S1"} | fields))
+
+
+def stages(*events):
+    return [stage for _, stage, _ in follow(Procedure([PEAK_FLOW], sc.Settings()), *events)]
+
+
+def drug_at(t, time):
+    return Action(t, "bronchodilator", medication=Medication("salbutamol", time=time))
+
+
+def test_a_drug_that_is_undone_and_entered_again_counts_from_its_time_of_day():
+    undone = Puff(1, "before", 2), drug_at(2, "10:42"), Puff(3, "after", 3), Action(4, "undo_bronchodilator")
+    assert stages(*undone, drug_at(5, "10:55"), Puff(6, "after", 3)) == ["before", "before", "after"]
+    assert stages(*undone, drug_at(5, "10:42"), Puff(6, "after", 3)) == ["before", "after", "after"]
+
+
+def test_a_stated_stage_counts_only_where_no_drug_was_entered():
+    assert stages(Puff(1, "before", 2), Puff(3, "after", 3)) == ["before", "after"]
+    assert stages(Puff(1, "before", 2), drug_at(2, "10:42"), Puff(3, "before", 3)) == ["before", "after"]
