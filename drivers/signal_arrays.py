@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from drivers.formats.opening import open_recording
+from drivers.python_arguments import python_arguments
 from drivers.recording import Recording, Track
 from stream_core.errors import InputError, choices
 from stream_core.events import Gap
@@ -113,6 +114,7 @@ class Signals(Mapping[str, Signal]):
         raise KeyError(f"{problem}. {choices(str(key), names or self._places)}")
 
 
+@python_arguments()
 def read(
     *paths: str | PathLike[str],
     channels: str | Sequence[str] = (),

@@ -1,7 +1,6 @@
 """A whole recording through the engine, in this process."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from itertools import chain
 from typing import TYPE_CHECKING
 
@@ -10,7 +9,7 @@ from stream_core.engine.engine import Engine
 from stream_core.events import Action, Event, Impedance, Trial
 from stream_core.lung_tests.procedure import Procedure, key_of
 from stream_core.lung_tests.registry import GUIDED_TESTS
-from stream_core.processing.plan import Analysis
+from stream_core.results.findings import Findings
 from stream_core.results.summary import Summary
 from stream_core.settings.analysis import Settings
 
@@ -26,35 +25,29 @@ _SLOW_BATCH_S = 600.0
 _SLOW_BATCH_VALUES = 1 << 15
 
 
-@dataclass(frozen=True, slots=True)
-class Findings:
-    analysis: Analysis
-    summary: Summary
-    procedure: Procedure
-
-
-def study(
+def analyze_recording(
     recording: Recording,
     settings: Settings,
     model: "SoundModel | None",
-    reached: Callable[[float], None] = lambda _: None,
-    heard: Callable[[Event], None] = lambda _: None,
+    on_progress: Callable[[float], None] = lambda _: None,
+    on_event: Callable[[Event], None] = lambda _: None,
 ) -> Findings:
+    """Analyse all of a recording. `on_progress` is told the seconds done so far, and `on_event` every event."""
     engine = Engine(recording.streams, settings, model)
     summary = Summary(_VALUES_KEPT)
     visit = recording.visit
     procedure = visit.procedure(settings) if visit else Procedure(GUIDED_TESTS, settings, recording.subject)
-    for event in chain(recording.markers, analyse(recording, engine, reached)):
+    for event in chain(recording.markers, engine_events(recording, engine, on_progress)):
         summary.take(event)
         procedure.take(event)
-        heard(event)
+        on_event(event)
     for picture in engine.take_pictures():
         summary.take(picture)
-    return Findings(engine.describe(), summary, procedure)
+    return Findings(tuple(recording.streams), settings, engine.describe(), summary, procedure)
 
 
-def analyse(recording: Recording, engine: Engine, reached: Callable[[float], None]) -> Iterator[Event]:
-    """`reached` is told the seconds of signal done so far.
+def engine_events(recording: Recording, engine: Engine, on_progress: Callable[[float], None]) -> Iterator[Event]:
+    """Feed a recording to an engine, and give its events. `on_progress` is told the seconds done so far.
 
     A short file with an oscillation in it is taken as one trial, and accepted if that has no fault.
     """
@@ -68,7 +61,7 @@ def analyse(recording: Recording, engine: Engine, reached: Callable[[float], Non
         due = [each for each in actions if each.t < t]
         actions = [each for each in actions if each.t >= t]
         yield from engine.push(frames, passing=due)
-        reached(t - recording.start)
+        on_progress(t - recording.start)
     for event in [*engine.push([], passing=actions), *engine.finish()]:
         if not (whole_file and isinstance(event, Trial)):
             yield event

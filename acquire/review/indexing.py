@@ -10,7 +10,7 @@ from pathlib import Path
 
 import msgspec
 
-from acquire.batch.analyze import analyse
+from acquire.batch.analyze import engine_events
 from acquire.batch.assignments import Recipe, assigned
 from acquire.review.marks import MarkWriter, Progress
 from acquire.review.review import MARKS_FILE, Job, without_baselines
@@ -77,7 +77,7 @@ def _index(
     is_ours = recording.stored_events is not None
     progress.stored = is_ours and not recipe.flags and any(isinstance(event, Metric) for event in as_stored())
     reached(0)
-    for event in as_stored() if progress.stored else analyse(recording, engine, reached):
+    for event in as_stored() if progress.stored else engine_events(recording, engine, reached):
         trends.take(event)
         if not isinstance(event, Marker | Action) and not (is_ours and isinstance(event, Alarm)):
             marks.take(event)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import msgspec
 
-from acquire.batch.analyze import Findings, study
+from acquire.batch.analyze import analyze_recording
 from acquire.batch.assignments import Recipe
 from acquire.review.review import Review, without_baselines
 from acquire.review.seeking import runs
@@ -15,21 +15,17 @@ from drivers import load_model
 from drivers.recording import Recording, Track
 from stream_core.errors import InputError
 from stream_core.events import Mode
-from stream_core.fractal.legendre import singularity_spectrum
 from stream_core.heart.cleaning import in_seconds, sieve_rr
-from stream_core.lung_tests.spirometry.guided import SPIROMETRY
 from stream_core.numeric.arrays import Floats
-from stream_core.plots import Line, Plot
+from stream_core.plots import Plot
 from stream_core.processing.plan import ScalingPlan
-from stream_core.processing.quantity import Quantity
-from stream_core.results.differences import Estimate, median_reach
+from stream_core.results.differences import Estimate
+from stream_core.results.findings import Findings, TalliedValue
 from stream_core.results.mean_fit import mean_log_log
-from stream_core.results.summary import Tally
 from stream_core.rolling.plan import MAX_WINDOW
 from stream_core.settings.analysis import Settings
 
 _FIT_WINDOWS = 24
-_MOST_BLOWS = 16
 # Intervals of a whole stretch rest on some hundreds of simulations of its length.
 _MOST_SIMULATED_SAMPLES = 1 << 19
 
@@ -44,22 +40,6 @@ class Selection(msgspec.Struct, frozen=True):
     settings: tuple[tuple[str, str], ...] = ()
     whole: bool = False
     measures: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True, slots=True)
-class Value:
-    """One quantity of a stretch. Each of the values in `tally` was measured over `window_s`."""
-
-    group: str
-    quantity: Quantity
-    tally: Tally
-    window_s: float = 0.0
-
-    def estimate(self) -> Estimate | None:
-        median = self.tally.spread(self.quantity.name).median
-        if median is None:
-            return None
-        return Estimate(median, median_reach(self.tally.trend(self.quantity.name), self.window_s))
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,49 +62,15 @@ class Measured:
 
     @property
     def mode(self) -> Mode | None:
-        return self.findings.summary.channel(self.selection.channel).mode
+        return self.findings.channels[self.selection.channel].digests.mode
 
-    def values(self) -> Iterator[Value]:
-        analysis = self.findings.analysis
-        summary = self.findings.summary
-        name = self.selection.channel
-        rate = self.track.stream.rate
-        for quantity in analysis.quantities.values():
-            if quantity.source == "window" and quantity.name in summary.scaling[name, "rolling"].digest().values:
-                yield Value("Windows", quantity, summary.scaling[name, "rolling"], self.plan.window / rate)
-        for quantity in analysis.listed("breath") if summary.breaths.count else ():
-            if analysis.can_measure(quantity):
-                yield Value("Breaths", quantity, summary.breaths)
-        for method in analysis.all_methods.get(name, ()):
-            tally = summary.methods[name, method.name]
-            for key in tally.digest().values:
-                if key in method.values:
-                    yield Value(method.title, analysis.quantities[key], tally, method.window / rate)
+    def values(self) -> Iterator[TalliedValue]:
+        """Give the quantities of the selected channel, and those of the breaths."""
+        return self.findings.values(self.selection.channel)
 
-    def plots(self) -> dict[str, Plot]:
-        summary = self.findings.summary
-        name = self.selection.channel
-        found = summary.channel(name)
-        plots = {}
-        if fit := mean_log_log(self._windows(), self.plan, self.track.stream.rate, found.mode != "walk"):
-            plots["fit"] = fit
-        if found.h:
-            plots["h"] = Plot("h(q)", [Line("", found.q, found.h, dots=True)], "q", "h")
-            plots["f"] = Plot("f(α)", [Line("", *singularity_spectrum(found.h), dots=True)], "α", "f")
-        if loops := list(summary.loops):
-            last = "last breath" if len(loops) == 1 else f"last {len(loops)} breaths"
-            pressure = next(
-                c for s in self.stretch.streams for c in s.channels if c.name == self.findings.analysis.pressure_channel
-            )
-            label = f"pressure ({pressure.value_unit or 'no unit'})"
-            if lines := [Line("", each.pressure, each.volume, style=0) for each in loops if each.volume]:
-                plots["pv"] = Plot(f"Pressure and volume, {last}", lines, label, "volume (L)")
-            lines = [Line("", each.pressure, each.delayed_pressure, style=0) for each in loops]
-            plots["ppp"] = Plot(f"Pressure and delayed pressure, {last}", lines, label, f"delayed {label}")
-        if blows := [judged.trial for judged in self.findings.procedure.outcome(SPIROMETRY).trials][-_MOST_BLOWS:]:
-            lines = [Line("", each.volume_l, each.flow_l_s, style=0) for each in blows]
-            plots["blows"] = Plot("Flow and volume of the blows", lines, "volume (L)", "flow (L/s)")
-        return plots
+    def log_log_plot(self) -> Plot | None:
+        """Plot the mean fluctuation of some evenly spaced windows, with its fit."""
+        return mean_log_log(self._windows(), self.plan, self.track.stream.rate, self.mode != "walk")
 
     def whole_estimates(self) -> dict[str, Estimate]:
         """H and Δα of all the samples at once, if they are few enough and have no gap."""
@@ -173,7 +119,7 @@ def measure(review: Review, selection: Selection, reached: Callable[[float], Non
     )
     chosen = recipe.settings(without_baselines(stretch.settings))
     model = load_model(os.fsdecode(recipe.model)) if recipe.model else None
-    findings = study(stretch, chosen, model, lambda seconds: reached(min(1.0, seconds / stretch.duration)))
+    findings = analyze_recording(stretch, chosen, model, lambda seconds: reached(min(1.0, seconds / stretch.duration)))
     return Measured(selection, stretch, recipe, chosen, findings)
 
 

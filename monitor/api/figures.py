@@ -1,24 +1,27 @@
 """Signals and results as Plotly figures, which a notebook shows."""
 
-from collections.abc import Iterator, Sequence
-from html import escape
-from typing import TYPE_CHECKING, Any
+import math
+from collections.abc import Iterator, Mapping, Sequence
 
 import plotly.graph_objects as go
 
 from drivers.signal_arrays import Signal
+from monitor.api.tables import Table
+from monitor.drawing.plotly_figure import plain, plotly_figure
+from monitor.lung_tests.plots import flow_volume_plot, impedance_plot
+from monitor.results.result import AnalysisResult
+from monitor.views.plots import Point, median_h_plot, median_spectrum_plot, trend_plot
 from monitor.words.flags import in_words
 from monitor.words.numbers import number
 from stream_core.errors import InputError
-from stream_core.fractal.legendre import singularity_spectrum
+from stream_core.fractal.plots import spectrum_plot
 from stream_core.fractal.spectrum import Spectrum
+from stream_core.lung_tests.oscillometry.guided import OSCILLOMETRY
+from stream_core.lung_tests.spirometry.guided import SPIROMETRY
 from stream_core.plots import Line, Plot
+from stream_core.results.findings import Findings
 from stream_core.results.outline import outline
 from stream_core.sounds.spectrum import PowerSpectrum
-
-if TYPE_CHECKING:
-    from monitor.api.tables import Table
-    from monitor.cli.examining import Examined
 
 _WAVEFORM_POINTS = 20_000
 _TIME = "time (s)"
@@ -43,7 +46,7 @@ def plot(what: Signal | Spectrum | PowerSpectrum) -> go.Figure:
         return _figure(Plot(what.name, [line], _TIME, what.unit))
     if isinstance(what, Spectrum):
         title = _flagged(f"H = {number(what.hurst)}, Δα = {number(what.width)}", what.flags)
-        return _figure(Plot(title, [Line("f(α)", what.alpha.tolist(), what.f.tolist(), dots=True)], "α", "f(α)"))
+        return _figure(spectrum_plot({"f(α)": (what.alpha, what.f)}, title))
     if isinstance(what, PowerSpectrum):
         parts = {"all": what} | what.phases
         lines = [Line(name, each.frequencies_hz.tolist(), each.density.tolist()) for name, each in parts.items()]
@@ -55,10 +58,22 @@ def plot(what: Signal | Spectrum | PowerSpectrum) -> go.Figure:
     )
 
 
-def figures_of(examined: "Examined", tables: "dict[str, Table]") -> dict[str, go.Figure]:
-    """Those that have something to draw."""
-    note = " (simulated data)" if examined.about.simulated else ""
-    plots = dict([*_spectra(examined), *_trends(examined, tables), *_tests(examined)])
+def figures_of(result: AnalysisResult, tables: Mapping[str, Table]) -> dict[str, go.Figure]:
+    """Give those figures of a result that have something to draw, by name."""
+    findings = result.findings
+    trials = findings.procedure.outcome(OSCILLOMETRY).trials
+    impedances = {f"{each.number}, {each.verdict}": each.trial.impedance for each in trials if each.trial.impedance}
+    blows = [
+        (f"{each.number}, {each.trial.stage}", each.trial) for each in findings.procedure.outcome(SPIROMETRY).trials
+    ]
+    plots = {
+        "spectrum": median_spectrum_plot(findings, findings.channels, "Singularity spectrum of the median h(q)"),
+        "h": median_h_plot(findings, findings.channels, "Median h(q)"),
+        **dict(_trends(findings, tables)),
+        "impedance": impedance_plot(impedances, title="Resistance R and reactance X of each trial"),
+        "flow_volume": flow_volume_plot(blows, "Flow and volume of each blow"),
+    }
+    note = " (simulated data)" if result.simulated else ""
     return {name: _figure(each, note) for name, each in plots.items() if each.lines}
 
 
@@ -66,53 +81,18 @@ def _flagged(title: str, flags: Sequence[str]) -> str:
     return f"{title} ({in_words(flags)})" if flags else title
 
 
-def _spectra(examined: "Examined") -> Iterator[tuple[str, Plot]]:
-    channels = [entry for entry in examined.fields["channels"] if entry["h"]]
-    lines = [Line(entry["name"], *singularity_spectrum(entry["h"]), dots=True) for entry in channels]
-    yield "spectrum", Plot("Singularity spectrum of the median h(q)", lines, "α", "f(α)")
-    yield "h", Plot("Median h(q)", [Line(each["name"], each["q"], each["h"], dots=True) for each in channels], "q", "h")
-
-
-def _trends(examined: "Examined", tables: "dict[str, Table]") -> Iterator[tuple[str, Plot]]:
-    about = examined.about
+def _trends(findings: Findings, tables: Mapping[str, Table]) -> Iterator[tuple[str, Plot]]:
+    """Plot each value from its table, which has every row where a report's trend is thinned."""
     for source, table in (("window", tables["windows"]), ("breath", tables["breaths"])):
-        for quantity in (each for each in about.analysis.listed(source) if each.name in table):
-            rows = list(zip(table["channel"], table["t"], table[quantity.name], strict=True))
-            lines = []
-            for stream in about.streams:
-                breaks = [(gap.t, None) for gap in examined.fields["gaps"] if gap.stream == stream.name]
-                for channel in stream.channels:
-                    points: list[tuple[float, Any]] = [(t, y) for name, t, y in rows if name == channel.name]
-                    if any(y == y for _, y in points):  # Not all NaN.
-                        times, values = zip(*sorted(points + breaks, key=lambda point: point[0]), strict=True)
-                        lines.append(Line(channel.name, times, values, dots=source == "breath" or len(points) == 1))
-            yield quantity.name, Plot(quantity.label, lines, _TIME, quantity.title)
-
-
-def _tests(examined: "Examined") -> Iterator[tuple[str, Plot]]:
-    lines = []
-    for judged in examined.fields["test"].trials:
-        if found := judged.trial.impedance:
-            for name, curve in (("R", found.resistance), ("X", found.reactance)):
-                lines.append(Line(f"{name} {judged.number}, {judged.verdict}", found.frequencies_hz, curve, dots=True))
-    yield "impedance", Plot("Resistance R and reactance X of each trial", lines, "frequency (Hz)", "kPa·s/L")
-    blows = examined.fields["spirometry"].trials
-    lines = [Line(f"{each.number}, {each.trial.stage}", each.trial.volume_l, each.trial.flow_l_s) for each in blows]
-    yield "flow_volume", Plot("Flow and volume of each blow", lines, "volume (L)", "expiratory flow (L/s)")
+        for quantity in (each for each in findings.analysis.listed(source) if each.name in table):
+            trends: dict[str, list[Point]] = {name: [] for name in findings.channels}
+            for channel, t, value in zip(table["channel"], table["t"], table[quantity.name], strict=True):
+                trends[channel].append((t, value))
+            known = {name: trend for name, trend in trends.items() if not all(math.isnan(y) for _, y in trend)}
+            yield quantity.name, trend_plot(findings, quantity, known)
 
 
 def _figure(drawing: Plot, note: str = "") -> go.Figure:
-    def text(words: str) -> str:
-        """Plotly reads tags, and names come from files."""
-        return escape(words, quote=False)
-
-    traces = [
-        go.Scatter(x=line.x, y=line.y, name=text(line.name), mode="lines+markers" if line.dots else "lines")
-        for line in drawing.lines
-    ]
-    return go.Figure(traces).update_layout(
-        title=text(drawing.title + note),
-        xaxis_title=text(drawing.x_label),
-        yaxis={"title": text(drawing.y_label), "type": "log" if drawing.log_y else "linear", "exponentformat": "power"},
-        template="plotly_white",
-    )
+    # An older Plotly lacks some of the finer settings of an axis.
+    figure = go.Figure(plotly_figure(drawing), skip_invalid=True)
+    return figure.update_layout(title=plain(drawing.title + note), template="plotly_white")

@@ -8,13 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
+from drivers.python_arguments import python_arguments, with_arguments
 from monitor.api.tables import Table, Tables
-from monitor.cli import options, subject_flags
-from monitor.cli.examining import Examined, Request, examine, open_source
-from monitor.cli.info import headline
-from monitor.cli.several_files import check_one_test, report_of
 from monitor.drawing.markup import paragraph
 from monitor.report.saving import check_report_path, save_report
+from monitor.report.several_files import check_one_test, report_of
+from monitor.results.analysing import analyze_source, open_source
+from monitor.results.description import headline
+from monitor.results.opening import checked_recipe
+from monitor.results.request import Request, stated_subject
+from monitor.results.result import FileResult
+from monitor.views.json_entry import json_entry
 from stream_core.errors import InputError, choices
 
 if TYPE_CHECKING:
@@ -54,15 +58,17 @@ class Result(Fields):
         Each is a dictionary of columns, for `pandas.DataFrame`; see docs/python.md.
     """
 
-    def __init__(self, _examined: Examined, tables: dict[str, Table]) -> None:
-        fields = dict(_examined.fields)
+    def __init__(self, _result: FileResult, tables: dict[str, Table]) -> None:
+        self._entry = json_entry(_result)
+        fields = dict(self._entry)
         fields["channels"] = [Fields(entry) for entry in fields["channels"]]
         if breaths := fields["breaths"]:
             fields["breaths"] = Fields(breaths | {"variability": Fields(breaths["variability"])})
         if fields["stretch"]:
             fields["stretch"] = Fields(fields["stretch"])
         super().__init__(fields)
-        self._examined = _examined
+        self._result = _result
+        self._headline = headline(_result.source.path, _result.source.recording)
         self.tables = tables
 
     @cached_property
@@ -70,7 +76,7 @@ class Result(Fields):
         """Plotly figures by name, such as "spectrum", "hurst" or "impedance"; see docs/python.md."""
         from monitor.api.figures import figures_of
 
-        return figures_of(self._examined, self.tables)
+        return figures_of(self._result, self.tables)
 
     def channel(self, name: str) -> Fields:
         """Pick one of `channels`.
@@ -96,7 +102,7 @@ class Result(Fields):
         dict
             The file's entry in `analyze --json`, with None for an absent value.
         """
-        return msgspec.json.decode(msgspec.json.encode(self._examined.fields), type=dict[str, Any])
+        return msgspec.json.decode(msgspec.json.encode(self._entry), type=dict[str, Any])
 
     def report(self, path: str | PathLike[str] | None = None) -> str:
         """Make the report of `analyze --report`.
@@ -114,14 +120,15 @@ class Result(Fields):
         return report([self], path)
 
     def __repr__(self) -> str:
-        return f"<Result of {headline(self._examined.fields)}>"
+        return f"<Result of {self._headline}>"
 
     def _repr_html_(self) -> str:
-        notes = "".join(paragraph(f"Note: {notice}") for notice in self.notices)
-        title = paragraph(f"{headline(self._examined.fields)}. Medians of the rolling windows:")
+        notes = "".join(paragraph(f"Note: {with_arguments(notice)}") for notice in self.notices)
+        title = paragraph(f"{self._headline}. Medians of the rolling windows:")
         return title + self.tables["channels"]._repr_html_() + notes
 
 
+@python_arguments()
 def analyze(
     path: str | PathLike[str],
     *,
@@ -161,14 +168,21 @@ def analyze(
     """
     sets = [f"{key}={_as_flag(value)}" for key, value in (settings or {}).items()]
     model_path = None if model is None else Path(model)
-    recipe = options.checked_recipe(sets, _listed(measures), _listed(channels), rate, model_path)
-    stated = subject_flags.checked(subject, sex, age_years, height_cm, weight_kg, ethnicity)
-    request = Request(recipe, model_path, stated, start, end)
+    request = Request(
+        recipe=checked_recipe(sets, _listed(measures), _listed(channels), rate, model_path),
+        model=model_path,
+        subject=stated_subject(
+            code=subject, sex=sex, age_years=age_years, height_cm=height_cm, weight_kg=weight_kg, ethnicity=ethnicity
+        ),
+        start=start,
+        end=end,
+    )
     tables = Tables()
-    examined = examine(open_source(Path(path), request), request, tables.take)
-    return Result(examined, tables.finish(examined.fields))
+    result = analyze_source(open_source(Path(path), request), request, on_event=tables.take)
+    return Result(result, tables.finish(result))
 
 
+@python_arguments()
 def report(results: Sequence[Result], path: str | PathLike[str] | None = None, *, after: Sequence[Result] = ()) -> str:
     """Make one report of several files of one test. Files of different subjects raise InputError.
 
@@ -186,7 +200,7 @@ def report(results: Sequence[Result], path: str | PathLike[str] | None = None, *
         The report as HTML.
     """
     first, second = (
-        [result._examined for result in ([some] if isinstance(some, Result) else some)] for some in (results, after)
+        [result._result for result in ([some] if isinstance(some, Result) else some)] for some in (results, after)
     )
     if not first and not second:
         raise InputError("A report needs at least one result of `analyze`.")

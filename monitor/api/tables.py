@@ -7,6 +7,7 @@ from typing import Any
 
 from monitor.drawing import markup
 from monitor.lung_tests.registry import VIEWS
+from monitor.results.result import FileResult
 from stream_core.events import Alarm, Breath, BreathScaling, Event, Gap, Marker, Measure, Metric, Pause, Trial, Values
 
 _ROWS_SHOWN = 20
@@ -65,15 +66,19 @@ class Tables:
             name, fields = _OF_EVENTS[type(event)]
             self._tables[name].add({key: getattr(event, key) for key in fields} | getattr(event, "values", {}))
 
-    def finish(self, fields: Mapping[str, Any]) -> dict[str, Table]:
-        """`fields` are those of `analyze --json`."""
+    def finish(self, result: FileResult) -> dict[str, Table]:
+        """Give all tables, with those of the channels and the trials, which come from the `result`."""
+        findings = result.findings
+        tracks = result.source.recording.tracks
+        samples = {channel.name: track.samples for track in tracks for channel in track.stream.channels}
         channels = _empty(_CHANNEL_FIELDS)
         trials = _empty(_TRIAL_FIELDS)
-        for entry in fields["channels"]:
-            medians = {name: spread.median for name, spread in entry["rolling"].values.items()}
-            channels.add({key: entry[key] for key in _CHANNEL_FIELDS} | {"windows": entry["rolling"].count} | medians)
+        for name, own in findings.channels.items():
+            facts = (name, own.channel.kind, own.channel.unit, own.stream.rate, samples[name], own.digests.mode)
+            medians = {key: spread.median for key, spread in own.digests.rolling.values.items()}
+            channels.add(dict(zip(_CHANNEL_FIELDS, facts, strict=True)) | {"windows": own.windows.count} | medians)
         for view in VIEWS:
-            for judged in fields[view.json_key].trials:
+            for judged in findings.procedure.outcome(view.test).trials:
                 trial = judged.trial
                 cells = (view.test.name, judged.number, trial.t, trial.stage, judged.verdict, trial.flags)
                 indices: Values = trial.impedance.values if isinstance(trial, Trial) and trial.impedance else {}

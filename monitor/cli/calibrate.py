@@ -5,7 +5,8 @@ from typing import Annotated
 from typer import Option
 
 from monitor.cli import options
-from monitor.cli.output import print_table, say, say_notices
+from monitor.cli.output import print_table
+from monitor.words.console import say, say_notices
 from stream_core.errors import InputError
 
 

@@ -9,7 +9,9 @@ import typer
 from typer import Argument, Option
 
 from monitor.cli import options
-from monitor.cli.output import print_table, progress_bar, say, say_notices
+from monitor.cli.output import print_table
+from monitor.results.opening import checked_recipe
+from monitor.words.console import progress_bar, say, say_notices
 from monitor.words.text import printable
 
 if TYPE_CHECKING:
@@ -39,7 +41,7 @@ def cohort(
     from monitor.report import cohort as page
     from stream_core.groups.comparison import compare_groups
 
-    recipe = options.checked_recipe(assignments, measures, channel, rate, model)
+    recipe = checked_recipe(assignments, measures, channel, rate, model)
     notices: list[str] = []
     members = find_members(source, out, notices)
     say_notices(notices)

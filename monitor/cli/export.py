@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from monitor.cli import options
-from monitor.cli.output import progress_bar, say, say_notices
+from monitor.results.opening import open_files, require_signals
+from monitor.words.console import progress_bar, say, say_notices
 from stream_core.errors import InputError
 
 if TYPE_CHECKING:
@@ -38,8 +39,8 @@ def export(
     suffix = out.suffix.lower()
     if results and suffix != ".csv":
         raise InputError(f"Results are written as CSV. Name the file {out.with_name(out.stem + '.csv')}.")
-    recording = options.open_files([file], channel, rate)
-    options.require_signals(recording, file)
+    recording = open_files([file], channel, rate)
+    require_signals(recording, file)
     say_notices(recording.notices)
     if suffix == ".wav" and not only and any(c.kind == "sound" for s in recording.streams for c in s.channels):
         only = ["sound"]
@@ -74,9 +75,11 @@ def _events(
             reached(event.t - recording.start)
             yield event
         return
-    from acquire.batch.analyze import analyse
+    from acquire.batch.analyze import engine_events
     from acquire.batch.assignments import assigned
     from stream_core.engine.engine import Engine
 
     yield from recording.markers
-    yield from analyse(recording, Engine(recording.streams, assigned(recording.settings, assignments or ())), reached)
+    yield from engine_events(
+        recording, Engine(recording.streams, assigned(recording.settings, assignments or ())), reached
+    )

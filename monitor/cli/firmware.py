@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from monitor.cli.output import say
+from monitor.words.console import say
 
 
 def firmware(

@@ -1,16 +1,16 @@
 """`fractalung info`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 from monitor.cli import options
-from monitor.cli.output import print_json, print_table, progress_bar, say_notices
+from monitor.cli.output import print_json, print_table
+from monitor.results.description import describe, headline
+from monitor.results.opening import open_files
+from monitor.words.console import progress_bar, say_notices
 from monitor.words.text import printable
-
-if TYPE_CHECKING:
-    from drivers.recording import Recording
 
 _MOST_SHOWN = 10
 
@@ -25,7 +25,7 @@ def info(
     """Show what a file holds."""
     from drivers.gaps import find_gaps
 
-    recording = options.open_files([file], channel, rate, verify)
+    recording = open_files([file], channel, rate, verify)
     with progress_bar("Looking for gaps", None):
         gaps = find_gaps(recording)
     description = describe(file, recording)
@@ -33,7 +33,7 @@ def info(
     if as_json:
         print_json(description)
         return
-    print(headline(description))
+    print(headline(file, recording))
     for key in ("started", "subject", "notes"):
         if description[key]:
             print(f"{key.capitalize()}: {printable(description[key])}")
@@ -53,30 +53,3 @@ def _print_list(what: str, entries: list[tuple[float, str]]) -> None:
         is_all = len(entries) <= _MOST_SHOWN
         print(f"{what.capitalize()}:" if is_all else f"The first {_MOST_SHOWN} of {len(entries)} {what}:")
         print(*(f"{t:10.2f} s  {printable(text)}" for t, text in entries[:_MOST_SHOWN]), sep="\n")
-
-
-def describe(path: Path, recording: "Recording") -> dict[str, Any]:
-    """What `info --json` says of a recording, apart from its gaps."""
-    return {
-        "file": printable(path),
-        "format": recording.format,
-        "simulated": recording.simulated,
-        "started": recording.started,
-        "subject": recording.subject,
-        "notes": recording.notes,
-        "start_s": recording.start,
-        "duration_s": recording.duration,
-        "channels": [
-            {"name": c.name, "kind": c.kind, "unit": c.unit, "rate_hz": track.stream.rate, "samples": track.samples}
-            for track in recording.tracks
-            for c in track.stream.channels
-        ],
-        "markers": recording.markers,
-        "notices": (*recording.notices, *recording.damage),
-    }
-
-
-def headline(description: dict[str, Any]) -> str:
-    """The file's name, format and length in one line."""
-    simulated = ", simulated" if description["simulated"] else ""
-    return f"{description['file']}: {description['format']}, {description['duration_s']:g} s{simulated}"

@@ -29,9 +29,10 @@ from acquire.visits.sorting import VisitSorter
 from drivers.formats.mcap import schema
 from drivers.visit import Visit
 from monitor.cli.desktop import has_desktop
-from monitor.cli.output import progress_bar, say, say_token_advice
+from monitor.cli.output import say_token_advice
 from monitor.cli.session_flags import SessionFlags
 from monitor.dashboard.job import NAME, Access, Job, SessionInfo
+from monitor.words.console import progress_bar, say
 from monitor.words.text import printable
 from stream_core.engine.state import EngineState
 from stream_core.events import Alarm, ExcitationChanged, Gap, SourceStarted

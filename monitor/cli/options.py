@@ -2,18 +2,11 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
-from monitor.cli.output import progress_bar, say_notices
 from stream_core.errors import InputError
-
-if TYPE_CHECKING:
-    from acquire.batch.assignments import Recipe
-    from drivers.recording import Recording
-    from stream_core.settings.analysis import Settings
-    from stream_core.sounds.classifier import SoundModel
 
 Paths = Annotated[
     list[Path],
@@ -88,51 +81,3 @@ def check_duration(seconds: float | None) -> float | None:
     if seconds is not None and not 0 < seconds < math.inf:
         raise InputError(f"--duration must be a number of seconds above 0, got {seconds:g}.")
     return seconds
-
-
-def checked_recipe(
-    sets: list[str] | None,
-    measures: list[str] | None,
-    channels: list[str] | None,
-    rate: float | None,
-    model: Path | None,
-) -> "Recipe":
-    """Check the analysis flags, so that mistakes in them are reported before any file is opened."""
-    from acquire.batch.assignments import Recipe
-    from stream_core.settings.analysis import Settings
-
-    stored = None if model is None else bytes(model.absolute())
-    recipe = Recipe(tuple(sets or ()), tuple(measures or ()), tuple(channels or ()), rate, stored)
-    settings = recipe.settings(Settings())
-    open_model(model, settings)
-    if settings.has_measures:
-        from stream_core.methods.planning import check_names
-
-        check_names(settings)
-    return recipe
-
-
-def open_model(path: Path | None, settings: "Settings") -> "SoundModel | None":
-    from drivers import load_model
-    from stream_core.processing.plan import PROBABILITY
-
-    if path is not None:
-        return load_model(path)
-    asked = any("model" in (table.measures or ()) for table in settings.scaling.values())
-    if asked or any(limit.measure.startswith(PROBABILITY) for limit in settings.alarms.limit):
-        say_notices(
-            ["The settings use a sound model. Without --model it is not applied, and its limits are not watched."]
-        )
-    return None
-
-
-def open_files(paths: list[Path], channels: list[str] | None, rate: float | None, verify: bool = False) -> "Recording":
-    from drivers import open_recording
-
-    with progress_bar("Opening", None):
-        return open_recording(*paths, channels=channels or (), rate=rate, verify=verify)
-
-
-def require_signals(recording: "Recording", path: Path) -> None:
-    if not recording.tracks:
-        raise InputError(f"{path} holds annotations only. Name the file that holds the signals.")

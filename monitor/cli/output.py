@@ -1,44 +1,21 @@
-"""Printing. Names from files are always plain text, never markup."""
+"""Printing results. Names from files are always plain text, never markup."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 
-from acquire.processes.logs import log
 from acquire.processes.spelling import SPELL_OUT
-from monitor.words.text import printable
-
-
-def say(message: str) -> None:
-    """Print a message for the operator. It goes to standard error, since standard output is for results."""
-    log.info(message)
+from monitor.words.console import say
+from monitor.words.table import Table as TextTable
 
 
 def say_token_advice(is_encrypted: bool) -> None:
+    """Say how a page that is served with a token is opened."""
     warning = "" if is_encrypted else " Without --tls, token and signals cross the network unencrypted."
     say(f"Open it once with ?token= and the token after the address.{warning}")
 
 
-def say_notices(notices: Iterable[str]) -> None:
-    for notice in notices:
-        say(f"Note: {printable(notice)}")
-
-
-@contextmanager
-def progress_bar(description: str, total: float | None) -> Iterator[Callable[[float], None]]:
-    """Gives a function to call with the amount done. Nothing is shown unless standard error is a terminal."""
-    if not sys.stderr.isatty():
-        yield lambda _: None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
-        task = progress.add_task(description, total=total)
-        yield lambda done: progress.update(task, completed=done)
-
-
 def print_json(document: object) -> None:
+    """Print anything that msgspec can encode, as indented JSON."""
     import json
 
     import msgspec
@@ -54,6 +31,7 @@ def _as_written(text: str) -> str:
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Print a table of plain text."""
     from rich import box
     from rich.console import Console
     from rich.table import Column, Table
@@ -64,3 +42,12 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         table.add_row(*map(_as_written, row))
     width = None if sys.stdout.isatty() else 240
     Console(markup=False, emoji=False, highlight=False, width=width).print(table)
+
+
+def print_parts(parts: Iterable[str | TextTable]) -> None:
+    """Print sentences and tables in turn. A table without rows is left out."""
+    for part in parts:
+        if isinstance(part, str):
+            print(part)
+        elif part.rows:
+            print_table(*part)

@@ -10,7 +10,9 @@ from typer import Option
 
 from monitor.cli import options
 from monitor.cli.desktop import has_desktop
-from monitor.cli.output import say, say_notices, say_token_advice
+from monitor.cli.output import say_token_advice
+from monitor.results.opening import checked_recipe
+from monitor.words.console import say, say_notices
 from stream_core.errors import InputError
 
 
@@ -37,9 +39,10 @@ def review(
     from acquire.processes.interruptions import interruptions
     from acquire.review.labels import Labels
     from monitor.dashboard.job import Access
-    from monitor.review.serving import Job, serve_review
+    from monitor.dashboard.review_job import ReviewJob
+    from monitor.review.serving import serve_review
 
-    recipe = options.checked_recipe(assignments, measures, channel, rate, model)
+    recipe = checked_recipe(assignments, measures, channel, rate, model)
     access = Access.checked(listen, allow_hosts or [], certificate)
     if labels is not None and (labels.suffix.lower() != ".csv" or not labels.parent.is_dir()):
         raise InputError(f"--labels takes a .csv file in a folder that exists, got {labels}.")
@@ -54,7 +57,7 @@ def review(
             threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
 
     table = None if labels is None else bytes(labels)
-    job = Job(tuple(map(bytes, files)), recipe, access, port, port is None, together, table)
+    job = ReviewJob(tuple(map(bytes, files)), recipe, access, port, port is None, together, table)
     with interruptions() as stop:
         # Closing the terminal must remove the working files too, unless nohup has asked to go on.
         if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is signal.SIG_DFL:

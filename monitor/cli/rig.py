@@ -8,7 +8,8 @@ import typer
 from typer import Argument, Option
 
 from monitor.cli import options
-from monitor.cli.output import print_json, print_table, say, say_notices
+from monitor.cli.output import print_json, print_table
+from monitor.words.console import say, say_notices
 from stream_core.errors import InputError
 
 if TYPE_CHECKING:

@@ -14,11 +14,11 @@ from acquire.replay.playback import Files, Playback, Simulation
 from acquire.rig.file import Rig, load_live_rig, load_rig
 from drivers.naming import naming
 from drivers.recording import Recording
-from monitor.cli import options
 from monitor.cli.launch import USUAL_FOLDER, launch
-from monitor.cli.output import progress_bar, say_notices
 from monitor.cli.session_flags import SessionFlags
 from monitor.dashboard.job import Controls, Mark, Origin, SessionInfo
+from monitor.results.opening import open_files, open_model, require_signals
+from monitor.words.console import progress_bar, say_notices
 from monitor.words.text import printable
 from stream_core.engine.engine import Engine
 from stream_core.errors import InputError
@@ -34,7 +34,7 @@ def _settings(base: Settings, streams: Sequence[Stream], flags: SessionFlags) ->
     if flags.baseline is None:
         return settings
     names = {"breaths", *(channel.name for stream in streams for channel in stream.channels)}
-    stored = options.open_files([flags.baseline], None, None).baselines
+    stored = open_files([flags.baseline], None, None).baselines
     if not (usable := {name: baseline for name, baseline in stored.items() if name in names}):
         raise InputError(f"{flags.baseline} holds no baseline of these channels. Record them until one is learnt.")
     say_notices([f"Baselines are loaded for: {', '.join(usable)}. Any other is learnt."])
@@ -42,7 +42,7 @@ def _settings(base: Settings, streams: Sequence[Stream], flags: SessionFlags) ->
 
 
 def _analysis(streams: Sequence[Stream], settings: Settings, flags: SessionFlags) -> Analysis:
-    analysis = Engine(streams, settings, options.open_model(flags.model, settings)).describe()
+    analysis = Engine(streams, settings, open_model(flags.model, settings)).describe()
     say_notices(analysis.notes)
     return analysis
 
@@ -95,7 +95,7 @@ def _play_one(
         recording = material.open()
     if isinstance(material, Files):
         paths = [Path(os.fsdecode(path)) for path in material.paths]
-        options.require_signals(recording, paths[0])
+        require_signals(recording, paths[0])
         title = printable(", ".join(path.name for path in paths))
     else:
         title = f"{material.scenario} patient"

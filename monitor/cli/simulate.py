@@ -6,7 +6,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from monitor.cli import options
-from monitor.cli.output import print_json, progress_bar, say
+from monitor.cli.output import print_json
+from monitor.words.console import progress_bar, say
 
 _LONGEST_S = 86400
 _DEFAULT_CHANNELS = {".wav": ["sound"], ".csv": ["fot"]}

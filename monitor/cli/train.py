@@ -6,7 +6,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from monitor.cli import options
-from monitor.cli.output import print_json, print_table, progress_bar, say, say_notices
+from monitor.cli.output import print_json, print_table
+from monitor.words.console import progress_bar, say, say_notices
 from monitor.words.text import printable
 from stream_core.errors import InputError
 

@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 from acquire.batch.assignments import Recipe
 from acquire.processes.process import Child
 from monitor.dashboard.job import Access
+from monitor.dashboard.review_job import ReviewJob
 from stream_core.errors import InputError
 
 _MOST_OPEN = 3
@@ -35,12 +36,9 @@ class Launcher:
             return known[1]
 
     def _start(self, paths: list[Path]) -> tuple[Child, int]:
-        # Most dashboards never open a review, and need not load it.
-        from monitor.review.serving import Job
-
         with tempfile.TemporaryDirectory() as folder:
             (note := Path(folder, "address")).touch()
-            job = Job(
+            job = ReviewJob(
                 tuple(map(bytes, paths)), Recipe((), (), (), None, None), self._access, 0, address_file=bytes(note)
             )
             child = Child("monitor.review.serving", job, "review")

@@ -32,9 +32,11 @@ from monitor.dashboard.cursor import History, PageCursor
 from monitor.dashboard.job import NAME, Job
 from monitor.dashboard.seeks import SeekFollower
 from monitor.lung_tests.view import View
-from monitor.report.page import About, render_report
+from monitor.report.page import render_report
+from monitor.results.result import AnalysisResult
 from stream_core.events import Event, Gap
 from stream_core.pictures import LoopPicture, MethodPicture
+from stream_core.results.findings import Findings
 from stream_core.results.summary import Summary
 from stream_core.signals import Frame, Stream, joined
 
@@ -260,11 +262,16 @@ class DashboardState:
         session = self.session
         start = max(self._start, self._sorter.since)
         since = self.t if self._covers_from is None or not is_known else self._covers_from
-        about = About(
-            info.title, session.simulated, self.date, max(0, self.t - since),
-            info.streams, session.settings, info.analysis, covers_from=since if since >= start + 1 else None,
-        )  # fmt: skip
-        return render_report(about, self.summary if is_known else Summary(_VALUES_KEPT), self.procedure)
+        summary = self.summary if is_known else Summary(_VALUES_KEPT)
+        result = AnalysisResult(
+            title=info.title,
+            simulated=session.simulated,
+            started=self.date,
+            duration=max(0, self.t - since),
+            findings=Findings(tuple(info.streams), session.settings, info.analysis, summary, self.procedure),
+            covers_from=since if since >= start + 1 else None,
+        )
+        return render_report(result)
 
     def phase(self, now: float) -> str:
         if self._ended:

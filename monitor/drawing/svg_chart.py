@@ -6,7 +6,7 @@ from monitor.drawing.axes import Axis
 from monitor.drawing.images import png_address
 from stream_core.plots import Line, Plot
 
-_COLOURS = ("#0b5cad", "#c2570c", "#1a7f4b", "#8a3fb0", "#b3203c", "#5c6670", "#9a7b00")
+COLOURS = ("#0b5cad", "#c2570c", "#1a7f4b", "#8a3fb0", "#b3203c", "#5c6670", "#9a7b00")
 _DASHES = ("", "6 3", "2 2")
 _LEFT = 46
 _RIGHT = 12
@@ -15,7 +15,10 @@ _BOTTOM = 32
 
 
 def chart(plot: Plot, size: tuple[int, int] = (340, 210), within: int = 700) -> str:
-    """Nothing, if there is nothing to draw. `within` is the width of its place on the page, in the units of `size`."""
+    """Draw a plot as an HTML figure, or give nothing if it is empty.
+
+    `within` is the width of its place on the page, in the units of `size`.
+    """
     drawn = [(n if line.style is None else line.style, line, _points(plot, line)) for n, line in enumerate(plot.lines)]
     drawn = [each for each in drawn if any(each[2])]
     if not drawn and plot.shading is None:
@@ -38,7 +41,7 @@ def chart(plot: Plot, size: tuple[int, int] = (340, 210), within: int = 700) -> 
         parts += _axes(plot, across, up, size)
     legend = []
     for style, line, some in drawn:
-        pen = f"color:var(--ink-{style % len(_COLOURS)},{_COLOURS[style % len(_COLOURS)]})"
+        pen = f"color:var(--ink-{style % len(COLOURS)},{COLOURS[style % len(COLOURS)]})"
         stroke = f'class="line" style="{pen}" stroke-dasharray="{_DASHES[style % len(_DASHES)]}"'
         places = [point and (across.place(point[0]), up.place(point[1])) for point in some]
         if line.joined:

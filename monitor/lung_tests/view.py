@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Generic, NamedTuple
 
+from monitor.results.result import AnalysisResult
+from monitor.words.table import Table
 from stream_core.lung_tests.procedure import GuidedTest, ProcedureResult, ResultT, TrialT
 from stream_core.lung_tests.reference.comparison import Compared
 from stream_core.processing.quantity import Quantity
@@ -20,12 +22,10 @@ class Context(NamedTuple):
     unit: PressureUnit = "kPa"
     ethnicity: str | None = None
 
-
-class TextTable(NamedTuple):
-    """A table for the command line."""
-
-    headings: Sequence[str]
-    rows: Sequence[Sequence[str]]
+    @classmethod
+    def of(cls, result: AnalysisResult) -> "Context":
+        """Give the context in which a result's tests are shown."""
+        return cls(result.findings.procedure.person, result.findings.settings.impedance.unit, result.ethnicity)
 
 
 class ReportParts(NamedTuple):
@@ -53,6 +53,9 @@ class View(Generic[TrialT, ResultT]):
     json_key: str
     verdicts: Callable[[ProcedureResult[TrialT, ResultT]], list[str]]
     report: Callable[[ProcedureResult[TrialT, ResultT], Context], ReportParts]
-    text: Callable[[ProcedureResult[TrialT, ResultT], Context], Iterable[str | TextTable]]
+    text: Callable[[ProcedureResult[TrialT, ResultT], Context], Iterable[str | Table]]
     reference: Callable[[ProcedureResult[TrialT, ResultT], Context], Mapping[str, Compared]] = lambda *_: {}
     trend: Sequence[Quantity] = ()
+
+
+TextTable = Table

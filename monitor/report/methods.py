@@ -7,60 +7,55 @@ from msgspec.structs import replace
 
 from monitor.drawing.markup import paragraph, section, table
 from monitor.drawing.svg_chart import chart
-from monitor.words.flags import in_words
-from monitor.words.numbers import clock, figure
+from monitor.views.method_tables import detector_table, level_table, value_table
+from monitor.words.flags import flag_counts, in_words
+from monitor.words.numbers import clock
 from stream_core.plots import Line, Plot
-from stream_core.processing.plan import MethodPlan, MethodPlans
-from stream_core.results.summary import MethodTally, Summary
+from stream_core.processing.plan import MethodPlan
+from stream_core.results.findings import Findings
+from stream_core.results.summary import MethodTally
 
 _WIDTH = 228
 _HEIGHT = 170
 _VALUES_PER_COLUMN = 4
-_BAND_VALUES = ("low_hz", "high_hz", "hurst", "width", "sigma")
-_DETECTOR_COLUMNS = {
-    ("tones", "tone_share"): "Share of the time with a tone",
-    ("tones", "tone_pitch_hz"): "Pitch (Hz)",
-    ("crackles", "crackles_per_s"): "Crackles a second",
-    ("crackles", "crackle_width_ms"): "Width (ms)",
-}
 
 
-def methods_sections(plans: MethodPlans, summary: Summary) -> str:
+def methods_sections(findings: Findings) -> str:
+    """Give a section for each channel that has further measures."""
     return "".join(
         section(
             f"Further measures of {channel}",
-            *(_medians_block(plan, summary.methods[channel, plan.name]) for plan in some),
+            *(_medians_block(plan, findings.summary.methods[channel, plan.name]) for plan in plans),
         )
-        for channel, some in plans.items()
+        for channel, plans in findings.analysis.methods.items()
     )
 
 
-def detectors_section(plans: MethodPlans, summary: Summary) -> str:
-    """A row for each sound. Each detector's pictures are of the channel in which it found most."""
-    rows = []
+def detectors_section(findings: Findings) -> str:
+    """Give the section on wheezes and crackles. Each detector's pictures are of the channel in which it found most."""
+    plans = findings.analysis.detectors
+    tallies = findings.summary.methods
     strongest: dict[str, tuple[float, str]] = {}
-    for channel, some in plans.items():
-        for plan in some:
-            tally = summary.methods[channel, plan.name]
-            if (level := tally.spread(next(iter(plan.values))).median) is not None:
+    for channel, own_plans in plans.items():
+        for plan in own_plans:
+            level = tallies[channel, plan.name].spread(next(iter(plan.values))).median
+            if level is not None:
                 strongest[plan.name] = max(strongest.get(plan.name, (-1.0, "")), (level, channel))
-        medians = (summary.methods[channel, method].spread(name).median for method, name in _DETECTOR_COLUMNS)
-        rows.append((channel, *map(figure, medians)))
     blocks = [
-        _medians_block(replace(plan, title=f"{plan.title} of {channel}"), summary.methods[channel, method])
+        _medians_block(replace(plan, title=f"{plan.title} of {channel}"), tallies[channel, method])
         for method, (_, channel) in strongest.items()
         for plan in plans[channel]
         if plan.name == method
     ]
     if not blocks:
         return ""
-    return section("Wheezes and crackles", table(("Median of", *_DETECTOR_COLUMNS.values()), rows), *blocks)
+    return section("Wheezes and crackles", table(*detector_table(findings)), *blocks)
 
 
 def _medians_block(plan: MethodPlan, tally: MethodTally) -> str:
     if tally.latest is None:
         return _block(plan, "No window yet.", {}, tally)
-    flags = ", ".join(f"{in_words([flag])} {count}/{tally.count}" for flag, count in tally.flags.items())
+    flags = flag_counts(tally.flags, tally.count)
     windows = f"Over {tally.latest.duration:.4g} s"
     if tally.count > 1:
         windows = (
@@ -72,6 +67,7 @@ def _medians_block(plan: MethodPlan, tally: MethodTally) -> str:
 
 
 def latest_block(plan: MethodPlan, tally: MethodTally, is_stale: bool) -> str:
+    """Show a method's latest result, for the live page."""
     if (latest := tally.latest) is None:
         return _block(plan, "Collecting its first window.", {}, tally)
     doubts = f"⚠ {in_words(latest.flags)}" if latest.flags else ""
@@ -100,15 +96,7 @@ def _block(
     charts = (
         chart(plot, (_WIDTH * span, _HEIGHT), (_WIDTH + 6) * columns) for plot, span in zip(plots, spans, strict=True)
     )
-    parts = f"<h3>{escape(plan.title)}</h3>{paragraph(words, 'small')}{_values(plan, values)}{''.join(charts)}"
+    tables = table(*level_table(values)) + table(*value_table(plan, values))
+    parts = f"<h3>{escape(plan.title)}</h3>{paragraph(words, 'small')}{tables}{''.join(charts)}"
     classes = "method stale" if is_stale else "method"
     return f'<div class="{classes}" style="width:{33.3 * columns:.1f}%">{parts}</div>'
-
-
-def _values(plan: MethodPlan, values: Mapping[str, float | None]) -> str:
-    labels = plan.values | {"removed_beats": "beats removed"}
-    levels = [name.removesuffix("low_hz") for name in values if name.startswith("level_") and name.endswith("low_hz")]
-    rows = [(n, *(figure(values.get(level + key)) for key in _BAND_VALUES)) for n, level in enumerate(levels, 1)]
-    others = {name: label for name, label in labels.items() if name in values and not name.startswith(tuple(levels))}
-    plain = table(list(others.values()), [[figure(values[name]) for name in others]] if others else [])
-    return table(("Level", "From (Hz)", "To (Hz)", "H", "Δ", "σ"), rows) + plain

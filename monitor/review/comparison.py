@@ -6,7 +6,7 @@ import msgspec
 
 from acquire.review.review import Review
 from acquire.review.selection import Measured
-from monitor.review.results import Shown, command, drawable, flagged, shown
+from monitor.review.results import Shown, command, drawable, flagged, shown, stretch_plots
 from stream_core.plots import Line, Plot
 from stream_core.processing.quantity import Quantity
 from stream_core.results.differences import Estimate, difference
@@ -21,6 +21,7 @@ _Pair = tuple[Quantity, Estimate, Estimate]
 
 
 def compare(*sides: _Side) -> Shown:
+    """Give all that the page shows of two stretches, A and B."""
     first, second = (measured for _, measured in sides)
     groups: dict[str, list[_Pair]] = {}
     warnings = {}
@@ -60,8 +61,8 @@ def _table(title: str, pairs: list[_Pair]) -> Shown:
 
 
 def _overlaid(first: Measured, second: Measured) -> Iterator[Plot]:
-    others = second.plots()
-    for key, plot in first.plots().items():
+    others = stretch_plots(second)
+    for key, plot in stretch_plots(first).items():
         if key not in others:
             continue
         lines: list[Line] = []

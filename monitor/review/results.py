@@ -7,26 +7,33 @@ from collections.abc import Iterable, Iterator
 from itertools import groupby
 from typing import Any
 
-import msgspec
-
 from acquire.review.review import Review
-from acquire.review.selection import Measured, Value
-from monitor.drawing.images import png_address
+from acquire.review.selection import Measured
+from monitor.drawing.plotly_figure import plotly_figure
+from monitor.lung_tests.plots import flow_volume_plot
 from monitor.lung_tests.registry import VIEWS
 from monitor.lung_tests.view import Context
-from monitor.words.flags import in_words
+from monitor.views import plots as result_plots
+from monitor.views.method_tables import verdict_counts
+from monitor.words.flags import flag_counts
 from monitor.words.numbers import figure, median_digits, number
 from monitor.words.text import printable
+from stream_core.lung_tests.spirometry.guided import SPIROMETRY
 from stream_core.methods.planning import METHODS
 from stream_core.plots import Plot
 from stream_core.processing.quantity import Quantity
+from stream_core.results.findings import TalliedValue
 
 Shown = dict[str, Any]
 _TEST_TITLES = {"test": "Oscillometry"}
+_MOST_BLOWS = 16
 
 
 def describe(review: Review, measured: Measured) -> Shown:
-    """A table's `exact` rows, with all their digits, are those that it is saved with."""
+    """Give all that the page shows of a stretch.
+
+    A table's `exact` rows, with all their digits, are those that it is saved with.
+    """
     name = measured.selection.channel
     findings = measured.findings
     kind = review.signals.source(name).channel.kind
@@ -34,7 +41,7 @@ def describe(review: Review, measured: Measured) -> Shown:
     rate = measured.track.stream.rate
     asked = findings.analysis.methods.get(name, ())
     pictures = (findings.summary.methods[name, method.name].picture for method in asked)
-    plots = [*(plot for picture in pictures if picture for plot in picture.plots), *measured.plots().values()]
+    plots = [*(plot for picture in pictures if picture for plot in picture.plots), *stretch_plots(measured).values()]
     tables = [_table(*group) for group in groupby(measured.values(), lambda each: each.group)]
     # A method that was asked for comes first, where it is seen without scrolling.
     first = [table for table in tables if any(table["title"] == method.title for method in asked)]
@@ -56,13 +63,33 @@ def describe(review: Review, measured: Measured) -> Shown:
     }
 
 
+def stretch_plots(measured: Measured) -> dict[str, Plot]:
+    """Give those plots of a stretch that have something to draw, by a key that two stretches share."""
+    findings = measured.findings
+    channel = [measured.selection.channel]
+    loops = findings.summary.loops
+    last = "last breath" if len(loops) == 1 else f"last {len(loops)} breaths"
+    unit = result_plots.pressure_unit(findings)
+    blows = findings.procedure.outcome(SPIROMETRY).trials[-_MOST_BLOWS:]
+    plots = {
+        "fit": measured.log_log_plot(),
+        "h": result_plots.median_h_plot(findings, channel, "h(q)"),
+        "f": result_plots.median_spectrum_plot(findings, channel, "f(α)"),
+        "pv": result_plots.pv_plot(loops, unit, f"Pressure and volume, {last}"),
+        "ppp": result_plots.pseudophase_plot(loops, unit, f"Pressure and delayed pressure, {last}"),
+        "blows": flow_volume_plot([("", each.trial) for each in blows], "Flow and volume of the blows"),
+    }
+    return {key: plot for key, plot in plots.items() if plot and plot.lines}
+
+
 def shown(value: float | None, quantity: Quantity, sign: str = "") -> str:
+    """Write a median of a quantity with the digits that suit it."""
     if quantity.source == "method" or abs(value or 0) >= 1000:
         return ("+" if sign and value and value > 0 else "") + figure(value)
     return number(value, median_digits(quantity), sign)
 
 
-def _table(title: str, group: Iterator[Value]) -> Shown:
+def _table(title: str, group: Iterator[TalliedValue]) -> Shown:
     values = list(group)
     rows = []
     exact = []
@@ -73,19 +100,19 @@ def _table(title: str, group: Iterator[Value]) -> Shown:
         rows.append([quantity.title, shown(spread.median, quantity), quartiles, str(spread.count)])
         exact.append([quantity.name, quantity.unit, spread.median, spread.q1, spread.q3, spread.count])
     tally = values[0].tally
-    verdicts = [f"{label} {count}/{tally.count}" for label, count in getattr(tally, "labels", {}).items()][:3]
     return {
         "title": title,
         "headings": ["", "Median", "Quartiles", "n"],
         "rows": rows,
         "exact": [["measure", "unit", "median", "q1", "q3", "count"], *exact],
-        "note": "; ".join(verdicts),
+        "note": verdict_counts(getattr(tally, "labels", {}), tally.count),
         "warning": flagged(values[0]),
     }
 
 
-def flagged(value: Value) -> str:
-    return ", ".join(f"{in_words([flag])} {count}/{value.tally.count}" for flag, count in value.tally.flags.items())
+def flagged(value: TalliedValue) -> str:
+    """Say how many of a value's results had each flag."""
+    return flag_counts(value.tally.flags, value.tally.count)
 
 
 def _tests(measured: Measured) -> Iterator[Shown]:
@@ -116,8 +143,8 @@ def _notes(measured: Measured) -> Iterator[str]:
 
 
 def drawable(plot: Plot) -> Shown:
-    image = plot.shading and {"x": plot.shading.x, "y": plot.shading.y, "png": png_address(plot.shading.rows)}
-    return msgspec.structs.asdict(plot) | {"shading": image}
+    """Give a plot as the page draws it: a Plotly figure, and its title."""
+    return {"title": plot.title, **plotly_figure(plot)}
 
 
 def command(review: Review, measured: Measured) -> str:

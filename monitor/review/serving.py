@@ -9,28 +9,16 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-import msgspec
-
-from acquire.batch.assignments import Recipe
 from acquire.review.review import open_reviews
-from monitor.dashboard.job import Access
+from monitor.dashboard.review_job import ReviewJob
 from monitor.dashboard.server import serve
 from monitor.review.app import build_app
 
-
-class Job(msgspec.Struct, frozen=True):
-    paths: tuple[bytes, ...]
-    recipe: Recipe
-    access: Access
-    port: int | None = None
-    may_move: bool = True
-    together: bool = False
-    label_table: bytes | None = None
-    address_file: bytes = b""
-    """Where a child process writes the page's address."""
+# A child process finds the type of its job under this name.
+Job = ReviewJob
 
 
-def serve_review(job: Job, stop: threading.Event, serves_at: Callable[[str], None]) -> None:
+def serve_review(job: ReviewJob, stop: threading.Event, serves_at: Callable[[str], None]) -> None:
     paths = [Path(os.fsdecode(path)) for path in job.paths]
     table = None if job.label_table is None else Path(os.fsdecode(job.label_table))
     with ExitStack() as stack:
@@ -60,7 +48,7 @@ def _remove(folder: Path) -> None:
         time.sleep(0.05)
 
 
-def run(job: Job, stop: threading.Event) -> None:
+def run(job: ReviewJob, stop: threading.Event) -> None:
     # A patient may be monitored meanwhile, which comes first.
     if hasattr(os, "nice"):
         os.nice(5)

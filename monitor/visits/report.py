@@ -10,11 +10,13 @@ from drivers.formats.mcap.reading import read_outline
 from drivers.formats.opening import open_recording
 from drivers.recording import Recording
 from drivers.visit import Visit
-from monitor.report.page import About, render_report
+from monitor.report.page import render_report
+from monitor.results.result import AnalysisResult
 from stream_core.engine.engine import Engine
 from stream_core.errors import InputError
 from stream_core.events import Alarm, Event, Gap, Metric
 from stream_core.processing.plan import Analysis
+from stream_core.results.findings import Findings
 from stream_core.results.summary import Summary
 
 _VALUES_KEPT = 100_000
@@ -45,11 +47,15 @@ def stored_report(paths: Sequence[Path], present: Visit | None = None) -> str:
         procedure.recall(replace(tests, bronchodilator=procedure.bronchodilator))
 
     notices += [f"{path.name}: {notice}" for path, part in parts.items() for notice in (*part.notices, *part.damage)]
-    about = About(
-        ", ".join(path.name for path in parts), last.simulated, last.date,
-        sum(part.duration for part in parts.values()), last.streams, last.settings, analysis, notices,
-    )  # fmt: skip
-    return render_report(about, summary, procedure)
+    result = AnalysisResult(
+        title=", ".join(path.name for path in parts),
+        simulated=last.simulated,
+        started=last.date,
+        duration=sum(part.duration for part in parts.values()),
+        findings=Findings(tuple(last.streams), last.settings, analysis, summary, procedure),
+        notices=notices,
+    )
+    return render_report(result)
 
 
 def _events(parts: Sequence[Recording], analysis: Analysis) -> Iterator[Event]:

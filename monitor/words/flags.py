@@ -1,6 +1,6 @@
 """Quality flags in words."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 FLAG_WORDS = {
     "flat": "flat",
@@ -60,3 +60,8 @@ FLAG_WORDS = {
 def in_words(flags: Iterable[str]) -> str:
     """List flags in words. One that has no words keeps its name."""
     return ", ".join(FLAG_WORDS.get(flag, flag) for flag in flags)
+
+
+def flag_counts(counts: Mapping[str, int], total: int) -> str:
+    """Say how many of `total` results had each flag, as in "clipped 3/20"."""
+    return ", ".join(f"{in_words([flag])} {count}/{total}" for flag, count in counts.items())

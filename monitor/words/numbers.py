@@ -1,6 +1,11 @@
 """Numbers and times as text. An absent value is a dash."""
 
+from typing import TYPE_CHECKING
+
 from stream_core.processing.quantity import Quantity
+
+if TYPE_CHECKING:
+    from stream_core.results.summary import Spread
 
 
 def number(value: float | None, digits: int = 2, sign: str = "") -> str:
@@ -16,6 +21,14 @@ def median_digits(quantity: Quantity) -> int:
 def figure(value: float | None) -> str:
     """Write a value of any size to three or four digits."""
     return "–" if value is None else f"{value:z{'.0f' if 1e3 <= abs(value) < 1e9 else '.3g'}}".replace("-", "−")
+
+
+def with_quartiles(spread: "Spread | None", form: str = ".3f") -> str:
+    """Write a median, and its quartiles if it is of several values. `form` is a format specification."""
+    if spread is None or spread.median is None:
+        return "–"
+    quartiles = f" ({spread.q1:{form}} to {spread.q3:{form}})" if spread.count > 1 else ""
+    return f"{spread.median:{form}}{quartiles}"
 
 
 def clock(seconds: float) -> str:

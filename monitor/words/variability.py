@@ -5,9 +5,10 @@ from typing import Any
 
 from monitor.words.flags import in_words
 from monitor.words.numbers import number
+from monitor.words.table import Table
 
 SERIES = {"interval": "Intervals", "volume": "Volumes"}
-HEADINGS = ("Series", "Variation", "DFA (95% interval)", "Shuffled", "Δα", "Shuffled Δα", "Verdict")
+_HEADINGS = ("Series", "Variation", "DFA (95% interval)", "Shuffled", "Δα", "Shuffled Δα", "Verdict")
 
 
 def status(values: Mapping[str, Any], flags: Sequence[str]) -> str:
@@ -34,8 +35,8 @@ def verdict(values: Mapping[str, Any], series: str) -> str:
     return "alternating" if dfa < 2 * usual - highest else "like random order"
 
 
-def rows(values: Mapping[str, Any]) -> list[tuple[str, ...]]:
-    """One under `HEADINGS` for each series that has an exponent."""
+def table(values: Mapping[str, Any]) -> Table:
+    """Tabulate each series that has an exponent."""
 
     def row(series: str) -> tuple[str, ...]:
         parts = ("dfa", "dfa_low", "dfa_high", "shuffled_dfa", "width", "shuffled_width")
@@ -48,4 +49,4 @@ def rows(values: Mapping[str, Any]) -> list[tuple[str, ...]]:
             verdict(values, series),
         )
 
-    return [row(series) for series in SERIES if values[f"{series}_dfa"] is not None]
+    return Table(_HEADINGS, [row(series) for series in SERIES if values[f"{series}_dfa"] is not None])

@@ -5,6 +5,7 @@ import numpy as np
 from stream_core.fractal.batch import mfdfa
 from stream_core.fractal.fluctuation import dfa, fluctuation_analysis
 from stream_core.fractal.partition import partition_function
+from stream_core.fractal.plots import h_plot, spectrum_plot
 from stream_core.fractal.power_law import PowerLaw
 from stream_core.fractal.rescaled_range import rescaled_range
 from stream_core.fractal.short_windows import WINDOW_S, short_window_width
@@ -44,10 +45,7 @@ def _mfdfa(window: Window) -> MethodResult:
     found = mfdfa(window.samples, window.scales, window.plan.q, window.plan.order, window.integrate)
 
     def draw() -> list[Plot]:
-        return [
-            Plot("h(q)", [line("", found.q, found.h, dots=True)], "q", "h"),
-            Plot("f(α)", [line("", found.alpha, found.f, dots=True)], "α", "f"),
-        ]
+        return [h_plot({"": (found.q, found.h)}), spectrum_plot({"": (found.alpha, found.f)})]
 
     label = f"taken as {'noise' if window.integrate else 'a walk'}"
     return MethodResult({"wide_hurst": found.hurst, "wide_width": found.width}, found.flags, draw, label)
@@ -73,7 +71,7 @@ def _partition(window: Window) -> MethodResult:
     def draw() -> list[Plot]:
         return [
             Plot("τ(q)", [line("", found.q, found.tau, dots=True)], "q", "τ"),
-            Plot("Legendre spectrum", [line("", found.alpha, found.f, dots=True)], "α", "f"),
+            spectrum_plot({"": (found.alpha, found.f)}, "Legendre spectrum"),
             Plot("D(q)", [line("", found.q, found.dimensions, dots=True)], "q", "D"),
         ]
 

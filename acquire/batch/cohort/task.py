@@ -12,13 +12,14 @@ from acquire.batch.assignments import Recipe
 from stream_core.errors import InputError
 
 if TYPE_CHECKING:
-    from acquire.batch.analyze import Findings
-    from drivers.recording import Recording
+    from stream_core.results.findings import Findings
     from stream_core.results.summary import Digest
     from stream_core.sounds.classifier import SoundModel
 
 
 class Task(msgspec.Struct, frozen=True):
+    """One file, and how to analyse it."""
+
     path: bytes
     recipe: Recipe
 
@@ -38,6 +39,8 @@ class Reading(msgspec.Struct, frozen=True):
 
 
 class Result(msgspec.Struct, frozen=True):
+    """The readings of one file, or the `error` that left it without any."""
+
     readings: tuple[Reading, ...] = ()
     simulated: bool = False
     duration_s: float = 0.0
@@ -49,8 +52,9 @@ _BY_MODE = ("hurst", "width", "gaussian_width", "excess_width", "r2", "wide_", "
 
 
 def perform(task: bytes) -> bytes:
+    """Carry out an encoded Task, and give its encoded Result. It never raises."""
     try:
-        result = _analyse(msgspec.json.decode(task, type=Task))
+        result = _analyze_file(msgspec.json.decode(task, type=Task))
     except InputError as error:
         result = Result(error=str(error).encode(errors="replace").decode())
     except Exception as error:  # whatever one file does, the others go on
@@ -65,8 +69,8 @@ def _model(path: bytes, _changed_ns: int) -> "SoundModel":
     return load_model(os.fsdecode(path))
 
 
-def _analyse(task: Task) -> Result:
-    from acquire.batch.analyze import study
+def _analyze_file(task: Task) -> Result:
+    from acquire.batch.analyze import analyze_recording
     from drivers import open_recording
 
     recipe = task.recipe
@@ -74,25 +78,31 @@ def _analyse(task: Task) -> Result:
     if not recording.tracks:
         raise InputError("It holds annotations only.")
     model = None if recipe.model is None else _model(recipe.model, os.stat(recipe.model).st_mtime_ns)  # noqa: PTH116
-    findings = study(recording, recipe.settings(recording.settings), model)
-    return Result(tuple(_readings(recording, findings)), recording.simulated, recording.duration)
+    findings = analyze_recording(recording, recipe.settings(recording.settings), model)
+    return Result(tuple(_readings(findings)), recording.simulated, recording.duration)
 
 
-def _readings(recording: "Recording", findings: "Findings") -> Iterator[Reading]:
-    summary = findings.summary
-    analysis = findings.analysis
-    for channel in (channel for stream in recording.streams for channel in stream.channels):
-        own = summary.channel(channel.name)
-        digests: list[Digest] = [*own.measures.values(), own.rolling]
-        digests += [summary.breaths.digest()] if channel.name == analysis.breath_channel else []
+def _readings(findings: "Findings") -> Iterator[Reading]:
+    for own in findings.channels.values():
+        mode = own.digests.mode or ""
+        digests: list[Digest] = [*own.digests.measures.values(), own.digests.rolling]
+        if own is findings.breath_channel:
+            digests.append(findings.summary.breaths.digest())
         seen = set()
         for digest in digests:
             flags = " ".join(f"{flag}:{count}/{digest.count}" for flag, count in digest.flags.items())
             for name, spread in digest.values.items():
-                mode = own.mode if own.mode and name.startswith(_BY_MODE) else ""
                 if name not in seen:
                     yield Reading(
-                        channel.name, channel.kind, name, spread.median, spread.q1, spread.q3, spread.count, flags, mode
+                        channel=own.channel.name,
+                        kind=own.channel.kind,
+                        measure=name,
+                        value=spread.median,
+                        q1=spread.q1,
+                        q3=spread.q3,
+                        count=spread.count,
+                        flags=flags,
+                        mode=mode if name.startswith(_BY_MODE) else "",
                     )
                 seen.add(name)
     for test in findings.procedure.tests:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import stream_core as sc
-from acquire.batch.analyze import study
+from acquire.batch.analyze import analyze_recording
 from drivers import open_recording
 from stream_core.lung_tests.oscillometry.guided import OSCILLOMETRY
 from tests.support.loads import STANDARD, ric, signals, write_csv
@@ -14,7 +14,7 @@ QUICK = sc.Settings.from_tables({"breaths": {"scaling": False}})
 
 
 def verdicts(path):
-    outcome = study(open_recording(path), QUICK, None).procedure.outcome(OSCILLOMETRY)
+    outcome = analyze_recording(open_recording(path), QUICK, None).procedure.outcome(OSCILLOMETRY)
     assert bool(outcome.stages) == any(judged.verdict == "accepted" for judged in outcome.trials)
     return [judged.verdict for judged in outcome.trials]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 import stream_core as sc
 from acquire.analysis.engine_link import EngineLink
-from acquire.batch.analyze import analyse
+from acquire.batch.analyze import engine_events
 from acquire.bus.messages import Command, EngineCommand, StateUpdate
 from drivers import open_recording
 from stream_core.engine.state import EngineState
@@ -92,7 +92,7 @@ def test_what_a_dying_engine_had_decided_is_announced_and_not_done_again():
 def test_a_stored_recording_that_begins_in_a_pause_goes_on_counting_it():
     """It is simulated. Inspirations stop at 238 s and return at 272 s; the file begins at 254 s."""
     recording = open_recording(ROOT / "tests" / "fixtures" / "simulated_v1_with_state.mcap")
-    events = list(analyse(recording, sc.Engine(recording.streams, recording.settings), lambda _: None))
+    events = list(engine_events(recording, sc.Engine(recording.streams, recording.settings), lambda _: None))
     assert story(events, "limit", "apnoea") == [
         ("limit", "raised", between(244, 253)),
         ("limit", "acknowledged", 253),

@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 import stream_core as sc
 from acquire.analysis.inbox import HeldMessages
-from acquire.batch.analyze import analyse
+from acquire.batch.analyze import engine_events
 from acquire.bus.messages import Batch, Command, EngineCommand
 from drivers import open_recording
 from stream_core.events import Action, Marker
@@ -98,7 +98,7 @@ def test_what_the_operator_does_meanwhile_is_recorded_and_replays_exactly(tmp_pa
     assert [marker.t for marker in b.markers] == [bus.first(Marker).t]
     for recording in (a, b):
         live = [event for event in recording.stored_events() if isinstance(event, sc.Metric)]
-        replayed = analyse(recording, sc.Engine(recording.streams, recording.settings), lambda _: None)
+        replayed = engine_events(recording, sc.Engine(recording.streams, recording.settings), lambda _: None)
         assert len(live) > 5
         assert [event for event in replayed if isinstance(event, sc.Metric)][: len(live)] == live
         assert recording.notices == ()

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import stream_core as sc
-from acquire.batch.analyze import analyse
+from acquire.batch.analyze import engine_events
 from acquire.visits.stored import entry_of
 from drivers import open_recording
 from stream_core.events import Action
@@ -82,7 +82,7 @@ def test_no_sample_or_result_crosses_from_one_subject_to_the_next(tmp_path):
 
     assert [each.state for each in a.alarms if each.id == alarm.id] == ["raised", "cleared"]
     assert not any(each.id == alarm.id for later in (b, c, again) for each in later.alarms)
-    replayed = analyse(b, sc.Engine(b.streams, b.settings), lambda _: None)
+    replayed = engine_events(b, sc.Engine(b.streams, b.settings), lambda _: None)
     live = stored(b, sc.Metric)
     assert (b.notices, [each for each in replayed if isinstance(each, sc.Metric)][: len(live)]) == ((), live)
     assert "windows of a replay differ" in c.notices[-1]

@@ -13,7 +13,8 @@ import stream_core as sc
 from acquire.batch.joining import Part, join
 from drivers.recording import Recording, Track
 from drivers.visit import Visit
-from monitor.cli import app, examining
+from monitor.cli import app
+from monitor.results import analysing
 from stream_core.events import Action
 from stream_core.lung_tests.oscillometry.guided import OSCILLOMETRY
 from tests.support.loads import STANDARD, ric, signals, write_csv
@@ -40,10 +41,10 @@ def test_a_file_for_each_trial_before_and_after(tmp_path, rng):
 
 def test_other_subjects_and_repeats_are_refused_before_any_analysis(monkeypatch):
     Path("other.mcap").write_bytes(VERSION_1.read_bytes())
-    open_files = examining.options.open_files
-    monkeypatch.setattr(examining, "study", None)
+    open_files = analysing.open_files
+    monkeypatch.setattr(analysing, "analyze_recording", None)
     monkeypatch.setattr(
-        examining.options, "open_files", lambda paths, *rest: replace(open_files(paths, *rest), subject=paths[0].stem)
+        analysing, "open_files", lambda paths, *rest: replace(open_files(paths, *rest), subject=paths[0].stem)
     )
     with pytest.raises(sc.InputError, match=r"of one subject.*other\.mcap is of 'other'"):
         analyze(VERSION_1, "other.mcap", "--subject", "same")

@@ -10,10 +10,12 @@ from msgspec.structs import replace
 from playwright.sync_api import expect
 
 import stream_core as sc
-from monitor.report.page import About, render_report
+from monitor.report.page import render_report
+from monitor.results.result import AnalysisResult
 from stream_core.events import Action, Blow
 from stream_core.lung_tests.procedure import Procedure, key_of
 from stream_core.lung_tests.registry import GUIDED_TESTS
+from stream_core.results.findings import Findings
 from stream_core.results.summary import Summary
 from stream_core.subject import Medication, Subject
 from tests.support import blows
@@ -47,8 +49,9 @@ def report(person=MAN, lungs=((0.6, 0.1), (0.3, 0.25)), efforts=((4.2, 1.2), (4.
     if max(len(lungs), len(efforts)) == 2:
         procedure.take(Action(600, "bronchodilator", medication=Medication("salbutamol", "400 µg", "10:42")))
     started, analysis = datetime(2026, 3, 4, 10, 30, tzinfo=UTC), sc.Engine(streams, settings).describe()
+    findings = Findings(tuple(streams), settings, analysis, Summary(9), procedure)
     return render_report(
-        About("visit", True, started, 2000, streams, settings, analysis, **about), Summary(9), procedure
+        AnalysisResult(title="visit", simulated=True, started=started, duration=2000, findings=findings, **about)
     )
 
 

@@ -7,6 +7,7 @@ import stream_core as sc
 from monitor.report.variability import variability_section
 from monitor.words.variability import status, verdict
 from stream_core.events import Action
+from stream_core.results.findings import Findings
 from stream_core.results.summary import Summary
 from stream_core.variability.processor import VariabilityProcessor
 from tests.support.engine import only, run_samples
@@ -79,7 +80,8 @@ def test_from_flow_it_counts_down_and_goes_on_through_record_a_restart_and_a_gap
     summary = Summary(1000)
     for event in events:
         summary.take(event)
-    markup = variability_section(sc.Engine([sc.Stream("s", RATE, (FLOW,))]).describe(), summary)
+    streams = (sc.Stream("s", RATE, (FLOW,)),)
+    markup = variability_section(Findings(streams, sc.Settings(), sc.Engine(streams).describe(), summary, None))
     assert all(words in markup for words in ("<td>memory</td>", "DFA of volumes", "DFA of the last 512 breaths"))
 
 

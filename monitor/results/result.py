@@ -1,0 +1,69 @@
+"""The one result that the terminal, reports, JSON, tables and figures all show."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from drivers.recording import Recording
+from monitor.words.breath_notes import polarity_note, why_no_breaths
+from monitor.words.loop_notes import loop_notes
+from stream_core.results.findings import Findings
+
+
+@dataclass(frozen=True, slots=True)
+class Source:
+    """An open file. With a `stretch`, in seconds on the file's clock, `recording` holds only that."""
+
+    path: Path
+    recording: Recording
+    stretch: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class AnalysisResult:
+    """The `findings` in a file, a visit or a live run, and what a reader must know of where they come from."""
+
+    title: str
+    simulated: bool
+    started: datetime | None
+    duration: float
+    findings: Findings
+    notices: Sequence[str] = ()
+    """How the signals were read."""
+    covers_from: float | None = None
+    """The time in seconds at which `duration` begins, if the result lacks the start of the run."""
+    ethnicity: str | None = None
+    """Chooses GLI-2012 in place of GLI Global."""
+
+    @property
+    def why_no_breaths(self) -> str | None:
+        """Why no breath was found. None if some were, or if none was looked for."""
+        breathing = self.findings.breath_channel
+        if breathing is None or self.findings.summary.breaths.count:
+            return None
+        if self.findings.has_only_blows:
+            return "it holds forced blows, and no quiet breathing."
+        return why_no_breaths(breathing.channel.name, self.duration, breathing.windows.count, breathing.windows.flags)
+
+    @property
+    def breath_notes(self) -> list[str]:
+        """Doubts about the breaths that were found, and about their loops."""
+        if self.findings.breath_channel is None:
+            return []
+        channel = self.findings.breath_channel.channel
+        breaths = self.findings.summary.breaths
+        polarity = polarity_note(channel.name, channel.kind, channel.unit, breaths.count, breaths.flags)
+        return [*filter(None, [polarity]), *loop_notes(breaths)]
+
+    @property
+    def all_notices(self) -> list[str]:
+        """Those on the reading, on the analysis, and on the breaths."""
+        return [*self.notices, *self.findings.analysis.notes, *self.breath_notes]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class FileResult(AnalysisResult):
+    """The result of one file."""
+
+    source: Source

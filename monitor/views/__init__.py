@@ -1,0 +1,1 @@
+"""Each table and chart of a result, specified once, as data."""

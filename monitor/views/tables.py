@@ -1,0 +1,93 @@
+"""The tables of a result's channels, breaths, alarms and settings."""
+
+from collections.abc import Sequence
+
+from monitor.words.flags import flag_counts, in_words
+from monitor.words.numbers import clock, median_digits, number, with_quartiles
+from monitor.words.table import Table
+from stream_core.events import Alarm, Marker
+from stream_core.processing.quantity import Quantity
+from stream_core.results.findings import Findings
+from stream_core.results.summary import Digest, Tally
+
+
+def channel_table(findings: Findings, quartiles: bool = False) -> Table:
+    """Tabulate the medians of each channel's rolling windows, and how many were flagged."""
+    quantities = findings.analysis.listed("window")
+    rows = [
+        (
+            name,
+            own.channel.kind,
+            own.digests.mode or "–",
+            str(own.windows.count),
+            *(_median(own.windows, quantity, quartiles) for quantity in quantities),
+            flag_counts(own.windows.flags, own.windows.count) or "none",
+        )
+        for name, own in findings.channels.items()
+    ]
+    return Table(("Channel", "Kind", "Taken as", "Windows", *(each.title for each in quantities), "Flagged"), rows)
+
+
+def breath_table(findings: Findings, quartiles: bool = False) -> Table:
+    """Tabulate the median of each value of a breath."""
+    breaths = findings.summary.breaths
+    quantities = findings.breath_quantities() if breaths.count else []
+    return Table(("Per breath", "Value"), [(each.title, _median(breaths, each, quartiles)) for each in quantities])
+
+
+def breath_scaling_table(findings: Findings) -> Table:
+    """Tabulate H and Δα of each channel over whole breaths, and H in their two phases."""
+    rows = []
+    for name, own in findings.channels.items():
+        digests = own.digests
+        if digests.per_breath.count:
+            cells = (
+                _with_usual_flags(digests.per_breath, "hurst"),
+                _with_usual_flags(digests.per_breath, "width"),
+                _with_usual_flags(digests.inspiration, "hurst"),
+                _with_usual_flags(digests.expiration, "hurst"),
+            )
+            rows.append((name, *cells))
+    return Table(("Channel", "H per breath", "Δα per breath", "H in inspiration", "H in expiration"), rows)
+
+
+def notes_table(notes: Sequence[Alarm | Marker]) -> Table:
+    """Tabulate alarms and markers in the order of their times."""
+    rows = []
+    for note in sorted(notes, key=lambda each: each.t):
+        if isinstance(note, Marker):
+            rows.append((clock(note.t), "marker", note.text))
+        else:
+            rows.append((clock(note.t), f"{note.priority} {note.category} alarm", note.message))
+    return Table(("At", "Kind", "Text"), rows)
+
+
+def settings_table(findings: Findings) -> Table:
+    """Tabulate how each channel's rolling windows were analysed."""
+    rows = [
+        (
+            name,
+            own.channel.unit,
+            f"{own.stream.rate:g}",
+            str(own.plan.window),
+            str(own.plan.hop),
+            f"{len(own.plan.scales)} from {own.plan.scales[0]} to {own.plan.scales[-1]}",
+            str(own.plan.order),
+            own.plan.mode,
+        )
+        for name, own in findings.channels.items()
+    ]
+    return Table(("Channel", "Unit", "Rate (Hz)", "Window", "Hop", "Scales (samples)", "Order", "Mode"), rows)
+
+
+def _with_usual_flags(digest: Digest, name: str) -> str:
+    """Give a median with the flags that most of its windows have, since it is no better than they are."""
+    usual = [flag for flag, count in digest.flags.items() if 2 * count > digest.count]
+    median = with_quartiles(digest.values.get(name))
+    return f"{median}: {in_words(usual)}" if usual else median
+
+
+def _median(tally: Tally, quantity: Quantity, quartiles: bool) -> str:
+    spread = tally.spread(quantity.name)
+    digits = median_digits(quantity)
+    return with_quartiles(spread, f".{digits}f") if quartiles else number(spread.median, digits)

@@ -1,0 +1,64 @@
+"""A result as the lines and tables that `fractalung analyze` prints."""
+
+from collections.abc import Iterator
+
+from monitor.lung_tests.registry import VIEWS
+from monitor.lung_tests.view import Context
+from monitor.results.description import headline
+from monitor.results.result import FileResult
+from monitor.views.method_tables import all_methods_table
+from monitor.views.tables import breath_scaling_table, breath_table, channel_table, notes_table
+from monitor.words import variability
+from monitor.words.breath_notes import pauses_in_words
+from monitor.words.flags import flag_counts
+from monitor.words.numbers import with_quartiles
+from monitor.words.table import Table
+from monitor.words.text import printable
+from stream_core.results.findings import Findings
+
+
+def text_of(result: FileResult) -> Iterator[str | Table]:
+    """Give the sentences and tables of one file, in the order in which they are read."""
+    findings = result.findings
+    yield headline(result.source.path, result.source.recording)
+    yield "Values are median (quartiles)."
+    yield channel_table(findings, quartiles=True)
+    yield from _methods(findings)
+    yield from _breaths(result)
+    for view in VIEWS:
+        yield from view.text(findings.procedure.outcome(view.test), Context.of(result))
+    yield notes_table([alarm for alarm in findings.summary.alarms if alarm.code != "gap"])
+    if gaps := findings.summary.gaps:
+        yield f"{len(gaps)} gaps, the first at {gaps[0].t:g} s."
+
+
+def _methods(findings: Findings) -> Iterator[str | Table]:
+    table = all_methods_table(findings)
+    yield table
+    channels = findings.channels
+    bent = [name for name, own in channels.items() if 2 * own.windows.flags["poor_fit"] > own.windows.count]
+    if bent and not any("crossover" in own.digests.measures for own in channels.values()):
+        yield f"The log-log plot of {', '.join(bent)} is bent. --measure crossover proposes a range of scales."
+    for own in channels.values():
+        removed = own.digests.rolling.values.get("removed_beats")
+        if removed and not table.rows:
+            yield f"Beats removed from a window: {with_quartiles(removed, '.0f')}. --measure beats counts them all."
+
+
+def _breaths(result: FileResult) -> Iterator[str | Table]:
+    findings = result.findings
+    summary = findings.summary
+    if findings.variability is None or findings.has_only_blows:
+        return
+    counted = f"{summary.breaths.count} breaths in {findings.analysis.breath_channel!r}"
+    if result.why_no_breaths:
+        yield printable(f"{counted}: {result.why_no_breaths}")
+        return
+    if pressure := findings.analysis.pressure_channel:
+        counted += f", with the pressure {pressure!r}"
+    yield f"{counted}. Flagged: {flag_counts(summary.breaths.flags, summary.breaths.count) or 'none'}."
+    yield pauses_in_words(summary.pause_count, summary.longest_pause_s)
+    yield breath_table(findings, quartiles=True)
+    yield breath_scaling_table(findings)
+    yield f"Breath-to-breath variability: {variability.status(findings.variability.values, findings.variability.flags)}"
+    yield variability.table(findings.variability.values)
