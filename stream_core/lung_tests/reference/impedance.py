@@ -43,7 +43,8 @@ _ADULT_WEIGHTS_KG = {"male": (54, 128), "female": (43, 111)}
 _KPA_PER_HPA = 0.1
 
 # doi:10.1002/ppul.25984, corrected in doi:10.1002/ppul.27409. Mean and SD, as polynomials of height in cm.
-# They are of the logarithm of R5 and R19, and of the square root of AX.
+# For AX both are of its square root. For R5 and R19 the first gives the logarithm of the mean, but R itself is normal,
+# and its SD is in kPa·s/L.
 _CHILDREN = {
     "r5": ((-0.0251772, 0.0080913, -0.0000817), (0.3131217, -0.0013188)),
     "r19": ((0.4188948, -0.0049662, -0.0000246), (0.2632939, -0.0011178)),
@@ -89,7 +90,7 @@ def _child(name: str, age_years: float, height_cm: float) -> Distribution | str:
         return reason
     mean, sd = (sum(factor * height_cm**n for n, factor in enumerate(factors)) for factors in _CHILDREN[name])
     if name in ("r5", "r19"):
-        return Distribution(0, math.exp(mean), sd)
+        return Distribution.normal(math.exp(mean), sd)
     if name == "ax":
         return Distribution(0.5, mean**2, 2 * sd / mean)
     return Distribution.normal(mean, sd)

@@ -47,6 +47,13 @@ def test_the_impedance_of_adults_is_in_kpa():
     assert (ax.value, fres.value) == pytest.approx((0.1886, 10.87), rel=0.001)
 
 
+def test_a_childs_resistance_is_normal_about_its_mean():
+    r5, r19 = (sc.predicted(name, **CHILD | {"height_cm": 170}) for name in ("r5", "r19"))
+    assert (r5.lower, r5.value, r5.upper) == pytest.approx((0.218, 0.364, 0.510), abs=0.001)
+    assert r5.z(0.45) == pytest.approx(0.97, abs=0.01)
+    assert r19.z(r19.value + 0.2632939 - 0.0011178 * 170) == pytest.approx(1)
+
+
 def test_the_impedance_of_children():
     r5, x5, ax = (sc.predicted(name, **CHILD) for name in ("r5", "x5", "ax"))
     assert (r5.value, x5.value, ax.value) == pytest.approx((0.7019, -0.2892, 2.5976), abs=0.0001)
