@@ -19,7 +19,7 @@ from drivers.live.timeline import Place
 from drivers.naming import naming
 from stream_core.errors import InputError, choices
 from stream_core.numeric.arrays import Floats
-from stream_core.sensors.calibration import Zero, find_strokes, find_zero, flow_gain
+from stream_core.sensors.calibration import Stroke, Zero, find_strokes, find_zero, flow_gain
 from stream_core.signals import Frame
 from stream_core.units import standard_unit
 
@@ -91,8 +91,8 @@ def measure_zeros(sensors: list[Sensor]) -> dict[str, Zero]:
     return zeros
 
 
-def _measure_strokes(sensor: Sensor, zero: Zero, strokes: int, counted: Callable[[int], None]) -> list[float]:
-    found: list[float] = []
+def _measure_strokes(sensor: Sensor, zero: Zero, strokes: int, counted: Callable[[int], None]) -> list[Stroke]:
+    found: list[Stroke] = []
     for frames in _frames_so_far(sensor.source, lambda: counted(0)):
         before = len(found)
         found = find_strokes(sensor.readings(frames), sensor.source.rate, zero)
@@ -105,13 +105,13 @@ def _measure_strokes(sensor: Sensor, zero: Zero, strokes: int, counted: Callable
     return found[:strokes]
 
 
-def stroke_volumes(sensor: Sensor, zeros: dict[str, Zero], strokes: int, counted: Callable[[int], None]) -> list[float]:
-    """The litres of each stroke by the calibration that the rig file has now, with inspiration positive."""
+def check_strokes(sensor: Sensor, zero: Zero, strokes: int, counted: Callable[[int], None]) -> list[Stroke]:
+    """Measure strokes in litres by the calibration that the rig file has now, with inspiration positive."""
     table = sensor.table
     if (unit := standard_unit("flow", table.unit)) is None:
         raise InputError(f"{table.name} has no unit of flow, so it cannot be checked. Calibrate it first.")
     gain = table.polarity * table.gain * unit[1]
-    return [gain * stroke for stroke in _measure_strokes(sensor, zeros[table.name], strokes, counted)]
+    return [Stroke(gain * each.volume, each.seconds) for each in _measure_strokes(sensor, zero, strokes, counted)]
 
 
 def measure_gain(

@@ -1,6 +1,6 @@
 """`fractalung calibrate`."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -8,6 +8,13 @@ from monitor.cli import options
 from monitor.cli.output import print_table
 from monitor.words.console import say, say_notices
 from stream_core.errors import InputError
+
+if TYPE_CHECKING:
+    from stream_core.sensors.calibration import Stroke
+
+_SPEEDS = ("slowly (about 6 s each)", "at a medium speed (3 s)", "fast (1 s)")
+# Strokes whose flows differ by less say nothing of how linear the sensor is.
+_LEAST_FLOW_RATIO = 2.0
 
 
 def calibrate(
@@ -54,8 +61,9 @@ def calibrate(
     fit = "Fit the {:g} L syringe to {}, in the patient's place, with its plunger pushed in."
     if check:
         for sensor in sensors:
-            ask(fit.format(syringe, sensor.table.name))
-            _judge_strokes(sensor.table.name, calibrating.stroke_volumes(sensor, zeros, strokes, counted), syringe)
+            name = sensor.table.name
+            ask(f"{fit.format(syringe, name)} {_speeds_wanted(strokes)}")
+            _judge_strokes(name, calibrating.check_strokes(sensor, zeros[name], strokes, counted), syringe)
         return
     changes = {}
     rows = []
@@ -73,19 +81,31 @@ def calibrate(
     say(f"Saved. The file as it was is {calibrating.save(rig_file, changes)}.")
 
 
-def _judge_strokes(name: str, volumes: list[float], syringe_l: float) -> None:
-    """`volumes` are signed, with inspiration positive. The first stroke is a pull."""
+def _speeds_wanted(strokes: int) -> str:
+    """Tell the operator how fast to make each stroke. The strokes are shared out among the speeds."""
+    speeds = _SPEEDS if strokes >= len(_SPEEDS) else (_SPEEDS[0], _SPEEDS[-1])
+    counts = [len(range(first, strokes, len(speeds))) for first in range(len(speeds))]
+    parts = (f"{count} {speed}" for count, speed in zip(counts, speeds, strict=True))
+    return f"You will make {strokes} strokes: {', then '.join(parts)}."
+
+
+def _judge_strokes(name: str, strokes: "list[Stroke]", syringe_l: float) -> None:
+    """Print the strokes and the verdict. They are in litres with inspiration positive, and the first is a pull."""
     from stream_core.sensors.calibration import TOLERANCE
 
-    errors = [abs(volume) / syringe_l - 1 for volume in volumes]
-    rows = [
-        (str(number), "in" if volume > 0 else "out", f"{abs(volume):.3f}", f"{100 * error:+z.1f}")
-        for number, (volume, error) in enumerate(zip(volumes, errors, strict=True), 1)
-    ]
-    print_table(("Stroke", "Read as", "Volume (L)", "Error (%)"), rows)
+    errors = [abs(stroke.volume) / syringe_l - 1 for stroke in strokes]
+    flows = [abs(stroke.volume) / stroke.seconds for stroke in strokes]
+    rows = []
+    for number, (stroke, error, flow) in enumerate(zip(strokes, errors, flows, strict=True), 1):
+        direction = "in" if stroke.volume > 0 else "out"
+        rows.append((str(number), direction, f"{abs(stroke.volume):.3f}", f"{100 * error:+z.1f}", f"{flow:.1f}"))
+    print_table(("Stroke", "Read as", "Volume (L)", "Error (%)", "Flow (L/s)"), rows)
     remedy = "Check for leaks, then run `fractalung calibrate` without --check."
     if abs(worst := max(errors, key=abs)) > TOLERANCE:
         raise InputError(f"{name} failed the check: a stroke is off by {worst:+.1%}, over {TOLERANCE:.0%}. {remedy}")
-    if volumes[0] < 0:
+    if strokes[0].volume < 0:
         raise InputError(f"{name} failed the check: the first stroke, a pull, was read as an expiration. {remedy}")
     print(f"{name} passed: every stroke is within {TOLERANCE:.0%} of {syringe_l:g} L.")
+    print(f"The flows were {min(flows):.1f} to {max(flows):.1f} L/s.")
+    if max(flows) < _LEAST_FLOW_RATIO * min(flows):
+        print("These speeds are too alike to vouch for other flows. Repeat the check with slow and fast strokes.")

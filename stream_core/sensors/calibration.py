@@ -25,7 +25,16 @@ class Zero:
     threshold: float
 
 
+@dataclass(frozen=True, slots=True)
+class Stroke:
+    """One pull or push: its signed `volume` in reading × seconds, and how long it would take at its middle speed."""
+
+    volume: float
+    seconds: float
+
+
 def find_zero(readings: Floats, name: str) -> Zero:
+    """Find the zero from readings in still air. Readings that are not steady are refused."""
     blocks = readings[: readings.size // _BLOCKS * _BLOCKS].reshape(_BLOCKS, -1)
     if blocks.shape[1] < 2 or not np.isfinite(blocks).all():
         raise InputError(f"{name} gave too few valid samples to zero it. Run `fractalung check`.")
@@ -38,8 +47,8 @@ def find_zero(readings: Floats, name: str) -> Zero:
     return Zero(float(readings.mean()), 2 * noise + wander + step)
 
 
-def find_strokes(readings: Floats, rate: float, zero: Zero) -> list[float]:
-    """The signed integral of each stroke that is over, in reading × seconds."""
+def find_strokes(readings: Floats, rate: float, zero: Zero) -> list[Stroke]:
+    """Measure each stroke that is over."""
     flow = readings - zero.level
     width = 2 * round(_SMOOTHING_S * rate / 2) + 1
     if flow.size <= width:
@@ -56,22 +65,30 @@ def find_strokes(readings: Floats, rate: float, zero: Zero) -> list[float]:
     # A stroke runs from one turn of the plunger to the next, so its slow ends and any halt in it count too.
     volume = np.concatenate(([0.0], flow.cumsum())) / rate
     rest = round(_REST_S * rate)
-    turns = [float(volume[max(0, lobes[0][0] - rest)])]
+    turns = [max(0, lobes[0][0] - rest)]
     for (start, stop), (after, _) in pairwise(lobes):
         if direction[start] != direction[after]:
-            turns.append(float(direction[start] * (direction[start] * volume[stop : after + 1]).max()))
+            turns.append(stop + int((direction[start] * volume[stop : after + 1]).argmax()))
     if lobes[-1][1] + rest <= flow.size and not direction[-1]:
-        turns.append(float(volume[lobes[-1][1] + rest]))
-    return [after - before for before, after in pairwise(turns)]
+        turns.append(lobes[-1][1] + rest)
+    return [_stroke(volume[first : last + 1], rate) for first, last in pairwise(turns)]
 
 
-def flow_gain(strokes: list[float], syringe_l: float) -> tuple[float, list[float]]:
-    """L/s for one unit of reading, signed so that the first stroke is an inspiration; and each stroke's volume."""
-    gain = syringe_l / float(np.abs(strokes).mean())
-    volumes = [abs(stroke) * gain for stroke in strokes]
+def _stroke(volume: Floats, rate: float) -> Stroke:
+    """Time a stroke by the middle 80% of its volume, which leaves out the rests at its ends."""
+    moved = float(volume[-1] - volume[0])
+    done = np.maximum.accumulate(np.abs(volume - volume[0]))
+    first, last = np.searchsorted(done, [0.1 * abs(moved), 0.9 * abs(moved)]).tolist()
+    return Stroke(moved, max(1, last - first) / rate / 0.8)
+
+
+def flow_gain(strokes: list[Stroke], syringe_l: float) -> tuple[float, list[float]]:
+    """Find the L/s of one unit of reading, signed so that the first stroke is an inspiration; and each stroke's L."""
+    gain = syringe_l / float(np.mean([abs(stroke.volume) for stroke in strokes]))
+    volumes = [abs(stroke.volume) * gain for stroke in strokes]
     if any(abs(volume / syringe_l - 1) > TOLERANCE for volume in volumes):
         raise InputError(
             f"The strokes differ by over {TOLERANCE:.0%}: {', '.join(f'{volume:.2f}' for volume in volumes)} L. "
             "Check for leaks, move the plunger from stop to stop, and try again."
         )
-    return gain if strokes[0] > 0 else -gain, volumes
+    return gain if strokes[0].volume > 0 else -gain, volumes

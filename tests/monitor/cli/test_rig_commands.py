@@ -94,6 +94,7 @@ def test_calibrate_finds_zero_gain_and_polarity(tmp_path, rng):
     saved = path.read_text()
     begun.clear()
     with SerialBoard(tmp_path / "tty", encode), Running("calibrate", path, "--check", "--yes", "--strokes", 2) as run:
+        run.says("1 slowly")
         run.says("Now pull")
         begun.append(None)
         assert run.finish() == 0

@@ -111,7 +111,10 @@ def test_slow_and_fast_strokes_give_the_gain(rng, rest_s):
     zero = find_zero(np.rint(rng.normal(2000, 2, 3000)), "flow")
     readings = syringe(rng, [1, 6, 3, 0.8], rest_s)
     assert len(find_strokes(readings[:1400], 1000, zero)) == 0
-    gain, volumes = flow_gain(find_strokes(readings, 1000, zero), 3)
+    strokes = find_strokes(readings, 1000, zero)
+    # A flow of sin² moves the middle 80% of its volume in 48.2% of its time.
+    assert [each.seconds for each in strokes] == pytest.approx(np.array([1, 6, 3, 0.8]) * 0.482 / 0.8, rel=0.02)
+    gain, volumes = flow_gain(strokes, 3)
     assert gain == pytest.approx(-1 / 400, rel=0.002)
     assert volumes == pytest.approx([3] * 4, rel=0.003)
 
