@@ -12,6 +12,7 @@ from monitor.lung_tests.view import TextTable
 from monitor.words.numbers import number
 from stream_core.events import Stage
 from stream_core.lung_tests.reference.comparison import Compared
+from stream_core.lung_tests.reference.patterns import harmful_side
 from stream_core.lung_tests.reference.prediction import NO_EQUATION
 from stream_core.processing.quantity import Quantity
 
@@ -113,7 +114,7 @@ class ResultsTable:
         for stage, value in row.measured.items():
             z = compared.z.get(stage)
             above = "> " if stage in row.beyond else ""
-            style = "abnormal" if row.side(stage) in ("above", "below") else ""
+            style = "abnormal" if row.side(stage) == harmful_side(row.quantity.name) else ""
             cells.append((above + row.shown(row.beyond.get(stage, value)), f"measured {style}"))
             if self.has_predictions:
                 cells.append(("–", "") if z is None else (above + number(z, 2, "+"), style))
