@@ -43,6 +43,27 @@ def adults() -> Iterator[Figure]:
     yield Figure("mbds_loops: found unasked", found, f"of {len(loops)}", len(loops), detail=f"flags {flags}")
     error = np.max([abs(blow.fvc_l - each.true["FVC"]) for blow, each in zip(results, loops, strict=True)])
     yield Figure("mbds_loops: FVC against the file's volume, at most", 1000 * error, "mL", at_most=25)
+    for share in (0.85, 0.95):
+        cut = [sc.spirometry(blows.cut_off(each, share), each.rate) for each in loops]
+        noticed = sum(not blows.CUT_OFF_FLAGS.isdisjoint(blow.flags) for blow in cut)
+        yield Figure(f"mbds_loops: noticed when cut off at {share:.0%} of FVC", noticed, f"of {len(loops)}")
+
+
+def coarse_sensor() -> Iterator[Figure]:
+    """Real blows through the reference firmware's converter, at five positions of the zero between two steps."""
+    step_l_s = 0.061
+    rng = np.random.default_rng(0)
+    for noise_steps in (0, 0.5):
+        errors = []
+        for each in blows.mbds_loops(DATA):
+            at_1_khz = np.interp(np.arange(each.flow.size * 10) / 10, np.arange(each.flow.size), each.flow)
+            steps = np.r_[np.zeros(3000), at_1_khz] / step_l_s
+            for zero in (0.1, 0.3, 0.5, 0.7, 0.9):
+                read = np.rint(steps + zero + rng.normal(0, noise_steps, (2, steps.size))).mean(axis=0)
+                blow = sc.spirometry((read - read[:3000].mean()) * step_l_s, 1000)
+                errors.append(1000 * abs(blow.fvc_l - each.true["FVC"]))
+        name = f"steps of 61 mL/s with {noise_steps:g} steps of noise: median error of FVC"
+        yield Figure(name, float(np.median(errors)), "mL", detail=f"at most {max(errors):.0f} mL")
 
 
 def among_breaths() -> Iterator[Figure]:
@@ -54,13 +75,16 @@ def among_breaths() -> Iterator[Figure]:
     others = [(trace.values, trace.rate) for trace in traces if all(trace is not each for each in with_blows)]
     others.append((ventmap.load(*sorted(DATA.glob("ventmap/*")))[0][:, 0] / 60, ventmap.RATE))
     others += [(edfio.read_edf(path).signals[0].data, 25) for path in DATA.glob("cpap_resmed/*BRP.edf")]
+    others += [(trace.values, trace.rate) for trace in real_breathing.howe_shutter(DATA, "howe_fast")]
     hours = sum(flow.size / rate for flow, rate in others) / 3600
     false = sum(len(found_in(flow, rate)) for flow, rate in others)
-    yield Figure("tidal breathing, ventilator and CPAP: false blows", false, "", at_most=0, detail=f"in {hours:.1f} h")
+    yield Figure(
+        "tidal and fast breathing, ventilator and CPAP: false blows", false, "", at_most=0, detail=f"in {hours:.1f} h"
+    )
 
 
 def measure() -> Iterator[Figure]:
     if not (DATA / "spirometry_waveforms").is_dir():
         print("Spirometry is not measured: point FRACTALUNG_DATA at the real recordings")
         return
-    yield from (*standard(), *adults(), *among_breaths())
+    yield from (*standard(), *adults(), *coarse_sensor(), *among_breaths())

@@ -20,6 +20,7 @@ _Outcome = ProcedureResult[Blow, BestBlows]
 VALUE_LABELS = {
     "fvc_l": "FVC (L)",
     "fev1_l": "FEV1 (L)",
+    "fev075_l": "FEV0.75 (L)",
     "fev1_fvc": "FEV1/FVC",
     "pef_l_s": "PEF (L/s)",
     "fef25_75_l_s": "FEF25–75 (L/s)",
@@ -36,6 +37,7 @@ _FAULTS = {
     "cough": ("cough in the first second", "Offer a sip of water. Say: “Try not to cough until the end.”"),
     "early_closure": ("stopped in the first second", "Say: “Keep your throat open, and keep pushing.”"),
     "glottic_closure": ("stopped abruptly", "Say: “Keep your throat open, and keep pushing.”"),
+    "abrupt_end": ("stopped with air still coming", "Say: “Keep blowing until I tell you to stop.”"),
     "not_full": ("lungs not full at the start", "Say: “Fill your lungs completely before you blow.”"),
     "no_plateau": ("ended early", "Say: “Keep blowing until I tell you to stop.”"),
     "hesitation": ("held over 2 s", "Say: “Blow as soon as your lungs are full.”"),
@@ -64,9 +66,13 @@ def feedback(outcome: _Outcome, judged: Judged[Blow]) -> Feedback:
     blow = judged.trial
     stage = outcome.stages.get(judged.trial.stage)
     quality = next((each for each in stage.qualities if each.t == blow.t), None) if stage else None
-    # An early end does no harm if the volume matches that of an earlier blow.
-    excused = "no_plateau" if quality and quality.fvc == "acceptable" else None
-    faults = [words for flag, words in _FAULTS.items() if flag in blow.flags and flag != excused]
+    flags = set(blow.flags)
+    # An early end does no harm if the volume matches that of another blow.
+    if quality and quality.fvc == "acceptable":
+        flags -= {"no_plateau", "abrupt_end"}
+    if "abrupt_end" in flags:
+        flags.discard("no_plateau")
+    faults = [words for flag, words in _FAULTS.items() if flag in flags]
     verdict = _quality_in_words(quality) if quality else "rejected"
     advice = next((advice for _, advice in faults if advice), "")
     return Feedback(bool(quality and quality.is_acceptable), verdict, ", ".join(each for each, _ in faults), advice)
@@ -108,14 +114,15 @@ def conditions(outcome: _Outcome) -> str:
 
 
 def _blow_table(outcome: _Outcome) -> TextTable:
+    names = [name for name in VALUE_LABELS if name != "fev075_l" or results.has_fev075(outcome)]
     rows = []
     for judged in outcome.trials:
         blow = judged.trial
         said = feedback(outcome, judged)
-        figures = (number(blow.values[name], 1 if name == "fet_s" else 2) for name in VALUE_LABELS)
+        figures = (number(blow.values.get(name), 1 if name == "fet_s" else 2) for name in names)
         quality = f"{said.verdict}: {said.faults}" if said.faults else said.verdict
         rows.append((f"{judged.number} {blow.stage}", clock(blow.t), *figures, quality))
-    return TextTable(("Blow", "At", *(label.partition(" ")[0] for label in VALUE_LABELS.values()), "Quality"), rows)
+    return TextTable(("Blow", "At", *(VALUE_LABELS[name].partition(" ")[0] for name in names), "Quality"), rows)
 
 
 def _text(outcome: _Outcome, context: Context) -> Iterator[str | TextTable]:

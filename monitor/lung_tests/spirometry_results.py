@@ -28,6 +28,7 @@ _PREDICTED = (
 )
 TREND = _PREDICTED
 _FET = _quantity("fet_s", "FET", "s", digits=1)
+_FEV075 = _quantity("fev075_l", "FEV0.75", "L")
 _PATTERNS: dict[Pattern, str] = {
     "normal": "no obstruction, and neither FEV1 nor FVC is reduced",
     "obstructive": "obstructive pattern",
@@ -35,6 +36,12 @@ _PATTERNS: dict[Pattern, str] = {
     "low_fvc": "a low FVC without obstruction suggests restriction, which only lung volumes can confirm",
     "low_fev1": "no obstruction, and FVC is not reduced",
 }
+# An FVC that is too small makes FEV1/FVC too large, which hides an obstruction and mimics a restriction.
+_PATTERNS_WITHOUT_FVC: dict[Pattern, str] = {
+    "obstructive": "obstructive pattern",
+    "obstructive_low_fvc": "obstructive pattern",
+}
+_NOT_RULED_OUT = "obstruction cannot be ruled out, as FVC is not acceptable in any blow"
 _SURE_GRADES = ("A", "B", "C")
 _LEAD_S = 0.25
 _CHART_SIZE = (250, 185)
@@ -46,10 +53,16 @@ def reference(outcome: _Outcome, context: Context) -> dict[str, Compared]:
     return compare((each.name for each in _PREDICTED), outcome.stages, context.person, context.ethnicity)
 
 
+def has_fev075(outcome: _Outcome) -> bool:
+    """Whether FEV0.75 is reported, which it is for a small child."""
+    return any(_FEV075.name in stage.values for stage in outcome.stages.values())
+
+
 def results_table(outcome: _Outcome, context: Context) -> ResultsTable:
     compared = reference(outcome, context)
     rows = []
-    for quantity in (*_PREDICTED, _FET):
+    for_child = (_FEV075,) if has_fev075(outcome) else ()
+    for quantity in (*for_child, *_PREDICTED, _FET):
         measured = {key: stage.values.get(quantity.name) for key, stage in outcome.stages.items()}
         before = measured.get("before")
         after = measured.get("after")
@@ -64,7 +77,8 @@ def _pattern(compared: Mapping[str, Compared], stage: Stage, blows: BestBlows) -
     fev1, fvc, ratio = (compared[name].z[stage] for name in ("fev1_l", "fvc_l", "fev1_fvc"))
     if fev1 is None or fvc is None or ratio is None:
         return "no pattern can be given without both a usable FEV1 and a usable FVC."
-    words = _PATTERNS[spirometry_pattern(fev1, fvc, ratio)]
+    pattern = spirometry_pattern(fev1, fvc, ratio)
+    words = _PATTERNS[pattern] if blows.fvc.acceptable else _PATTERNS_WITHOUT_FVC.get(pattern, _NOT_RULED_OUT)
     if degree := severity(fev1):
         words += f"; FEV1 is {degree}ly reduced"
     if blows.fev1.grade not in _SURE_GRADES or blows.fvc.grade not in _SURE_GRADES:

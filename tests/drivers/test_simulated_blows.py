@@ -12,7 +12,7 @@ FLAGS = {
     "good": (),
     "slow_start": ("slow_start",),
     "cough": ("cough",),
-    "early_end": ("no_plateau",),
+    "early_end": ("no_plateau", "abrupt_end"),
     "not_full": ("not_full",),
 }
 

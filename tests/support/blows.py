@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+CUT_OFF_FLAGS = frozenset(("abrupt_end", "glottic_closure", "early_closure"))
+
 
 class Waveform(NamedTuple):
     """`true` has the file's own values. `volume` is there if the file holds volume, with inspiration upward."""
@@ -36,6 +38,19 @@ def mbds_loops(data):
         for name, group in groupby(csv.DictReader(path.read_text().splitlines()), lambda row: row["ID"]):
             volume, flow = np.array([(row["Volume"], row["Flow"]) for row in group], float).T
             yield Waveform(name, 100, -flow, {"FVC": volume.max()})
+
+
+def cut_off(waveform, share, stopping_s=0.2):
+    """The flow of a blow that is brought to a stop when this share of its FVC is out."""
+    t = np.arange(waveform.flow.size) / waveform.rate
+    stop_s = t[np.argmax(-waveform.flow.cumsum() / waveform.rate > share * waveform.true["FVC"])]
+    return waveform.flow * np.clip((stop_s - t) / stopping_s + 0.5, 0, 1)
+
+
+def obstructed(stop_s, stopping_s=0.1):
+    """A blow of 4 L from a fast and a slow compartment, at 200 Hz, that has come to a stop at `stop_s`."""
+    flow = forced(1.6, 0.35, stop_s) + forced(2.4, 2.2, stop_s)
+    return flow * np.minimum(1, (stop_s - seconds(stop_s)) / stopping_s)
 
 
 def seconds(length, rate=200):

@@ -33,9 +33,9 @@ def bidmc(data):
         yield Trace(path.name[:8], IMPEDANCE, 125, values, tuple(each[np.isfinite(each)] for each in marks))
 
 
-def howe_shutter(data):
+def howe_shutter(data, folder="howe_shutter"):
     """Mouth flow, with the device's own onsets of inspiration."""
-    for path in sorted(data.glob("howe_shutter/*.csv")):
+    for path in sorted(data.glob(f"{folder}/*.csv")):
         rows = [row for row in csv.DictReader(path.read_text().replace("\0", "").splitlines()) if row["Flow"]]
         flow, phase = (np.array([float(row[key]) for row in rows]) for key in ("Flow", "BreathPhase"))
         onsets = np.flatnonzero((phase[1:] == 1) & (phase[:-1] != 1)) + 1

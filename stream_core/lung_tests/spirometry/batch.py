@@ -30,8 +30,8 @@ def spirometry(flow: ArrayLike, rate: float, *, btps: float = 1.0) -> Spirometry
     Returns
     -------
     Spirometry
-        `fvc_l`, `fev1_l`, `fev1_fvc`, `pef_l_s`, `fef25_75_l_s`, `bev_l`, `fet_s`, `fivc_l`, time zero `t`, `curve`
-        and `flags`. Without a forced expiration all values are NaN, and the flag is `no_blow`.
+        `fvc_l`, `fev1_l`, `fev075_l`, `fev1_fvc`, `pef_l_s`, `fef25_75_l_s`, `bev_l`, `fet_s`, `fivc_l`,
+        time zero `t`, `curve` and `flags`. Without a blow all values are NaN, and the flag is `no_blow`.
 
     Examples
     --------

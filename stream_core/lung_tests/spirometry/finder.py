@@ -13,7 +13,8 @@ import numpy as np
 from stream_core.breathing.smoothing import Band
 from stream_core.lung_tests.spirometry import recognition
 from stream_core.lung_tests.spirometry.curves import Curve, thinned, volume_of
-from stream_core.lung_tests.spirometry.measures import PLATEAU_L, Spirometry, measure_blow, time_zero
+from stream_core.lung_tests.spirometry.ending import PLATEAU_L, abrupt_end_at
+from stream_core.lung_tests.spirometry.measures import Spirometry, measure_blow, time_zero
 from stream_core.lung_tests.spirometry.memory import BlowMemory
 from stream_core.lung_tests.spirometry.offset import Offset
 from stream_core.lung_tests.spirometry.recognition import Usual
@@ -152,7 +153,10 @@ class BlowFinder:
             return None
         is_level = self._volumes[-1] - self._volume(self._now - _SECOND) <= PLATEAU_L
         outflow = self._outflow(now.start)
-        zero = time_zero(np.maximum.accumulate(volume_of(outflow, self._rate)), self._rate)
+        exhaled = np.maximum.accumulate(volume_of(outflow, self._rate))
+        # A subject who has merely stopped must not be told that their lungs are empty.
+        is_level = is_level and abrupt_end_at(exhaled, self._rate) == math.inf
+        zero = time_zero(exhaled, self._rate)
         return UnderWay(thinned(outflow, self._rate, zero / self._rate), now.refilling, is_level)
 
     def _begin_run(self, index: int) -> None:
@@ -281,7 +285,7 @@ class BlowFinder:
         if previous and previous.refilling and now.peak < previous.peak / 2 and now.inspired > previous.volume / 2:
             return
         outflow = self._outflow(now.start)
-        so_far = recognition.describe(outflow, self._rate, now.inspired, now.above_rest)
+        so_far = recognition.describe(outflow, self._rate, now.inspired, now.above_rest, now.start * _TICK_S)
         # What was already in full flow when the signal began cannot be measured.
         if now.start == 0 and outflow[0] > 0.75 * so_far.peak and self._origin:
             return

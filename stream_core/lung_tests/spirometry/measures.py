@@ -7,9 +7,9 @@ import numpy as np
 
 from stream_core.events import Values, present
 from stream_core.lung_tests.spirometry.curves import Curve, mean_flow, thinned, volume_of
+from stream_core.lung_tests.spirometry.ending import PLATEAU_L, abrupt_end_at, closure_at
 from stream_core.numeric.arrays import Floats
 
-PLATEAU_L = 0.025
 LONG_ENOUGH_S = 15.0
 _TANGENT_S = 0.08
 _SHAPE_S = 0.03
@@ -24,8 +24,6 @@ _ALLOWED_SHARE = 0.05
 _FULL_INSPIRATION = 0.7
 _COUGH_SHARE = 0.25
 _COUGH_L_S = 0.5
-_CLOSING_L_S = 0.4
-_CLOSED_L_S = 0.04
 _LOWEST_RATE_HZ = 100
 
 
@@ -43,6 +41,7 @@ class Spirometry:
     t : time zero, in seconds from the first sample.
     flags : the faults of the blow; docs/spirometry.md lists them.
     curve : `time_s` from time zero, `volume_l` and `flow_l_s`, thinned for a chart, with expiration positive.
+    fev075_l : what was out by 0.75 s, for small children. NaN if a cough or a stop came before then.
     """
 
     fvc_l: float = math.nan
@@ -56,6 +55,7 @@ class Spirometry:
     t: float = math.nan
     flags: tuple[str, ...] = ()
     curve: Curve = field(default_factory=lambda: Curve([], [], []), repr=False)
+    fev075_l: float = math.nan
 
     @property
     def values(self) -> Values:
@@ -84,13 +84,14 @@ def measure_blow(outflow: Floats, rate: float, start: int) -> Spirometry:
     flow = mean_flow(volume, rate, _SHAPE_S)[:end]
     zero = time_zero(exhaled, rate)
     pef = _peak_flow(np.nan_to_num(outflow[:end]), exhaled, rate)
-    bev, fev1 = np.interp([zero, zero + rate], edges[: end + 1], exhaled).tolist()
+    fev075_at = zero + 0.75 * rate
+    bev, fev075, fev1 = np.interp([zero, fev075_at, zero + rate], edges[: end + 1], exhaled).tolist()
     quarter, three_quarters = np.interp([fvc / 4, 3 * fvc / 4], exhaled, edges[: end + 1]).tolist()
     near_end = np.flatnonzero(volume >= fvc - PLATEAU_L)
     fet = (min(end, int(near_end[0]) + rate) - zero) / rate
     inspired = fvc - float(volume[end:].min())
     allowed = max(_ALLOWED_L, _ALLOWED_SHARE * fvc)
-    closure = _closure_at(volume, rate)
+    closure = closure_at(volume, rate)
     # A hole hides how much air went by, so all that is read after it is unknown.
     holes = np.flatnonzero(np.isnan(outflow))
     known_to = int(holes[0]) if holes.size else math.inf
@@ -98,14 +99,19 @@ def measure_blow(outflow: Floats, rate: float, start: int) -> Spirometry:
         known_to = 0
     has_fvc = known_to > min(end, near_end[0]) + rate or known_to > near_end[-1]
     has_start = known_to > min(zero + rate, near_end[-1])
+    cut_off = abrupt_end_at(exhaled, rate) if has_fvc and closure == math.inf else math.inf
+    is_cut_off = cut_off < zero + LONG_ENOUGH_S * rate
+    has_ended = near_end[-1] - near_end[0] >= rate or fet >= LONG_ENOUGH_S
+    first_flow = flow[: round(zero + 1.2 * rate)]
 
     faults = {
         "slow_start": has_start and bev > allowed,
         "hesitation": _held_s(before, rate, fvc) + zero / rate > _LONGEST_HESITATION_S and _inhaled(before, rate, fvc),
-        "cough": has_start and _has_cough(flow[: round(zero + 1.2 * rate)], round(zero + rate)),
-        "early_closure": closure < min(zero + rate, known_to - rate),
+        "cough": has_start and _has_cough(first_flow, round(zero + rate)),
+        "early_closure": closure < min(zero + rate, known_to - rate) or cut_off < zero + rate,
         "glottic_closure": zero + rate <= closure < known_to - rate,
-        "no_plateau": has_fvc and near_end[-1] - near_end[0] < rate and fet < LONG_ENOUGH_S,
+        "no_plateau": has_fvc and (is_cut_off or not has_ended),
+        "abrupt_end": is_cut_off,
         "not_full": has_fvc and inspired - fvc > allowed,
         "blunt_peak": has_fvc and _is_blunt(flow, exhaled),
         "doubtful_zero": has_fvc and _drifts(volume, end, rate),
@@ -118,6 +124,9 @@ def measure_blow(outflow: Floats, rate: float, start: int) -> Spirometry:
         values |= {"pef_l_s": pef, "bev_l": bev}
         if zero + rate <= outflow.size or end < outflow.size:
             values["fev1_l"] = fev1
+        is_undisturbed = min(closure, cut_off) >= fev075_at and not _has_cough(first_flow, round(fev075_at))
+        if is_undisturbed and (fev075_at <= outflow.size or end < outflow.size):
+            values["fev075_l"] = fev075
     if has_fvc:
         values |= {"fvc_l": fvc, "fet_s": fet, "fef25_75_l_s": fvc / 2 * rate / (three_quarters - quarter)}
         values["fev1_fvc"] = values.get("fev1_l", math.nan) / fvc
@@ -155,21 +164,10 @@ def _held_s(before: Floats, rate: float, fvc: float) -> float:
     return float(before.size - filling[-1]) / rate if filling.size else 0.0
 
 
-def _has_cough(flow: Floats, first_second: int) -> bool:
-    """Whether flow dips and comes back within the first second. A good blow only falls after its peak."""
+def _has_cough(flow: Floats, until: int) -> bool:
+    """Whether flow dips before the sample `until`, and comes back. A good blow only falls after its peak."""
     rims = np.minimum(np.maximum.accumulate(flow), np.maximum.accumulate(flow[::-1])[::-1])
-    return bool((rims - flow)[:first_second].max() > max(_COUGH_SHARE * flow.max(), _COUGH_L_S))
-
-
-def _closure_at(volume: Floats, rate: float) -> float:
-    """The first sample at which a brisk flow has stopped within 0.1 s and stays so for 0.3 s, or else infinity."""
-    step = max(1, round(0.1 * rate))
-    flow = (volume[step:] - volume[:-step]) * rate / step
-    if (count := flow.size - 4 * step) <= 0:
-        return math.inf
-    after = np.abs([flow[n * step : n * step + count] for n in (2, 3, 4)]).max(axis=0)
-    found = np.flatnonzero((flow[:count] > _CLOSING_L_S) & (after < _CLOSED_L_S))
-    return float(found[0] + 2 * step) if found.size else math.inf
+    return bool((rims - flow)[:until].max() > max(_COUGH_SHARE * flow.max(), _COUGH_L_S))
 
 
 def _has_flat_top(outflow: Floats, rate: float) -> bool:

@@ -92,6 +92,7 @@ def test_the_first_page_has_both_tests_with_predictions_patterns_and_sources(pag
         ({"person": replace(MAN, weight_kg=None)}, ["needs the subject's weight", "GLI Global"]),
         ({"person": replace(MAN, age_years=97)}, ["18 to 84 years, not 97", "3 to 95 years, not 97"]),
         ({"person": Subject("C1", 8.5, "female", 130)}, ["Ducharme 2022", "tremoflo", "R5−R19"]),
+        ({"person": Subject("C2", 5, "male", 110), "lungs": (), "efforts": ((1.1, 0.4),)}, ["FEV0.75 (L)"]),
         ({"ethnicity": "north_east_asian"}, ["GLI-2012 (North-East Asian"]),
         ({"lungs": (), "efforts": ((2.9, 0.5),)}, ["suggests restriction"]),
         (
@@ -105,6 +106,15 @@ def test_the_first_page_says_what_applies_to_the_subject(page, arguments, words)
     for each in words:
         expect(page.locator(".first-page")).to_contain_text(each)
     assert "nan" not in page.locator(".first-page").inner_text().split()
+
+
+def test_only_the_harmful_side_is_marked(page):
+    page.set_content(report(lungs=((0.6, 0.1), (0.12, 0.9)), efforts=((4.2, 1.2), (6.8, 0.5))))
+    for label in ("R5 (", "X5 (", "FEV1 (L)"):
+        before, after = page.locator(".results tr", has_text=label).first.locator(".measured").all()
+        expect(before).to_have_class(re.compile("abnormal"))
+        expect(after).not_to_have_class(re.compile("abnormal"))
+    assert not page.locator(".results tr", has_text="FVC (L)").locator(".abnormal").count()
 
 
 def test_the_fullest_first_page_is_one_page_and_names_stay_text(page):

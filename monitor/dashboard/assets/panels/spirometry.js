@@ -7,6 +7,7 @@ export const REDRAW_MS = 100;
 const COLOURS = { before: "#58d6ff", after: "#ffab5c", spoilt: "#6b7682", live: "#62e59b" };
 const LISTED = ["fvc_l", "fev1_l", "fev1_fvc", "pef_l_s", "fet_s"];
 const BEST = ["fvc_l", "fev1_l", "fev1_fvc", "pef_l_s", "fef25_75_l_s", "fivc_l"];
+const BEST_OF_SMALL_CHILD = ["fvc_l", "fev075_l", "fev1_l", "fev1_fvc", "pef_l_s", "fef25_75_l_s"];
 const OTHER_VIEWS = { "#view": "testing", "#show-details": "detailing" };
 let state, outcome, feedback, chosen;
 const row = (tag, cells) => make("tr", {}, ...cells.map((cell) => make(tag, {}, cell)));
@@ -90,10 +91,12 @@ function showBlows({ words, conditions }) {
     ...(rows.length ? [row("th", [heading, ...labels(LISTED), "Quality", ""]), ...rows] : []),
   );
   find("#blow-verdicts").replaceChildren(...words.map((text) => make("div", {}, text)));
+  const isSmallChild = Object.values(outcome.stages).some(({ values }) => "fev075_l" in values);
+  const names = isSmallChild ? BEST_OF_SMALL_CHILD : BEST;
   const best = Object.entries(outcome.stages).map(([stage, { values }]) =>
-    row("td", [stage, ...figures(BEST, values)]),
+    row("td", [stage, ...figures(names, values)]),
   );
-  find("#blow-best").replaceChildren(...(best.length ? [row("th", ["Best", ...labels(BEST)]), ...best] : []));
+  find("#blow-best").replaceChildren(...(best.length ? [row("th", ["Best", ...labels(names)]), ...best] : []));
   write("#blow-conditions", conditions);
 }
 

@@ -4,6 +4,8 @@ import pytest
 
 import stream_core as sc
 from stream_core.events import Action
+from stream_core.lung_tests.spirometry.finder import BlowFinder
+from stream_core.lung_tests.spirometry.memory import BlowMemory
 from tests.support import blows, real_breathing, ventmap
 from tests.support.blows import forced, half_sine, manoeuvre, seconds, still, tidal
 from tests.support.engine import column, only, run_samples
@@ -45,6 +47,21 @@ def test_real_blows_are_found_and_stay_out_of_the_breaths():
                 assert not only(sc.Pause, events)
 
 
+def test_real_fast_deep_breathing_gives_no_blow():
+    real_files("howe_fast/*.csv")
+    for trace in real_breathing.howe_shutter(DATA, "howe_fast"):
+        for flow in (trace.values, -trace.values, np.r_[tidal(4), trace.values]):
+            assert not only(sc.Blow, run(flow)), trace.name
+        assert sc.spirometry(trace.values, trace.rate).flags == ("no_blow",)
+
+
+def test_a_subject_who_has_merely_stopped_is_not_shown_as_empty():
+    for stop_s, is_level in ((3, False), (12, True)):
+        finder = BlowFinder(200, BlowMemory())
+        finder.push(0, np.r_[blows.obstructed(stop_s), still(1.5)])
+        assert finder.under_way().is_level == is_level
+
+
 def test_a_ventilator_and_its_sigh_give_no_blow():
     samples = ventmap.load(*real_files("ventmap/*"))[0][-6000:, 0]
     assert not only(sc.Blow, run(samples, ventmap.RATE, ventmap.FLOW))
@@ -62,7 +79,9 @@ def test_standard_volume_waveforms_with_nothing_before_them():
             assert not raised(events), each.name
 
 
-@pytest.mark.parametrize(("fvc", "tau", "breath"), [(0.8, 0.3, 0.15), (1.4, 0.35, 0.25), (2.2, 1.5, 0.6)])
+@pytest.mark.parametrize(
+    ("fvc", "tau", "breath"), [(0.5, 0.25, 0.1), (0.8, 0.3, 0.15), (1.4, 0.35, 0.25), (2.2, 1.5, 0.6)]
+)
 def test_small_and_obstructed_lungs_are_found(fvc, tau, breath):
     quiet = tidal(5, breath, 2.5)
     for inspired in (0.65 * fvc, fvc):
@@ -80,6 +99,7 @@ NO_BLOWS = {
     "sigh": np.r_[half_sine(2, 2), forced(2.05, 0.7, 4, 0.08)],
     "stiff lungs on a ventilator": np.tile(np.r_[half_sine(0.7, 1), forced(0.7, 0.3, 2, 0.01)], 6),
     "exercise": tidal(12, 2.6, 1.3),
+    "panting": np.tile(np.r_[half_sine(1.6, 0.8), forced(2.6, 0.8, 0.8)], 8),
     "slow vital capacity": np.r_[half_sine(3, 3), half_sine(-4.5, 6), half_sine(1.5, 2)],
 }
 

@@ -16,11 +16,13 @@ def blow(fvc, fev1=3.0, *flags, t=0.0, stage="before", pef=8.0):
     ("volumes", "adult", "child"),
     [
         ([4, 3.9, 3], "A", "A"),
-        ([4, 3.85, 3], "A", "C"),
+        ([1, 0.85, 0.5], "A", "C"),
         ([4, 3.95], "B", "B"),
-        ([4, 3.8, 3.8], "C", "D"),
-        ([4, 3.75], "D", "E"),
-        ([4, 3.7, 3.7], "E", "E"),
+        ([1, 0.8, 0.8], "C", "D"),
+        ([1, 0.75], "D", "E"),
+        ([1.8, 1.62, 1.5], "C", "A"),
+        ([1.8, 1.61, 1.5], "C", "D"),
+        ([1, 0.7, 0.7], "E", "E"),
         ([4], "E", "E"),
     ],
 )
@@ -43,6 +45,35 @@ def test_a_fault_spoils_only_what_it_touches(flag, grades):
 def test_an_early_end_counts_if_it_matches_an_earlier_blow():
     series = [blow(4), blow(3.9, 3, "no_plateau"), blow(3.7, 3, "no_plateau")]
     assert [each.fvc for each in best_of(series).qualities] == ["acceptable", "acceptable", "usable"]
+
+
+OPEN = ("no_plateau",)
+CUT = ("no_plateau", "abrupt_end")
+
+
+@pytest.mark.parametrize(
+    ("series", "acceptable"),
+    [
+        ([(4, OPEN), (4.15, OPEN), (4.1, OPEN)], [True, True, True]),
+        ([(4, OPEN), (4.2, ())], [False, True]),
+        ([(4, OPEN), (3.5, OPEN)], [True, False]),
+        ([(3, CUT), (3.05, CUT), (3, CUT)], [False, False, False]),
+        ([(3, CUT), (3, OPEN)], [False, False]),
+        ([(3.9, CUT), (4, ()), (3.7, CUT)], [True, True, False]),
+    ],
+)
+def test_which_blows_vouch_for_one_without_a_plateau(series, acceptable):
+    result = best_of([blow(fvc, 2, *flags, t=t) for t, (fvc, flags) in enumerate(series)])
+    assert [each.fvc == "acceptable" for each in result.qualities] == acceptable
+
+
+def test_fev075_is_reported_up_to_the_age_of_six():
+    series = [blow(1.2, 1.1), blow(1.2, 1.1, "cough"), blow(1.3, 1.2, "slow_start"), blow(1.2, 1.1)]
+    # The last one is as an earlier release stored it.
+    for each, litres in zip(series, (1.0, 1.02, 1.1), strict=False):
+        each.values["fev075_l"] = litres
+    assert best_of(series, 6.9).values["fev075_l"] == 1.02
+    assert "fev075_l" not in best_of(series, 7).values
 
 
 def test_best_values_may_come_from_different_blows():

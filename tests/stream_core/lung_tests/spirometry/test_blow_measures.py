@@ -32,7 +32,7 @@ def test_real_adults():
         assert blow.fvc_l == pytest.approx(each.true["FVC"], abs=0.005)
         assert blow.pef_l_s == pytest.approx(-each.flow.min(), rel=0.03)
         assert 0.45 < blow.fev1_fvc < 1
-        assert not {"cough", "clipped", "doubtful_zero", "early_closure"} & set(blow.flags)
+        assert not {"cough", "clipped", "doubtful_zero", "early_closure", "abrupt_end"} & set(blow.flags)
 
 
 @pytest.mark.parametrize("rate", [100, 256, 8000])
@@ -52,6 +52,7 @@ def test_values_match_a_closed_form(rate):
     expected = fvc, volume(zero + 1), volume(zero), 3.9
     assert (blow.fvc_l, blow.fev1_l, blow.bev_l, blow.fivc_l) == pytest.approx(expected, abs=0.01)
     assert (blow.pef_l_s, blow.fef25_75_l_s) == pytest.approx((pef, 2 / (three_quarters - quarter)), rel=0.01)
+    assert blow.fev075_l == pytest.approx(volume(zero + 0.75), abs=0.01)
     assert blow.fet_s == pytest.approx(brentq(lambda t: volume(t) - 3.975, 0, 9) + 1 - zero, abs=0.03)
     assert blow.flags == ()
     assert max(blow.curve.volume_l) == pytest.approx(fvc, abs=0.01)
@@ -75,6 +76,37 @@ FAULTY = {
 @pytest.mark.parametrize("flag", FAULTY)
 def test_each_fault_has_its_flag_and_no_other(flag):
     assert sc.spirometry(FAULTY[flag], 200).flags == (flag,)
+
+
+@pytest.mark.parametrize("stop_s", [2.6, 3, 4.5])
+@pytest.mark.parametrize("stopping_s", [0.05, 0.4])
+@pytest.mark.parametrize("then", [still(3), np.full(2800, -0.01), half_sine(3, 1.5)], ids=["still", "drift", "inhales"])
+def test_a_blow_that_is_cut_off_has_no_plateau(rng, stop_s, stopping_s, then):
+    flow = np.r_[blows.obstructed(stop_s, stopping_s), then]
+    flags = sc.spirometry(flow + rng.normal(0, 0.01, flow.size), 200).flags
+    assert {"no_plateau", "abrupt_end"} <= set(flags)
+
+
+def test_real_blows_that_are_cut_off_are_mostly_noticed():
+    real_files("mbds_loops/fmbds.csv")
+    found = [sc.spirometry(blows.cut_off(each, share=0.85), each.rate) for each in blows.mbds_loops(DATA)]
+    assert sum(not blows.CUT_OFF_FLAGS.isdisjoint(blow.flags) for blow in found) >= 80
+
+
+@pytest.mark.parametrize("fvc", [0.5, 0.9, 1.4])
+@pytest.mark.parametrize("fall", [lambda x: 1 - x, lambda x: np.cos(np.pi / 2 * x)], ids=["straight", "convex"])
+def test_a_childs_quick_ending_is_no_fault(fvc, fall):
+    t = seconds(0.7)
+    shape = fall(t / 0.7) * np.minimum(1, t / 0.04)
+    blow = sc.spirometry(np.r_[-fvc * 200 * shape / shape.sum(), still(2)], 200)
+    assert (blow.fvc_l, blow.flags) == (pytest.approx(fvc, abs=0.005), ())
+
+
+@pytest.mark.parametrize(("stop_s", "has_value"), [(0.6, False), (0.9, True)])
+def test_fev075_is_absent_if_the_blow_stopped_before_it(stop_s, has_value):
+    blow = sc.spirometry(forced(1.5) * (stop_s > T), 200)
+    assert "early_closure" in blow.flags
+    assert np.isfinite(blow.fev075_l) == has_value
 
 
 def test_a_blow_of_15_s_needs_no_plateau():
