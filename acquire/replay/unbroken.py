@@ -43,9 +43,10 @@ class UnbrokenRun:
         self.can_go_on = True
         self._recent: deque[_Step] = deque()
         self._recent_size = 0
-        # These three are of the time before the recent steps.
+        # These four are of the time before the recent steps.
         self._notes: deque[Event] = deque(maxlen=_MOST_EARLIER_EVENTS)
         self._tests: deque[Event] = deque(maxlen=_MOST_EARLIER_EVENTS)
+        self._latest_of_kind: dict[tuple[type, str, str], Event] = {}
         self._standing: dict[str, list[Alarm]] = {}
         self._pictures: dict[tuple[type, str, str], Picture] = {}
 
@@ -60,7 +61,7 @@ class UnbrokenRun:
         """Take the engine's new pictures, and keep the newest of each kind for `latest_pictures`."""
         pictures = self.engine.take_pictures()
         for picture in pictures:
-            self._pictures[type(picture), getattr(picture, "channel", ""), getattr(picture, "method", "")] = picture
+            self._pictures[_kind_of(picture)] = picture
         return pictures
 
     def latest_pictures(self) -> list[Picture]:
@@ -79,7 +80,7 @@ class UnbrokenRun:
         covers_from = self._recent[0].start if self._recent else self.t
         events: list[Event] = [alarm for states in self._standing.values() for alarm in states]
         events += [event for step in self._recent for event in step.events]
-        return Recap(covers_from, (*notes, *self._tests)), events
+        return Recap(covers_from, (*notes, *self._tests, *self._latest_of_kind.values())), events
 
     def _retire_oldest_step(self) -> None:
         events = self._recent.popleft().events
@@ -89,6 +90,10 @@ class UnbrokenRun:
                 self._notes.append(event)
             elif isinstance(event, TEST_EVENTS):
                 self._tests.append(event)
+            else:
+                # Some results are rare, and the page would lack them until the next one came.
+                self._latest_of_kind.pop(_kind_of(event), None)
+                self._latest_of_kind[_kind_of(event)] = event
             if isinstance(event, Alarm) and event.state == "cleared":
                 self._standing.pop(event.id, None)
             elif isinstance(event, Alarm):
@@ -117,6 +122,10 @@ class CatchUp:
             frames, self._unsent = _split(frames, t)
         run.remember(run.engine.push(frames, passing=self._stored.take_before(t)))
         run.t = t
+
+
+def _kind_of(result: Event | Picture) -> tuple[type, str, str]:
+    return type(result), getattr(result, "channel", ""), getattr(result, "method", "")
 
 
 def _split(frames: list[Frame], t: float) -> tuple[list[Frame], list[Frame]]:

@@ -162,6 +162,7 @@ def test_a_paused_seek_shows_the_alarm_and_what_came_before_it(night, tmp_path):
         yield from settle(replay)
         page = replay.page()
         assert [(gap.t, gap.duration) for gap in page["gaps"]] == [(240, 60)]
+        assert page["variability"]["values"]["breaths"] > 30
         assert ("apnoea", "cleared") in [(alarm.code, alarm.state) for alarm in page["alarms"]]
 
     replay.run(operator())
@@ -183,17 +184,17 @@ def test_on_pause_the_spectra_are_of_the_same_moment_as_the_numbers(night):
 
 
 def test_a_real_night_keeps_its_alarms_after_a_visit_to_its_other_end(monkeypatch):
-    monkeypatch.setattr(player, "_BATCH_PERIOD_S", 20)
+    monkeypatch.setattr(player, "_BATCH_PERIOD_S", 30)
     (path,) = real_files("cpap_resmed/20250110_*_BRP.edf")
     replay = Replay(path, idle_turns=lambda: 5)
 
     def operator():
         yield from seek(replay, 4330)
         yield from settle(replay)
-        while replay.state.t < 4630:
+        while replay.state.t < 4400:
             yield
         yield from seek(replay, 0)
-        while replay.state.t < 900:
+        while replay.state.t < 4400:
             yield
 
-    check_against_unbroken(replay, operator())
+    assert check_against_unbroken(replay, operator())

@@ -106,7 +106,7 @@ function showList(history) {
     const text = `${clock(alarm.t)} ${alarm.state} ${SIGNS[alarm.priority]} ${alarm.category}: ${alarm.message}`;
     return make("li", { className: `${alarm.priority} ${alarm.state}` }, text);
   });
-  find("#alarm-list").replaceChildren(...(items.length ? items : [make("li", {}, "No alarms so far.")]));
+  find("#alarm-list").replaceChildren(...(items.length ? items : [make("li", {}, "None to list.")]));
 }
 
 function baselineWords(watches) {
@@ -164,7 +164,7 @@ export function show(results) {
   const exception = standby ? "On standby" : isResponding && "Bronchodilator: shifts are expected";
   write(
     "#baseline",
-    (results.seek_words && "Baseline not known yet") || exception || baselineWords(Object.values(watches)),
+    (results.seek_words && "Alarms and baseline not known yet") || exception || baselineWords(Object.values(watches)),
   );
   showList(run.alarms);
 }
