@@ -4,7 +4,7 @@ numba itself is imported on that first use too. It takes 60 MB, and most process
 """
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from typing import Any, TypeVar, cast
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -54,7 +54,9 @@ def typed_once(function: _Function) -> _Function:
     def call_first(*arguments: Any) -> Any:
         dispatcher = deferred._resolve()
         result = dispatcher(*arguments)
-        deferred.__call__ = dispatcher.get_overload(dispatcher.signatures[-1])
+        # This method of numba's is not documented. Without it, every call goes through the dispatcher.
+        with suppress(AttributeError):
+            deferred.__call__ = dispatcher.get_overload(dispatcher.signatures[-1])
         return result
 
     deferred.__call__ = call_first

@@ -11,7 +11,10 @@ from mcap.writer import Writer
 
 
 class IndexSpool:
-    """It stands in for the writer's own list, which would grow by some 10 MB an hour."""
+    """Stands in for the writer's private list of chunks, which would grow by some 10 MB an hour.
+
+    A writer that has no such list ignores this one, and keeps the index in memory.
+    """
 
     def __init__(self, writer: Writer, folder: Path) -> None:
         self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115

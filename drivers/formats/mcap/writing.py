@@ -26,7 +26,8 @@ _REPEAT_AFTER_FLUSHES = 8
 # Between two flushes, a fast replay would bring as much as the machine's speed allows.
 _MOST_HELD_BYTES = 1 << 20
 # The library has no setting for the level. Level 1 takes under a third of the time of its 3, for 2.5% more bytes.
-vars(mcap.writer)["zstandard"] = SimpleNamespace(compress=partial(zstandard.compress, level=1))
+# A version that compresses in any other way still finds all of zstandard here, and keeps its own level.
+vars(mcap.writer)["zstandard"] = SimpleNamespace(**vars(zstandard) | {"compress": partial(zstandard.compress, level=1)})
 
 
 class RecordingWriter:
