@@ -16,7 +16,7 @@ from drivers.formats.metadata_tables import read_records, word_key
 from drivers.formats.opening import open_recording
 from drivers.formats.text.cells import find_decimal_mark, to_number
 from drivers.naming import naming
-from drivers.recording import Recording
+from drivers.recording import Recording, Track
 from stream_core.errors import InputError, choices
 from stream_core.sounds.features import model_features
 from stream_core.sounds.training import MAX_EXAMPLES, Example
@@ -113,7 +113,7 @@ def read_examples(
     notices: list[str],
     reached: Callable[[float], None],
 ) -> list[Example]:
-    """Of the sound channel that a clip names, or else the file's first.
+    """Compute each clip's features, from the sound channel that it names, or else the file's first.
 
     A clip that cannot be used is left out, with a notice.
     """
@@ -122,6 +122,7 @@ def read_examples(
         by_file[clip.path].append(clip)
     examples = []
     problems = Counter[str]()
+    doubts = Counter[str]()
     done = 0
     for path, its_clips in by_file.items():
         recording = None
@@ -129,28 +130,48 @@ def read_examples(
             try:
                 recording = recording or open_recording(path, channels=channels, rate=rate)
                 with naming(path):
-                    examples.append(_example(recording, clip))
+                    examples.append(_example(recording, clip, doubts))
             except InputError as error:
                 problems[str(error)] += 1
             reached(done := done + 1)
+    notices += [f"{count} of the examples {doubt}" for doubt, count in doubts.most_common(10)]
     notices += [f"{count} left out: {problem}" for problem, count in problems.most_common(10)]
     if problems:
         notices.append(f"In all, {problems.total()} of {len(clips)} examples are left out.")
     return examples
 
 
-def _example(recording: Recording, clip: Clip) -> Example:
-    sounds = [
-        (t, i) for t in recording.tracks for i, channel in enumerate(t.stream.channels) if channel.kind == "sound"
-    ]
+def _sound_of(recording: Recording, clip: Clip, doubts: Counter[str]) -> tuple[Track, int]:
+    """The track and column of a clip's sound. If that is not the channel it names, `doubts` is told."""
+    channels = {
+        as_text(channel.name): (track, column, channel.kind)
+        for track in recording.tracks
+        for column, channel in enumerate(track.stream.channels)
+    }
+    sounds = {name: (track, column) for name, (track, column, kind) in channels.items() if kind == "sound"}
     if not sounds:
         raise InputError("It has no sound channel. Say which it is with --channel NAME=sound.")
-    names = [as_text(track.stream.channels[column].name) for track, column in sounds]
-    if clip.channel.isdecimal() and clip.channel not in names and 1 <= int(clip.channel[:9]) <= len(sounds):
-        track, column = sounds[int(clip.channel) - 1]
-    else:
-        # A label may have been set while looking at another signal, such as flow.
-        track, column = sounds[names.index(as_text(clip.channel)) if as_text(clip.channel) in names else 0]
+    first = next(iter(sounds))
+    name = as_text(clip.channel) or first
+    if name not in channels:
+        # Of files that were reviewed together, older tables have the file's name before the channel's.
+        name = name.removeprefix(f"{clip.path.stem} ")
+    if name in sounds:
+        return sounds[name]
+    if name.isdecimal() and 1 <= int(name[:9]) <= len(sounds):
+        return list(sounds.values())[int(name) - 1]
+    is_of_another_file = any(name.endswith(f" {each}") for each in channels)
+    if name not in channels and (len(sounds) > 1 or is_of_another_file):
+        raise InputError(
+            f"It has no channel {clip.channel!r}. Correct the label's file or channel. {choices(name, sounds)}"
+        )
+    # A label may have been set while looking at another signal, such as flow.
+    doubts[f"name {clip.channel!r}, which is no sound channel of their file. {first!r} is taken in its place."] += 1
+    return sounds[first]
+
+
+def _example(recording: Recording, clip: Clip, doubts: Counter[str]) -> Example:
+    track, column = _sound_of(recording, clip, doubts)
     start = max(clip.start, recording.start)
     if start >= recording.end:
         raise InputError(

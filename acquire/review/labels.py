@@ -59,6 +59,28 @@ class Labels:
         return notices
 
     def add(self, label: Label) -> None:
+        """Store a label, unless the table has it already."""
+        with _LOCK:
+            rows, columns, separator = self._read()
+            row = self._row(label, rows, separator)
+            if self._label(row) not in map(self._label, rows):
+                self._write([*rows, row], columns, separator)
+
+    def edit(self, old: Label, new: Label) -> None:
+        """Put `new` in the row of `old`, which keeps its place and its further columns."""
+        with _LOCK:
+            rows, columns, separator = self._read()
+            changed = self._row(new, rows, separator)
+            self._write([row | changed if self._label(row) == old else row for row in rows], columns, separator)
+
+    def remove(self, label: Label) -> None:
+        """Delete a label's row."""
+        with _LOCK:
+            rows, columns, separator = self._read()
+            self._write([row for row in rows if self._label(row) != label], columns, separator)
+
+    def _row(self, label: Label, rows: list[_Row], separator: str) -> _Row:
+        """Check a label, and write it as a row with the decimal mark of the other `rows`."""
         name = " ".join(label.label.split())
         patient = " ".join(label.patient.split())
         if not name:
@@ -66,27 +88,18 @@ class Labels:
         for text in (name, patient):
             if as_text(text) != text or len(text) > _LONGEST_TEXT or not text.isprintable():
                 raise InputError(
-                    f"A label or patient is plain text of up to {_LONGEST_TEXT} characters. It cannot start with "
-                    "=, +, - or @, which a spreadsheet would take for a formula."
+                    f"A label or patient is plain text of up to {_LONGEST_TEXT} characters. It cannot have =, +, - "
+                    "or @ at its start or right after a semicolon, where a spreadsheet would see a formula."
                 )
         start = max(0.0, round(label.start - self.delay, 6))
         end = round(label.end - self.delay, 6)
         if not start < end:
-            raise InputError("Select a stretch of the signal to label first.")
-        with _LOCK:
-            rows, columns, separator = self._read()
-            times = [f"{t:.6f}".rstrip("0").rstrip(".") for t in (start, end)]
-            if separator != "," and any("," in row["start_s"] + row["end_s"] for row in rows):
-                times = [text.replace(".", ",") for text in times]
-            cells = self._file_cell(), *times, name, patient, as_text(label.channel)
-            row = dict(zip(_COLUMNS, cells, strict=True))
-            if self._label(row) not in map(self._label, rows):
-                self._write([*rows, row], columns, separator)
-
-    def remove(self, label: Label) -> None:
-        with _LOCK:
-            rows, columns, separator = self._read()
-            self._write([row for row in rows if self._label(row) != label], columns, separator)
+            raise InputError("Select a stretch of this channel's signal to label first.")
+        times = [f"{t:.6f}".rstrip("0").rstrip(".") for t in (start, end)]
+        if separator != "," and any("," in row["start_s"] + row["end_s"] for row in rows):
+            times = [text.replace(".", ",") for text in times]
+        cells = self._file_cell(), *times, name, patient, as_text(label.channel)
+        return dict(zip(_COLUMNS, cells, strict=True))
 
     def _file_cell(self) -> str:
         try:

@@ -32,6 +32,7 @@ class Details(msgspec.Struct, omit_defaults=True):
     flags: tuple[str, ...] = ()
     priority: str = ""
     states: dict[str, float] = {}
+    category: str = ""
 
 
 class Mark(msgspec.Struct, frozen=True):
@@ -105,7 +106,7 @@ class MarkWriter:
             update = "update marks set until = max(t, ?), key = ?, details = ? where rowid = ?"
             self._database.execute(update, [until, kept, msgspec.json.encode(details), row])
         if alarm.state == "raised":
-            details = Details(priority=alarm.priority)
+            details = Details(priority=alarm.priority, category=alarm.category)
             self._add("alarm", alarm.t, max(0, self._end - alarm.t), alarm.channel, alarm.message, details, key)
 
     def _add(

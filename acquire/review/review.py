@@ -10,7 +10,7 @@ import msgspec
 from acquire.batch.assignments import Recipe
 from acquire.processes.process import Child
 from acquire.review import marks
-from acquire.review.labels import Labels
+from acquire.review.shown_labels import Origin, ShownLabels
 from acquire.review.signals import Signals
 from acquire.review.trends import Trends
 from drivers import open_recording
@@ -30,14 +30,6 @@ class Job(msgspec.Struct, frozen=True):
     recipe: Recipe
     folder: bytes
     end: float
-
-
-class Origin(msgspec.Struct, frozen=True):
-    """The file that a channel is from, its `name` there, and the time in seconds at which that file starts."""
-
-    path: Path
-    name: str
-    delay: float
 
 
 class Review:
@@ -62,9 +54,7 @@ class Review:
             for (path, own), placed in owned
             for own_channel, channel in zip(own.stream.channels, placed.stream.channels, strict=True)
         }
-        # Labels are for `train`, so they belong to the file that has a sound.
-        lead = min((c for stream in whole.streams for c in stream.channels), key=lambda c: c.kind != "sound")
-        self.labels = Labels(self.origins[lead.name].path, label_table, self.origins[lead.name].delay)
+        self.labels = ShownLabels(self.origins, label_table)
         self.trends: Trends | None = None
         self._problem = ""
         self._lock = threading.Lock()

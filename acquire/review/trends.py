@@ -12,15 +12,20 @@ from msgspec.structs import replace
 
 from acquire.review.pyramid import Pyramid, decode, decode_ranges, encode, encode_ranges
 from drivers.recording import Recording
-from stream_core.events import Breath, Event, Measure, Metric
+from stream_core.events import Breath, Event, Measure, Metric, Values
 from stream_core.processing.plan import Analysis
-from stream_core.processing.quantity import Quantity
+from stream_core.processing.quantity import WINDOW_FAULTS, Quantity
 
 _BREATH_CELL_S = 0.25
 _HEAT_MAP_COLUMNS = 400
 # Values that are further apart than so many of their usual steps are not joined by a line.
 _JOINED_STEPS = 2.5
 _USUAL_BREATH_S = 8.0
+# Alarms watch these two as well, which events carry only as part of h(q).
+_OF_H = (
+    Quantity("peak_alpha", "Peak α", source="window", spoilt_by=WINDOW_FAULTS),
+    Quantity("h_slope", "Slope of h(q)", digits=3, source="window", spoilt_by=WINDOW_FAULTS),
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +40,16 @@ class _Group:
     pyramid: Pyramid
 
 
+def _values_of_h(h: Sequence[float | None]) -> Values:
+    """h(0), and h(−2) − h(2), as `stream_core.alarms.features` takes them."""
+    if len(h) < 5:
+        return {}
+    zero = len(h) // 2
+    left = h[zero - 2]
+    right = h[zero + 2]
+    return {"peak_alpha": h[zero], "h_slope": None if left is None or right is None else left - right}
+
+
 class Trends:
     def __init__(self, recording: Recording, analysis: Analysis, folder: Path) -> None:
         self._analysis = analysis
@@ -46,7 +61,7 @@ class Trends:
         known = analysis.quantities
         for name, rate in ((each.name, stream.rate) for stream in recording.streams for each in stream.channels):
             plan = analysis.scaling[name]
-            self._add_group(name, "window", analysis.listed("window"), plan.hop / rate)
+            self._add_group(name, "window", [*analysis.listed("window"), *_OF_H], plan.hop / rate)
             self._h[name] = Pyramid(folder / f"h{len(self._h)}", self._span, plan.hop / rate, len(plan.q))
             for method in analysis.all_methods.get(name, ()):
                 labels = {key: f"{method.title}: {label}" for key, label in method.values.items()}
@@ -70,6 +85,15 @@ class Trends:
             found[channel] += group.quantities
         return dict(found)
 
+    def quantities_with(self, channel: str) -> list[Quantity]:
+        """Those that are shown with a channel: its own, and those of the breaths."""
+        return [
+            quantity
+            for (its_channel, source), group in self._groups.items()
+            if its_channel == channel or source == "breath"
+            for quantity in group.quantities
+        ]
+
     def owner(self, channel: str, name: str) -> str:
         """The channel whose trend `name` goes with `channel`: a breath's values belong to the one it was found in."""
         quantity = self._analysis.quantities.get(name)
@@ -83,8 +107,9 @@ class Trends:
             return
         count = len(group.quantities)
         row: list[float | None] = [event.t - self._span[0], *[None] * (2 * count)]
+        values = event.values | _values_of_h(event.h) if isinstance(event, Metric) else event.values
         for place, quantity in enumerate(group.quantities, 1):
-            row[place + count if quantity.spoiling(event.flags) else place] = event.values.get(quantity.name)
+            row[place + count if quantity.spoiling(event.flags) else place] = values.get(quantity.name)
         self._waiting[group.pyramid].append(row)
         if isinstance(event, Metric) and len(event.h) == self._h[event.channel].width:
             self._waiting[self._h[event.channel]].append([row[0], *event.h])

@@ -1,5 +1,6 @@
 """The review page's files, and the routes that its scripts call. Each takes and gives JSON, unless it gives a file."""
 
+import secrets
 from collections.abc import Callable, Sequence
 from importlib.resources import files
 from pathlib import Path
@@ -14,7 +15,7 @@ from acquire.review.review import Review
 from monitor.dashboard.access import answer, guard
 from monitor.dashboard.content_types import fix_content_types
 from monitor.dashboard.job import Access
-from monitor.review import events, timeline
+from monitor.review import events, sources, timeline
 from stream_core.errors import InputError
 
 _MONITOR = Path(__file__).parents[1]
@@ -31,14 +32,19 @@ class _Sound(msgspec.Struct):
 
 
 class _LabelChange(msgspec.Struct):
+    """With `replaces`, the label to `add` takes that one's place."""
+
     add: Label | None = None
+    replaces: Label | None = None
     remove: Label | None = None
 
 
 def build_app(reviews: Sequence[Review], access: Access) -> flask.Flask:
+    """Make the application that serves these recordings, each under its place in the list."""
     server = flask.Flask(__name__, static_folder=None)
     guard(server, access)
     fix_content_types(server)
+    run = _refuse_pages_of_other_runs(server)
     _add_files(server)
     _add_measuring(server, reviews)
 
@@ -48,7 +54,7 @@ def build_app(reviews: Sequence[Review], access: Access) -> flask.Flask:
 
         server.add_url_rule(f"/recordings/<int:number>/{name}", name, view, methods=["POST"])
 
-    route("about", dict, lambda review, _: timeline.about(review, reviews))
+    route("about", dict, lambda review, _: timeline.about(review, reviews) | {"run": run})
     route("status", dict, lambda review, _: timeline.status(review))
     route("view", timeline.View, timeline.draw)
     route("events", events.Listing, events.listed)
@@ -76,6 +82,22 @@ def build_app(reviews: Sequence[Review], access: Access) -> flask.Flask:
         return response
 
     return server
+
+
+def _refuse_pages_of_other_runs(server: flask.Flask) -> str:
+    """Return a name for this run, which its pages send with each request.
+
+    A tab outlives its server. The next one often has the same address and other files, which must not get its labels.
+    """
+    run = secrets.token_hex(8)
+
+    @server.before_request
+    def check_run() -> flask.Response | None:
+        if (flask.request.headers.get("X-Review") or flask.request.args.get("run") or run) == run:
+            return None
+        return answer(409, "This page belongs to a review that has ended, so nothing was done. Reload it.")
+
+    return run
 
 
 def _add_files(server: flask.Flask) -> None:
@@ -115,9 +137,10 @@ def _add_measuring(server: flask.Flask, reviews: Sequence[Review]) -> None:
         finally:
             if shares.get(page, (None,))[0] is turn:
                 del shares[page]
-        if len(found) == 2:
-            return _response(comparison.compare(*found))
-        return _response(results.describe(*found[0]) if found else {})
+        if not found:
+            return _response({})
+        shown = comparison.compare(*found) if len(found) == 2 else results.describe(*found[0])
+        return _response(shown | {"source": sources.source_of_selections(found)})
 
     @server.post("/measured/<page>")
     def share_done(page: str) -> flask.Response:
@@ -128,7 +151,11 @@ def _change_labels(review: Review, change: _LabelChange) -> dict[str, Any]:
     if change.add is not None:
         start = max(change.add.start, review.recording.start)
         end = min(change.add.end, review.recording.end)
-        review.labels.add(msgspec.structs.replace(change.add, start=start, end=end))
+        label = msgspec.structs.replace(change.add, start=start, end=end)
+        if change.replaces is None:
+            review.labels.add(label)
+        else:
+            review.labels.edit(change.replaces, label)
     if change.remove is not None:
         review.labels.remove(change.remove)
     return {"labels": review.labels.listed()}
@@ -144,7 +171,7 @@ def _chosen(reviews: Sequence[Review], number: int) -> Review:
 def _request(asked: type[_Asked]) -> _Asked:
     try:
         return msgspec.json.decode(flask.request.get_data(), type=asked)
-    except msgspec.MsgspecError as error:
+    except (msgspec.MsgspecError, UnicodeError) as error:
         raise InputError(f"The request is not understood: {error}.") from None
 
 

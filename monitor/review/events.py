@@ -9,14 +9,17 @@ import msgspec
 
 from acquire.review.marks import KINDS, Mark
 from acquire.review.review import Review
-from drivers.export.tables import as_text
+from drivers.export.tables import safe_row
+from monitor.review.sources import source_of_recording
 from monitor.words.flags import in_words
 from monitor.words.numbers import clock, figure
 
 _MOST_LISTED = 300
-# Before an alarm: the stretch that led to it, and an earlier one to set it against. In seconds from the alarm.
-_LEAD_UP_S = (-15.0, 0.0)
-_EARLIER_S = (-105.0, -45.0)
+# What led to an alarm lasts as long as its message says, and at least this long.
+_LAST_S = 15.0
+# It is set against an earlier stretch of this length, which ends so long before it.
+_EARLIER_S = 60.0
+_CLEARANCE_S = 30.0
 
 
 class Listing(msgspec.Struct):
@@ -66,42 +69,63 @@ def found(review: Review, asked: Search) -> dict[str, Any] | None:
     values = mark.details.values
     rows = [[titles[name], figure(value)] for name, value in values.items() if value is not None and name in titles]
     flags = in_words(mark.details.flags).replace("_", " ")
-    card = {"mark": mark, "flags": flags, "table": {"headings": ["", "Value"], "rows": rows}}
+    source = source_of_recording(review) | {"channel": mark.channel, "start_s": mark.t, "end_s": mark.until}
+    card = {"mark": mark, "flags": flags, "source": source, "table": {"headings": ["", "Value"], "rows": rows}}
     return card | _lead_up(review, mark) if mark.kind == "alarm" else card
 
 
 def _lead_up(review: Review, alarm: Mark) -> dict[str, Any]:
-    """The medians of the alarm's channel just before it, beside earlier ones."""
-    start = review.recording.start
-    end = review.recording.end
-    earlier, lead_up = ([min(max(start, alarm.t + t), end) for t in span] for span in (_EARLIER_S, _LEAD_UP_S))
+    """Set the medians over the change that raised an alarm beside earlier ones. The quantity that alarmed is first."""
+    # Like the import in `found`, this loads the engine.
+    from acquire.review.alarm_causes import Cause, cause_of
+
+    def inside(*times: float) -> list[float]:
+        return [min(max(review.recording.start, t), review.recording.end) for t in times]
+
     trends = review.trends
+    quantities = trends.quantities_with(alarm.channel) if trends and alarm.channel in review.origins else []
+    is_technical = alarm.details.category == "technical"
+    cause = Cause(0.0, [], None) if is_technical else cause_of(alarm.text, alarm.channel, quantities)
+    began = alarm.t - max(cause.lasted_s, _LAST_S)
+    earlier = inside(began - _CLEARANCE_S - _EARLIER_S, began - _CLEARANCE_S)
+    lead_up = inside(began, alarm.t)
+    # The median of a long, slow change says little of where it ended.
+    spans = [earlier, lead_up, inside(alarm.t - _LAST_S, alarm.t)][: 3 if cause.lasted_s > 2 * _LAST_S else 2]
+
     rows = []
-    named = []
-    for quantity in trends.quantities().get(alarm.channel, ()) if trends else ():
+    if cause.shift and not cause.trends:
+        # Such as the power in a band, which has no trend.
+        blanks = [""] * (len(spans) - 2)
+        rows.append(
+            [f"{cause.shift.title}: baseline, and at the alarm", cause.shift.before, *blanks, cause.shift.after]
+        )
+    strong = [True] * len(rows)
+    for quantity in sorted(quantities, key=lambda each: each.name not in cause.trends):
         assert trends is not None
-        medians = [trends.median(alarm.channel, quantity.name, first, last) for first, last in (earlier, lead_up)]
-        if medians != [None, None]:
+        owner = trends.owner(alarm.channel, quantity.name)
+        medians = [trends.median(owner, quantity.name, start, end) for start, end in spans]
+        if any(median is not None for median in medians):
             rows.append([quantity.title, *map(figure, medians)])
-        if quantity.name in alarm.text or quantity.label.casefold() in alarm.text.casefold():
-            named.append(quantity.name)
-    headings = ["Median", *(f"{clock(first)}–{clock(last)}" for first, last in (earlier, lead_up))]
-    return {"table": {"headings": headings, "rows": rows}, "earlier": earlier, "lead_up": lead_up, "trends": named}
+            strong.append(quantity.name in cause.trends)
+    headings = ["Median", *(f"{clock(start)}–{clock(end)}" for start, end in spans)]
+    table = {"headings": headings, "rows": rows, "strong": strong}
+    return {"table": table, "earlier": earlier, "lead_up": lead_up, "trends": cause.trends}
 
 
 def as_csv(review: Review, kinds: Sequence[str]) -> Iterator[str]:
+    """Give the lines of a table with a row for each event of these kinds, and a column for each of their values."""
     kinds = _known(kinds)
     names = list(dict.fromkeys(name for mark in review.marks.listed(kinds) for name in mark.details.values))
+    source = source_of_recording(review) | ({"simulated": "yes"} if review.recording.simulated else {})
 
     def line(*cells: object) -> str:
         text = io.StringIO()
-        csv.writer(text).writerow(cells)
+        csv.writer(text).writerow(safe_row(cells))
         return text.getvalue()
 
-    simulated = ["simulated"] if review.recording.simulated else []
-    yield "\ufeff" + line("kind", "start_s", "end_s", "channel", "text", "priority", "flags", *names, *simulated)
+    yield "\ufeff" + line("kind", "start_s", "end_s", "channel", "text", "priority", "flags", *names, *source)
     for mark in review.marks.listed(kinds):
         details = mark.details
         times = (round(mark.t, 6), round(mark.until, 6))
-        words = as_text(mark.channel), as_text(mark.text), details.priority, " ".join(details.flags)
-        yield line(mark.kind, *times, *words, *map(details.values.get, names), *("yes" for _ in simulated))
+        words = mark.channel, mark.text, details.priority, " ".join(details.flags)
+        yield line(mark.kind, *times, *words, *map(details.values.get, names), *source.values())

@@ -50,11 +50,17 @@ def about(review: Review, reviews: Sequence[Review]) -> dict[str, Any]:
         "start": recording.start,
         "end": recording.end,
         "channels": [
-            {"name": channel.name, "kind": channel.kind, "unit": channel.value_unit, "rate": stream.rate}
+            {
+                "name": channel.name,
+                "kind": channel.kind,
+                "unit": channel.value_unit,
+                "rate": stream.rate,
+                "label_table": printable(review.labels.table_of(channel.name)),
+            }
             for stream in recording.streams
             for channel in stream.channels
         ],
-        "label_table": printable(review.labels.table),
+        "label_table": printable(review.labels.table_of(recording.streams[0].channels[0].name)),
         "listening_hz": LISTENING_HZ,
         "disclaimer": DISCLAIMER,
     }

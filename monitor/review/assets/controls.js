@@ -55,9 +55,15 @@ const KEYS = {
   "?": () => find("#keys").toggleAttribute("open"),
 };
 
+// Whether the control that has the focus needs this key itself. A list or a tick box leaves the letters to the page.
+function isForControl({ key, target }) {
+  if (target.matches("#kinds, #channel, #recording, [type=checkbox], [type=range]")) return !/^\S$/.test(key);
+  return target.matches("input, select") || (key === " " && target.matches("button, summary, a"));
+}
+
 addEventListener("keydown", (event) => {
   const action = KEYS[event.key.length === 1 ? event.key.toLowerCase() : event.key];
-  if (event.target.matches("input, select") || (event.key === " " && event.target.matches("button, summary, a"))) {
+  if (isForControl(event)) {
     if (event.key === "Escape") event.target.blur();
     // AltGr, which some keyboards need for brackets, comes as Ctrl with Alt.
   } else if (action && state.status && !event.metaKey && event.ctrlKey === event.altKey) {

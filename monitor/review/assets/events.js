@@ -1,7 +1,7 @@
 // The list of events, going from one to the next, and what led to an alarm.
 import { find, make, write } from "../../dashboard/assets/dom.js";
 import { paragraph, tableOf } from "./figures.js";
-import { button, fileName } from "./saving.js";
+import { button, fileName, withSource } from "./saving.js";
 import { ask, channelNamed, on, oneAtATime, select, set, show, state } from "./state.js";
 import { duration, KINDS, time } from "./words.js";
 
@@ -64,7 +64,7 @@ const list = oneAtATime(async () => {
     .map((kind) => `kind=${kind}`)
     .join("&");
   Object.assign(find("#events-csv"), {
-    href: `/recordings/${state.recording}/events.csv?${query}`,
+    href: `/recordings/${state.recording}/events.csv?run=${state.run}&${query}`,
     download: `${fileName(picker.value || "events")}.csv`,
   });
 });
@@ -75,7 +75,7 @@ function highlight() {
     row.classList.toggle("current", Number(row.dataset.id) === state.mark?.id);
 }
 
-function showCard({ mark, flags, table, earlier, lead_up: leadUp }) {
+function showCard({ mark, flags, source, table, earlier, lead_up: leadUp }) {
   const card = find("#card");
   const { priority, states = {} } = mark.details;
   const facts = [
@@ -105,7 +105,7 @@ function showCard({ mark, flags, table, earlier, lead_up: leadUp }) {
     make("h2", { className: "row" }, `${time(mark.t, 1)} ${mark.text}`),
     paragraph(facts.filter(Boolean).join(" · "), "note"),
     paragraph(flags && `Flagged: ${flags}`, "warning"),
-    table.rows.length ? tableOf({ ...table, title: leadUp ? "What led to it" : "Values" }) : "",
+    table.rows.length ? tableOf({ ...withSource(table, source), title: leadUp ? "What led to it" : "Values" }) : "",
     make("p", { className: "row" }, ...actions),
   );
 }
@@ -120,7 +120,7 @@ async function open(search, stay = false) {
   if (channelNamed(mark.channel) && mark.kind !== "breath" && mark.channel !== state.channel)
     set({ channel: mark.channel });
   if (leadUp) {
-    set({ lanes: { ...state.lanes, trends: [...new Set([...state.lanes.trends, ...trends])] } });
+    set({ lanes: { ...state.lanes, trends: [...new Set([...trends, ...state.lanes.trends])] } });
     show(earlier[0], Math.min(state.about.end, mark.t + AFTER_ALARM_S));
     select(...leadUp);
   } else if (!stay) {

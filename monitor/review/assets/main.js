@@ -4,14 +4,14 @@ import "./controls.js";
 import "./labels.js";
 import "./measuring.js";
 import "./overview.js";
+import { placeIn, recall } from "./place.js";
+import "./times.js";
 import { ask, channelNamed, on, set, state } from "./state.js";
 import { duration } from "./words.js";
 
 const MOST_WAVES = 4;
 const WORK = { waves: "Reading", trends: "Finding trends and events", spectra: "Making spectrograms" };
 const RANK = ["sound", "flow", "pressure", "volume", "ecg", "rr", "eeg", "temperature", "humidity", "other"];
-// How each recording was left, for when it is opened again.
-const left = new Map();
 let previousChannel = "";
 
 // All channels if they are few, and otherwise the first of each kind.
@@ -71,20 +71,14 @@ function showStatus({ done, problem, notices, stored }) {
   return Boolean(work);
 }
 
-async function open(recording) {
-  if (state.status)
-    left.set(state.recording, {
-      view: state.view,
-      selection: state.selection,
-      channel: state.channel,
-      lanes: state.lanes,
-    });
+// `page` is the part of the state that a reload brings back beside the place in the recording.
+async function open(recording, page = {}) {
   set({ recording, status: null, mark: null, selection: null, labels: [] });
   const about = await ask("about");
   if (!about) return;
   showAbout(about);
   previousChannel = "";
-  set({ about, view: [about.start, about.end], ...firstChoice(about.channels), ...left.get(recording) });
+  set({ about, view: [about.start, about.end], ...firstChoice(about.channels), ...placeIn(recording), ...page });
   while (about === state.about) {
     const status = await ask("status");
     if (!status) return;
@@ -119,5 +113,14 @@ find("#recording").onchange = ({ target }) => {
   open(Number(target.value));
   target.blur();
 };
+
+async function start() {
+  const first = await ask("about");
+  if (!first) return;
+  const { recording, page } = recall(first.run);
+  state.run = first.run;
+  open(recording, page);
+}
+
 set({ tool: "select", tab: "events" });
-open(0);
+start();

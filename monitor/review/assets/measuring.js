@@ -1,9 +1,9 @@
 // The numbers of the selection, alone or beside those of stretch A.
 import { find, make, write } from "../../dashboard/assets/dom.js";
 import { addPlots, heading, paragraph, tableOf } from "./figures.js";
-import { button } from "./saving.js";
-import { channelNamed, on, post, select, set, state } from "./state.js";
-import { exactTime, parseTime } from "./words.js";
+import { button, withSource } from "./saving.js";
+import { channelNamed, on, post, set, state } from "./state.js";
+import { exactTime } from "./words.js";
 
 const [form, results, bar, method] = ["#settings", "#results", "#measuring", "#method"].map(find);
 const page = Math.random().toString(36).slice(2);
@@ -66,7 +66,7 @@ function showSettings({ used, methods }) {
 function showResults(found, stretches) {
   const simulated = state.about.simulated || (stretches.length > 1 && state.kept.simulated);
   const grid = make("div", { className: "plots" });
-  const parts = found.tables.map((table) => tableOf(table, simulated));
+  const parts = found.tables.map((table) => tableOf(withSource(table, found.source), simulated));
   const key =
     stretches.length > 1 &&
     "A row is bold if its interval leaves out 0. Medians need about nine windows' length, or four breaths, for one.";
@@ -121,21 +121,11 @@ async function measure() {
 // Several things change together, as when another recording is opened.
 const measureSoon = () => queueMicrotask(measure);
 
-let shownSelection = null;
-
 function showSelection() {
-  // A recording that has just opened announces its selection again, which must not wipe a time that is being typed.
-  if (state.selection !== shownSelection)
-    [find("#from").value, find("#to").value] = state.selection?.map(exactTime) ?? ["", ""];
-  shownSelection = state.selection;
   find("#keep-a").disabled = find("#zoom-selection").disabled = !state.selection;
   write("#compared", state.kept ? `A: ${inWords(state.kept)}. B is the selection.` : "");
 }
 
-find("#from").onchange = find("#to").onchange = () => {
-  const [start, end] = [find("#from"), find("#to")].map((field) => parseTime(field.value));
-  if (end > start) select(start, end);
-};
 find("#keep-a").onclick = () => set({ kept: { ...current(), simulated: state.about.simulated }, selection: null });
 form.onchange = measure;
 form.onreset = () => setTimeout(measure);

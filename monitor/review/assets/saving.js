@@ -35,8 +35,19 @@ function cell(value) {
   if (typeof value !== "string") return value ?? "";
   const number = value.replace(/^−/, "-");
   if (/^[-+]?\d[\d.]*(e[-+]?\d+)?$/.test(number)) return number;
-  // A spreadsheet would take some texts for formulas.
-  return `"${(/^\s*[=+\-@]/.test(value) ? `'${value}` : value).replaceAll('"', '""')}"`;
+  // As in drivers/export/tables.py: a text must start no formula and no row, even if semicolons part the cells.
+  const text = value
+    .replace(/[\p{Cc}\u2028\u2029]+/gu, " ")
+    .replace(/;(?="*[=+\-@])/g, ";'")
+    .replace(/^(?=\s*[=+\-@])/, "'");
+  return `"${text.replaceAll('"', '""')}"`;
+}
+
+// Gives a table's saved rows further columns that say what it is of. `source` has their titles and values.
+export function withSource(table, source) {
+  const [headings, ...rows] = table.exact ?? [table.headings, ...table.rows];
+  const exact = [[...headings, ...Object.keys(source)], ...rows.map((row) => [...row, ...Object.values(source)])];
+  return { ...table, exact };
 }
 
 export function csvButton(title, rows, simulated = state.about.simulated) {

@@ -2,6 +2,8 @@
 import { write } from "../../dashboard/assets/dom.js";
 
 export const state = {
+  // The server's name for its run. It refuses requests that carry another.
+  run: "",
   recording: 0,
   about: null,
   status: null,
@@ -36,7 +38,8 @@ export function set(changed) {
 export const NO_CONNECTION = "No connection. Has fractalung review been stopped?";
 
 export async function post(address, body) {
-  const answer = await fetch(address, { method: "POST", body: JSON.stringify(body) }).catch(() => null);
+  const request = { method: "POST", headers: { "X-Review": state.run }, body: JSON.stringify(body) };
+  const answer = await fetch(address, request).catch(() => null);
   if (!answer?.ok) throw new Error(answer ? await answer.text() : NO_CONNECTION);
   return answer.headers.get("Content-Type").includes("json") ? answer.json() : answer.arrayBuffer();
 }

@@ -28,7 +28,7 @@ export const exactTime = (seconds) => time(seconds, 6).replace(/\.?0+$/, "");
 // Seconds, m:ss or h:mm:ss. NaN if it is none of these.
 export function parseTime(text) {
   const plain = text.trim().replace(",", ".").replace(/\s*s$/, "");
-  return /^(\d+:){0,2}\d*\.?\d+$/.test(plain)
+  return /^(\d*\.?\d+|\d+(:[0-5]?\d){1,2}(\.\d+)?)$/.test(plain)
     ? plain.split(":").reduce((sum, part) => 60 * sum + Number(part), 0)
     : NaN;
 }
