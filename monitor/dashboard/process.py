@@ -23,7 +23,6 @@ from acquire.bus.messages import (
     Transport,
     VisitSoFar,
 )
-from acquire.processes.memory import trim_heap
 from monitor.dashboard.app import build_app
 from monitor.dashboard.job import NAME, Job
 from monitor.dashboard.panels import PANELS
@@ -60,7 +59,6 @@ def run(job: Job, stop: threading.Event) -> None:
     commands: queue.Queue[Command] = queue.Queue(_MOST_COMMANDS)
     with Connection(job.bus, _FOLLOWED).join(stop) as bus:
         bus.send(Ready(NAME, serve(build_app(state, job.access, commands, stop), job)))
-        trim_heap()
         is_paced = False
         while not stop.is_set():
             bus.heartbeat(NAME)

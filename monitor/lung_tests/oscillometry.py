@@ -6,8 +6,9 @@ from monitor.drawing.markup import paragraph, section
 from monitor.lung_tests import oscillometry_details as details
 from monitor.lung_tests.results_table import ResultsTable, Row, first_page_block, judged_response, listed, percent
 from monitor.lung_tests.units import in_unit, per_kpa
-from monitor.lung_tests.view import STAGE_WORDS, Context, ReportParts, TextTable, View
+from monitor.lung_tests.view import STAGE_WORDS, Context, ReportParts, View
 from monitor.words.flags import in_words
+from monitor.words.table import Table
 from stream_core.events import Stage, Trial
 from stream_core.lung_tests.oscillometry.guided import (
     AX_PARTIAL,
@@ -156,7 +157,7 @@ def _none_accepted(outcome: _Outcome) -> str:
     return f"No trial has been accepted. Flagged: {in_words(flags)}." if flags else "No trial has been accepted."
 
 
-def _text(outcome: _Outcome, context: Context) -> Iterator[str | TextTable]:
+def _text(outcome: _Outcome, context: Context) -> Iterator[str | Table]:
     if not outcome.trials:
         return
     load = _test_load(outcome, context)

@@ -5,10 +5,12 @@ from collections.abc import Mapping
 
 from monitor.drawing.markup import paragraph, section, table
 from monitor.drawing.svg_chart import chart
+from monitor.lung_tests.plots import impedance_plot, trial_loop_plots
 from monitor.lung_tests.units import in_unit, per_kpa, scaled
-from monitor.lung_tests.view import STAGE_WORDS, TextTable
+from monitor.lung_tests.view import STAGE_WORDS
 from monitor.words.flags import in_words
 from monitor.words.numbers import clock, number
+from monitor.words.table import Table
 from stream_core.breathing.mean_loops import delays_agree
 from stream_core.events import Impedance, Trial
 from stream_core.lung_tests.oscillometry.guided import INDICES, MODEL_FITS, TISSUE, MeanImpedance
@@ -29,18 +31,13 @@ _LOOP_COLUMNS = {
     "work_j_l": ("Work (J/L)", 3),
     "ppp_delay_s": ("T (s)", 2),
 }
-_LEAST_SPAN_KPA_S_L = 0.2
 _ON_FIRST_PAGE = ("r5", "r20", "r5_r20", "x5", "ax", "fres_hz")
 
 
 def _curves(named: Mapping[str, Impedance | MeanImpedance], unit: PressureUnit, size: tuple[int, int]) -> str:
-    factor = per_kpa(unit)
-    charts = ""
-    for title, part in (("Resistance", "resistance"), ("Reactance", "reactance")):
-        lines = [Line(n, z.frequencies_hz, [factor * y for y in getattr(z, part)], True) for n, z in named.items()]
-        plot = Plot(title, lines, "frequency (Hz)", f"{unit}·s/L", least_span=factor * _LEAST_SPAN_KPA_S_L)
-        charts += chart(plot, size)
-    return charts
+    resistance = impedance_plot(named, unit, "resistance")
+    reactance = impedance_plot(named, unit, "reactance")
+    return chart(resistance, size) + chart(reactance, size)
 
 
 def _by_stage(outcome: _Outcome) -> dict[str, MeanImpedance]:
@@ -68,7 +65,7 @@ def _remarks(trial: Trial, unit: PressureUnit) -> str:
     return "; ".join(filter(None, remarks))
 
 
-def trial_table(outcome: _Outcome, unit: PressureUnit) -> TextTable:
+def trial_table(outcome: _Outcome, unit: PressureUnit) -> Table:
     r5, factor = in_unit(INDICES[0], unit)
     rows = []
     for judged in outcome.trials:
@@ -80,19 +77,19 @@ def trial_table(outcome: _Outcome, unit: PressureUnit) -> TextTable:
         shown = (number(scaled(figure, factor), r5.digits) for figure in figures)
         rows.append((*head, *shown, *quality, _remarks(trial, unit)))
     lowest = f"R lowest ({r5.unit})"
-    return TextTable(
+    return Table(
         ("Trial", "At", "Stage", "Verdict", "Breaths", lowest, "R5", "X5", "Least coherence", "Used", "Remarks"), rows
     )
 
 
-def further_values(outcome: _Outcome, unit: PressureUnit, with_fits: bool = False) -> TextTable:
+def further_values(outcome: _Outcome, unit: PressureUnit, with_fits: bool = False) -> Table:
     quantities = [each for each in (*INDICES, *TISSUE) if each.name not in _ON_FIRST_PAGE]
     rows = []
     for quantity, factor in (in_unit(each, unit) for each in (*quantities, *(MODEL_FITS if with_fits else ()))):
         values = [scaled(stage.values.get(quantity.name), factor) for stage in outcome.stages.values()]
         if any(value is not None for value in values):
             rows.append([quantity.title, *(number(value, quantity.digits) for value in values)])
-    return TextTable(["Mean of accepted trials", *(name or "Value" for name in _by_stage(outcome))], rows)
+    return Table(["Mean of accepted trials", *(name or "Value" for name in _by_stage(outcome))], rows)
 
 
 def withheld_fit(outcome: _Outcome) -> list[str]:
@@ -121,32 +118,17 @@ def _trials_with_loops(outcome: _Outcome) -> list[tuple[int, Trial]]:
     return [(j.number, j.trial) for j in outcome.trials if j.verdict != "rejected" and j.trial.pressure][:_MOST_LOOPS]
 
 
-def loop_table(outcome: _Outcome) -> TextTable:
+def loop_table(outcome: _Outcome) -> Table:
     rows = []
     for position, trial in _trials_with_loops(outcome):
         figures = [number(trial.values.get(name), digits) for name, (_, digits) in _LOOP_COLUMNS.items()]
         check = {True: " agrees", False: " differs: T is in doubt", None: ""}[delays_agree(trial.values)]
         rows.append((f"{position} {trial.stage}", *figures, number(trial.values.get("ppp_delay_mi_s")) + check))
-    return TextTable(("Trial", *(title for title, _ in _LOOP_COLUMNS.values()), "T by mutual information"), rows)
+    return Table(("Trial", *(title for title, _ in _LOOP_COLUMNS.values()), "T by mutual information"), rows)
 
 
 def loops(outcome: _Outcome, unit: PressureUnit) -> str:
-    factor = per_kpa(unit)
-
-    def closed(curve: list[float], factor: float) -> list[float]:
-        return [factor * value for value in curve + curve[:1]]
-
-    def plot(title: str, curve: str, y_label: str, y_factor: float) -> str:
-        lines = [
-            Line(f"{n} {t.stage}", closed(t.pressure, factor), closed(y, y_factor))
-            for n, t in _trials_with_loops(outcome)
-            if (y := getattr(t, curve))
-        ]
-        return chart(Plot(title, lines, f"pressure ({unit})", y_label))
-
-    return section(
-        "Loops of each trial",
-        plot("Mean PV loop", "volume", "volume (L)", 1),
-        plot("Mean pseudophase plot", "delayed_pressure", f"P(t + T) ({unit})", factor),
-        table(*loop_table(outcome)),
-    )
+    """Make the report's section of each trial's mean loops."""
+    named = [(f"{position} {trial.stage}", trial) for position, trial in _trials_with_loops(outcome)]
+    charts = map(chart, trial_loop_plots(named, unit))
+    return section("Loops of each trial", *charts, table(*loop_table(outcome)))

@@ -1,11 +1,11 @@
 """The curves of the lung tests, for reports, pages and figures. A curve's name is its entry in the legend."""
 
 from bisect import bisect
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal
 
 from monitor.lung_tests.units import per_kpa
-from stream_core.events import Blow, Impedance
+from stream_core.events import Blow, Impedance, Trial
 from stream_core.lung_tests.oscillometry.guided import MeanImpedance
 from stream_core.plots import Line, Plot
 from stream_core.settings.impedance import PressureUnit
@@ -37,6 +37,28 @@ def impedance_plot(
         x_label="frequency (Hz)",
         y_label=f"{unit}·s/L",
         least_span=factor * _LEAST_SPAN_KPA_S_L,
+    )
+
+
+def trial_loop_plots(named: Sequence[tuple[str, Trial]], unit: PressureUnit = "kPa") -> tuple[Plot, Plot]:
+    """Plot the mean PV loop and the mean pseudophase plot of each trial."""
+    factor = per_kpa(unit)
+
+    def closed(curve: list[float], scale: float) -> list[float]:
+        return [scale * value for value in curve + curve[:1]]
+
+    volumes = []
+    delayed = []
+    for name, trial in named:
+        pressure = closed(trial.pressure, factor)
+        if trial.volume:
+            volumes.append(Line(name, pressure, closed(trial.volume, 1)))
+        if trial.delayed_pressure:
+            delayed.append(Line(name, pressure, closed(trial.delayed_pressure, factor)))
+    x_label = f"pressure ({unit})"
+    return (
+        Plot("Mean PV loop", volumes, x_label=x_label, y_label="volume (L)"),
+        Plot("Mean pseudophase plot", delayed, x_label=x_label, y_label=f"P(t + T) ({unit})"),
     )
 
 

@@ -8,8 +8,8 @@ from typing import Literal
 from monitor.drawing.markup import paragraph
 from monitor.drawing.z_bar import z_bar, z_scale
 from monitor.lung_tests.units import scaled
-from monitor.lung_tests.view import TextTable
 from monitor.words.numbers import number
+from monitor.words.table import Table
 from stream_core.events import Stage
 from stream_core.lung_tests.reference.comparison import Compared
 from stream_core.lung_tests.reference.patterns import harmful_side
@@ -57,8 +57,8 @@ class ResultsTable:
     change_heading: str = "Change"
     with_percent: bool = False
 
-    def text(self) -> TextTable:
-        return TextTable(self._headings(), [[text for text, _ in self._cells(row)] for row in self.rows])
+    def text(self) -> Table:
+        return Table(self._headings(), [[text for text, _ in self._cells(row)] for row in self.rows])
 
     def html(self) -> str:
         head = "".join(f"<th>{escape(heading)}</th>" for heading in self._headings())

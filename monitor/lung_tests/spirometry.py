@@ -6,14 +6,15 @@ from typing import NamedTuple
 from monitor.drawing.markup import paragraph, section, table
 from monitor.drawing.svg_chart import chart
 from monitor.lung_tests import spirometry_results as results
+from monitor.lung_tests.plots import flow_volume_plot, volume_time_plot
 from monitor.lung_tests.results_table import first_page_block, judged_response
-from monitor.lung_tests.view import STAGE_WORDS, Context, ReportParts, TextTable, View
+from monitor.lung_tests.view import STAGE_WORDS, Context, ReportParts, View
 from monitor.words.numbers import clock, number
+from monitor.words.table import Table
 from stream_core.events import Blow
 from stream_core.lung_tests.procedure import Judged, ProcedureResult
 from stream_core.lung_tests.spirometry import guided
 from stream_core.lung_tests.spirometry.guided import SPIROMETRY, BestBlows, BlowQuality
-from stream_core.plots import Line, Plot
 
 _Outcome = ProcedureResult[Blow, BestBlows]
 
@@ -113,7 +114,7 @@ def conditions(outcome: _Outcome) -> str:
     return f"Volumes are at BTPS: exhaled air × {factor:.3f}."
 
 
-def _blow_table(outcome: _Outcome) -> TextTable:
+def _blow_table(outcome: _Outcome) -> Table:
     names = [name for name in VALUE_LABELS if name != "fev075_l" or results.has_fev075(outcome)]
     rows = []
     for judged in outcome.trials:
@@ -122,10 +123,10 @@ def _blow_table(outcome: _Outcome) -> TextTable:
         figures = (number(blow.values.get(name), 1 if name == "fet_s" else 2) for name in names)
         quality = f"{said.verdict}: {said.faults}" if said.faults else said.verdict
         rows.append((f"{judged.number} {blow.stage}", clock(blow.t), *figures, quality))
-    return TextTable(("Blow", "At", *(VALUE_LABELS[name].partition(" ")[0] for name in names), "Quality"), rows)
+    return Table(("Blow", "At", *(VALUE_LABELS[name].partition(" ")[0] for name in names), "Quality"), rows)
 
 
-def _text(outcome: _Outcome, context: Context) -> Iterator[str | TextTable]:
+def _text(outcome: _Outcome, context: Context) -> Iterator[str | Table]:
     if not (count := len(outcome.trials)):
         return
     yield f"{count} forced blow{'s' if count > 1 else ''} in {outcome.trials[0].trial.channel!r}, in L, L/s and s."
@@ -145,10 +146,7 @@ def _curves(outcome: _Outcome) -> str:
     best = [stage.best for stage in outcome.stages.values()]
     drawn = sorted(kept, key=lambda each: each.trial not in best)[:_MOST_DRAWN]
     named = [(f"{each.number} {each.trial.stage}", each.trial) for each in sorted(drawn, key=lambda each: each.number)]
-    loops = [Line(name, blow.volume_l, blow.flow_l_s) for name, blow in named]
-    volumes = [results.volume_time(name, blow) for name, blow in named]
-    flow_volume = Plot("Flow–volume", loops, "volume (L)", "flow (L/s)")
-    return chart(flow_volume) + chart(Plot("Volume–time", volumes, "time (s)", "volume (L)")) if named else ""
+    return chart(flow_volume_plot(named)) + chart(volume_time_plot(named))
 
 
 def _notes(outcome: _Outcome, context: Context) -> Iterator[str]:

@@ -1,10 +1,10 @@
 """The best values of spirometry beside their predictions, and their pattern in words."""
 
-from bisect import bisect
 from collections.abc import Mapping
 from functools import partial
 
 from monitor.drawing.svg_chart import chart
+from monitor.lung_tests.plots import flow_volume_plot, volume_time_plot
 from monitor.lung_tests.results_table import ResultsTable, Row
 from monitor.lung_tests.view import STAGE_WORDS, Context
 from monitor.words.numbers import number
@@ -13,7 +13,6 @@ from stream_core.lung_tests.procedure import ProcedureResult
 from stream_core.lung_tests.reference.comparison import Compared, compare
 from stream_core.lung_tests.reference.patterns import Pattern, severity, spirometry_pattern
 from stream_core.lung_tests.spirometry.guided import BestBlows
-from stream_core.plots import Line, Plot
 from stream_core.processing.quantity import Quantity
 
 _Outcome = ProcedureResult[Blow, BestBlows]
@@ -43,7 +42,6 @@ _PATTERNS_WITHOUT_FVC: dict[Pattern, str] = {
 }
 _NOT_RULED_OUT = "obstruction cannot be ruled out, as FVC is not acceptable in any blow"
 _SURE_GRADES = ("A", "B", "C")
-_LEAD_S = 0.25
 _CHART_SIZE = (250, 185)
 
 
@@ -95,20 +93,10 @@ def patterns(outcome: _Outcome, context: Context) -> list[str]:
     return [words[0].upper() + words[1:] for words in found.values()]
 
 
-def volume_time(name: str, blow: Blow, style: int | None = None) -> Line:
-    """The expiration alone, from just before time zero."""
-    part = slice(bisect(blow.time_s, -_LEAD_S), blow.volume_l.index(max(blow.volume_l)) + 1)
-    return Line(name, blow.time_s[part], blow.volume_l[part], style=style)
-
-
 def best_curves(outcome: _Outcome) -> str:
-    loops = []
-    volumes = []
-    for key, stage in outcome.stages.items():
-        if stage.best:
-            name = STAGE_WORDS[key] if "after" in outcome.stages else ""
-            style = int(key == "after")
-            loops.append(Line(name, stage.best.volume_l, stage.best.flow_l_s, style=style))
-            volumes.append(volume_time(name, stage.best, style))
-    flow_volume = chart(Plot("Flow–volume", loops, "volume (L)", "flow (L/s)"), _CHART_SIZE)
-    return flow_volume + chart(Plot("Volume–time", volumes, "time (s)", "volume (L)"), _CHART_SIZE)
+    """Draw the flow–volume and volume–time curves of each stage's best blow."""
+    has_legend = "after" in outcome.stages
+    named = [
+        (STAGE_WORDS[key] if has_legend else "", stage.best) for key, stage in outcome.stages.items() if stage.best
+    ]
+    return chart(flow_volume_plot(named), _CHART_SIZE) + chart(volume_time_plot(named), _CHART_SIZE)

@@ -56,6 +56,3 @@ class View(Generic[TrialT, ResultT]):
     text: Callable[[ProcedureResult[TrialT, ResultT], Context], Iterable[str | Table]]
     reference: Callable[[ProcedureResult[TrialT, ResultT], Context], Mapping[str, Compared]] = lambda *_: {}
     trend: Sequence[Quantity] = ()
-
-
-TextTable = Table
