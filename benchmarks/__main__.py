@@ -21,6 +21,7 @@ NAMES = (
     "alarms",
     "sounds",
     "impedance",
+    "lung_changes",
     "spirometry",
     "soak",
     "endurance",

@@ -20,6 +20,7 @@ from monitor.dashboard.job import Controls, Mark, Origin, SessionInfo
 from monitor.results.opening import open_files, open_model, require_signals
 from monitor.words.console import progress_bar, say_notices
 from monitor.words.text import printable
+from stream_core.alarms.lung_state import LUNG_BASELINES
 from stream_core.engine.engine import Engine
 from stream_core.errors import InputError
 from stream_core.processing.plan import Analysis
@@ -33,7 +34,7 @@ def _settings(base: Settings, streams: Sequence[Stream], flags: SessionFlags) ->
     settings = assigned(base, flags.assignments or (), flags.measures or ())
     if flags.baseline is None:
         return settings
-    names = {"breaths", *(channel.name for stream in streams for channel in stream.channels)}
+    names = {"breaths", *LUNG_BASELINES, *(channel.name for stream in streams for channel in stream.channels)}
     stored = open_files([flags.baseline], None, None).baselines
     if not (usable := {name: baseline for name, baseline in stored.items() if name in names}):
         raise InputError(f"{flags.baseline} holds no baseline of these channels. Record them until one is learnt.")

@@ -1,6 +1,6 @@
 """Plain limits on measures, and telling when one cannot be judged."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from copy import copy
 
 from stream_core.alarms.registry import AlarmRegistry, physiological, technical
@@ -129,16 +129,26 @@ class LimitDetector:
 
 
 class LimitAlarms:
-    """Each limit has one alarm for all its channels, and a technical one while it cannot be judged on any of them."""
+    """Each limit has one alarm for all its channels, and a technical one while it cannot be judged on any of them.
+
+    Limits on the measures in `judged_elsewhere` are passed over.
+    """
 
     def __init__(
-        self, limits: Sequence[Limit], offered: Offered, windows_s: Mapping[str, float], registry: AlarmRegistry
+        self,
+        limits: Sequence[Limit],
+        offered: Offered,
+        windows_s: Mapping[str, float],
+        registry: AlarmRegistry,
+        judged_elsewhere: Collection[str] = (),
     ) -> None:
         self._registry = registry
         self._detectors: dict[str, list[LimitDetector]] = {}
         self._without_model: dict[str, str] = {}
         for number, limit in enumerate(limits, 1):
-            if not (channels := _channels_for(limit, offered)):
+            if limit.measure in judged_elsewhere:
+                continue
+            if not (channels := _channels_for(limit, offered, judged_elsewhere)):
                 self._without_model[f"unjudged:{number}"] = limit.measure
             for channel in channels:
                 quantity = offered[channel][limit.measure]
@@ -204,16 +214,23 @@ class LimitAlarms:
                 yield f"unjudged:{state.number}", state.channel
 
 
-def _channels_for(limit: Limit, offered: Offered) -> list[Channel]:
+def _channels_for(limit: Limit, offered: Offered, judged_elsewhere: Collection[str]) -> list[Channel]:
+    """Return the channels that a limit applies to. Raises InputError if it cannot apply to any."""
     channels = [channel for channel, measures in offered.items() if limit.measure in measures]
-    known = [measure for measures in offered.values() for measure in measures]
+    known = [measure for measures in offered.values() for measure in measures] + list(judged_elsewhere)
     # A recording that was made with a model must also open without it.
     if limit.measure.startswith(PROBABILITY) and not any(measure.startswith(PROBABILITY) for measure in known):
         return []
     if not channels:
         raise InputError(
             f"alarms.limit: these channels give no measure {limit.measure!r}. {choices(limit.measure, known)} "
-            "The value of a further method needs that method among `measures`."
+            "The value of a further method needs that method among `measures`, a blow's value needs a calibrated flow, "
+            "and one of impedance also a pressure from the same source."
+        )
+    if limit.below_percent is not None or limit.above_percent is not None:
+        raise InputError(
+            f"alarms.limit: {limit.measure} has no baseline to take a percentage of; only the values of impedance and "
+            "of blows have. Give below or above."
         )
     chosen = [each for each in channels if limit.channel in (None, each.name, each.kind)]
     if not chosen:

@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from stream_core.alarms.channel import ChannelFeatures
 from stream_core.alarms.limits import LimitAlarms
+from stream_core.alarms.lung import LungAlarms
 from stream_core.alarms.observing import FeatureSample, observers_of
 from stream_core.alarms.registry import AlarmRegistry, physiological, technical
 from stream_core.alarms.sound_alarms import SoundAlarms
@@ -20,6 +21,7 @@ from stream_core.breathing.apnoea import Apnoea
 from stream_core.breathing.manoeuvres import Manoeuvre
 from stream_core.breathing.processor import BreathProcessor
 from stream_core.events import Action, Breath, Event, Gap, Measure, Metric, Standby
+from stream_core.lung_tests.oscillometry.tracker import ImpedanceReading
 from stream_core.numeric.arrays import Floats
 from stream_core.pictures import WatchPicture
 from stream_core.processing.processor import Context, Processor, Timed
@@ -41,7 +43,7 @@ class Tick(msgspec.Struct, frozen=True):
 
 
 class AlarmProcessor(Processor):
-    reacts_to = (*get_args(Event), FeatureSample, Apnoea, Manoeuvre, Tick)
+    reacts_to = (*get_args(Event), FeatureSample, Apnoea, Manoeuvre, Tick, ImpedanceReading)
 
     def __init__(self, context: Context) -> None:
         self.streams = context.streams
@@ -75,7 +77,8 @@ class AlarmProcessor(Processor):
         }
         self._breath_quantities = offered[breaths.lead.channel] if breaths else {}
         windows_s = {name: channel.window_s + channel.hop_s for name, channel in channels.items()}
-        self._limits = LimitAlarms(self._settings.limit, offered, windows_s, self._registry)
+        self._lung = LungAlarms(context, self._registry, self._said.append)
+        self._limits = LimitAlarms(self._settings.limit, offered, windows_s, self._registry, self._lung.measures)
         heard = [name for name, each in channels.items() if each.is_sound and settings.alarms.lung_sounds]
         self._sounds = SoundAlarms(heard, self._settings.latch, self._registry)
         self._handlers: dict[type, Callable[[float, Any], None]] = {
@@ -118,6 +121,8 @@ class AlarmProcessor(Processor):
                 del self._gaps[stream]
         if handler := self._handlers.get(type(finding)):
             handler(known, finding)
+        if type(finding) in LungAlarms.reacts_to:
+            self._lung.react(known, finding)
         if not self._said:
             return ()
         said = self._said.copy()
@@ -180,7 +185,7 @@ class AlarmProcessor(Processor):
     def take_pictures(self) -> Iterable[WatchPicture]:
         standby = self._standby
         yield WatchPicture(
-            self._watching.describe(standby.resting),
+            self._watching.describe(standby.resting) | self._lung.describe(),
             standby=standby.is_full,
             is_responding=standby.is_responding,
             off_mouthpiece=() if standby.is_full else standby.resting,
@@ -198,6 +203,7 @@ class AlarmProcessor(Processor):
             gaps=dict(self._gaps),
             skipped_at=self._skipped_at,
             sounds=self._sounds.snapshot(),
+            lung=self._lung.snapshot(),
         )
         return {"alarms": state}
 
@@ -224,6 +230,7 @@ class AlarmProcessor(Processor):
         yield from self._watching.shifts.causes()
         yield from self._limits.causes()
         yield from self._sounds.causes()
+        yield from self._lung.causes()
         yield from ((f"signal:{name}", "") for name in self._channels)
         yield from ((f"unwatched:{name}", "") for name in self._watching.stalls)
         yield from ((f"gap:{stream}", "") for stream in self._gaps)

@@ -5,6 +5,7 @@ Recordings store these as JSON. So they hold no NaN or infinity, and a field tha
 
 import msgspec
 
+from stream_core.alarms.lung_state import LungAlarmState
 from stream_core.events import Alarm
 from stream_core.settings.alarms import Limit
 from stream_core.sounds.alarm_rules import SoundRuleState
@@ -134,3 +135,4 @@ class AlarmState(msgspec.Struct, frozen=True, omit_defaults=True, kw_only=True):
     gaps: dict[str, float] = {}
     skipped_at: float = 0.0
     sounds: dict[str, SoundRuleState] = {}
+    lung: LungAlarmState | None = None

@@ -12,7 +12,10 @@ _Bound = Annotated[float, Meta(ge=-1e12, le=1e12)]
 
 
 class Limit(msgspec.Struct, frozen=True, kw_only=True):
-    """An alarm for a measure that stays beyond a bound. `channel` is a name or a kind, and by default any."""
+    """An alarm for a measure that stays beyond a bound. `channel` is a name or a kind, and by default any.
+
+    `below_percent` and `above_percent` are of the subject's baseline, for the values of impedance and of blows.
+    """
 
     measure: str
     channel: str | None = None
@@ -21,10 +24,16 @@ class Limit(msgspec.Struct, frozen=True, kw_only=True):
     for_s: Annotated[float, Meta(ge=0, le=86400)] = 10.0
     priority: Priority = "medium"
     latch: bool = False
+    below_percent: _Bound | None = None
+    above_percent: _Bound | None = None
 
     def __post_init__(self) -> None:
-        if self.below is None and self.above is None:
-            raise InputError("below or above is needed.")
+        if all(bound is None for bound in (self.below, self.above, self.below_percent, self.above_percent)):
+            raise InputError("below or above is needed, or else below_percent or above_percent.")
+        if self.below_percent is not None and not 0 < self.below_percent < 100:
+            raise InputError("below_percent must be between 0 and 100. The baseline is 100, so a fall of 20% is 80.")
+        if self.above_percent is not None and self.above_percent <= 100:
+            raise InputError("above_percent must be over 100. The baseline is 100, so a rise of 40% is 140.")
         if self.below is not None and self.above is not None and self.below >= self.above:
             raise InputError("below must be less than above: the alarm is for values outside the two.")
 

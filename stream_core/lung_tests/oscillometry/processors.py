@@ -15,14 +15,14 @@ from stream_core.signals import Frame
 class ImpedanceProcessor(Processor):
     def __init__(self, tracker: ImpedanceTracker) -> None:
         self.streams = (tracker.stream,)
-        self._tracker = tracker
+        self.tracker = tracker
 
     @classmethod
     def build(cls, context: Context) -> list[Self]:
         return [cls(tracker) for tracker in trackers_for(list(context.streams), context.settings.impedance)]
 
     def process(self, frame: Frame, values: Sequence[Floats]) -> Iterable[Timed]:
-        return self._tracker.push(frame, values)
+        return self.tracker.push(frame, values)
 
     def describe(self) -> Mapping[str, Any]:
         return {"has_impedance": True}

@@ -1,5 +1,6 @@
 """Rolling impedance of one pair of pressure and flow."""
 
+import math
 from collections import deque
 from collections.abc import Sequence
 from itertools import pairwise
@@ -25,6 +26,8 @@ _SCREENED_AT_ONCE = 64
 _STEPS_PER_LONG_LOOK = 4
 _PAUSE_S = 4.0
 _STILL_L_S = 0.05
+# Longer than the rest between two slow breaths.
+_ABSENT_S = 6.0
 _CHANCE_COHERENCE = 0.3
 # A tone this close to where it is sought is measured as well as one that is right there.
 _IN_TUNE_HZ = 0.03
@@ -36,6 +39,18 @@ class Segments(msgspec.Struct, frozen=True):
     t: float
     channel: str
     items: tuple[Segment, ...]
+
+
+class ImpedanceReading(msgspec.Struct, frozen=True):
+    """An `Impedance` as the alarms need it. It is not published.
+
+    `channel` is its flow, and `is_breathing` says whether the subject breathed all through its window.
+    """
+
+    t: float
+    channel: str
+    impedance: Impedance
+    is_breathing: bool
 
 
 def trackers_for(streams: list[Stream], settings: ImpedanceSettings) -> list["ImpedanceTracker"]:
@@ -65,6 +80,7 @@ def trackers_for(streams: list[Stream], settings: ImpedanceSettings) -> list["Im
 class ImpedanceTracker:
     def __init__(self, stream: Stream, columns: tuple[int, int], settings: ImpedanceSettings) -> None:
         self.stream = stream
+        self.channels = stream.channels[columns[0]], stream.channels[columns[1]]
         self._columns = columns
         self._settings = settings
         self._stated = tuple(sorted(set(settings.frequencies_hz))) if settings.frequencies_hz else None
@@ -75,6 +91,7 @@ class ImpedanceTracker:
         self._segments: deque[Segment] = deque()
         self._comb = Comb()
         self._stretch = 1.0
+        self._still_at = -math.inf
         # Pressure and flow, from the sample `_first` on.
         self._held: list[tuple[Floats, Floats]] = []
         # Sample indices: of the first since a gap, the first held, the end of those held, the end of the next look,
@@ -85,7 +102,9 @@ class ImpedanceTracker:
         self._due = -1
         self._next_segment = -1
 
-    def push(self, frame: Frame, values: Sequence[Floats]) -> list[tuple[float, Segments | Impedance]]:
+    def push(
+        self, frame: Frame, values: Sequence[Floats]
+    ) -> list[tuple[float, Segments | Impedance | ImpedanceReading]]:
         """`values` are the frame's samples by channel. They are not copied, so the caller must leave them alone."""
         if frame.index != self._end:
             self._held = []
@@ -99,8 +118,8 @@ class ImpedanceTracker:
             return []
         signals = np.concatenate([held[row] for row in (0, 1) for held in self._held]).reshape(2, -1)
         rate = self.stream.rate
-        channel = self.stream.channels[self._columns[0]].name
-        found: list[tuple[float, Segments | Impedance]] = []
+        channel = self.channels[0].name
+        found: list[tuple[float, Segments | Impedance | ImpedanceReading]] = []
         while self._due <= self._end:
             for is_promising in self._screen(signals[0]):
                 t = self._due / rate + frame.skew
@@ -110,6 +129,7 @@ class ImpedanceTracker:
                 found.append((known, Segments(t, channel, new)))
                 if new and (impedance := self._estimate(t)):
                     found.append((known, impedance))
+                    found.append((known, ImpedanceReading(t, self.channels[1].name, impedance, self._is_breathing())))
                 self._due += self._step
         needed = max(self._run_start, self._due - self._long_look)
         if self._demodulator:
@@ -135,6 +155,16 @@ class ImpedanceTracker:
         found = found or estimate(list(self._segments), t, self._settings, self._comb)
         # A peak that flow knows nothing of, and that nobody has announced, is no oscillation.
         return found if found and (self._stated or max(found.coherence) >= _CHANCE_COHERENCE) else None
+
+    def _is_breathing(self) -> bool:
+        """Say whether there is breathing now, and has been no long stillness in the window. Call it at each step."""
+        newest = self._segments[-1].t
+        flows = [segment.breathing for segment in self._segments if segment.t >= newest - _ABSENT_S]
+        if max(flows) - min(flows) >= _STILL_L_S:
+            return self._segments[0].t > self._still_at
+        if newest - self._segments[0].t >= _ABSENT_S:
+            self._still_at = newest
+        return False
 
     def _advance(self, signals: Floats, t: float) -> tuple[Segment, ...]:
         """`signals` end at the sample that is due, whose time is `t`."""
