@@ -7,7 +7,7 @@ from pathlib import Path
 
 import soundfile
 
-from drivers.formats.sizes import check_unpacked
+from drivers.formats.limits import check_unpacked
 from drivers.kinds import Hints
 from drivers.recording import BLOCK_VALUES, SIMULATED_MARK, Block, Recording, Track
 from stream_core.errors import InputError

@@ -12,7 +12,7 @@ import numpy as np
 
 from drivers.formats.audio import LOSSY_NOTICE, sound_names
 from drivers.formats.extra import library
-from drivers.formats.sizes import check_unpacked
+from drivers.formats.limits import check_unpacked
 from drivers.formats.text.spool import Spool
 from drivers.kinds import Hints
 from drivers.recording import BLOCK_VALUES, Block, Recording, Track

@@ -13,7 +13,7 @@ from zipfile import ZipFile
 
 from drivers.formats.code_pages import decode
 from drivers.formats.extra import reading
-from drivers.formats.sizes import check_unpacked
+from drivers.formats.limits import check_unpacked
 from drivers.naming import naming
 from stream_core.errors import InputError
 

@@ -11,7 +11,7 @@ from numpy.lib import format as npy
 
 from drivers.formats.arrays.variables import Value, signal_tracks
 from drivers.formats.extra import reading
-from drivers.formats.sizes import check_unpacked
+from drivers.formats.limits import check_unpacked
 from drivers.kinds import Hints
 from drivers.recording import Recording
 from stream_core.errors import InputError

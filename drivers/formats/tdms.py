@@ -11,7 +11,7 @@ import numpy as np
 from drivers.formats.arrays.series import Series, listed, tracks_of
 from drivers.formats.arrays.variables import stated_rate
 from drivers.formats.extra import library, logged
-from drivers.formats.sizes import check_unpacked
+from drivers.formats.limits import check_unpacked
 from drivers.formats.text.titles import name_and_unit
 from drivers.kinds import Hints
 from drivers.recording import Recording

@@ -6,7 +6,7 @@ import zlib
 from contextlib import suppress
 from pathlib import Path
 
-from drivers.formats.sizes import check_unpacked
+from drivers.formats.limits import check_unpacked
 from stream_core.errors import InputError
 
 MAGIC = b"XDF:"

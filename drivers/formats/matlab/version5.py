@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from drivers.formats.arrays.variables import Value
-from drivers.formats.sizes import check_unpacked
+from drivers.formats.limits import check_unpacked
 from stream_core.errors import InputError
 
 MOST_VARIABLES = 100_000

@@ -9,8 +9,8 @@ import numpy as np
 
 from drivers.formats.arrays.variables import Value
 from drivers.formats.extra import library
+from drivers.formats.limits import check_unpacked
 from drivers.formats.matlab.version5 import DEEPEST, MOST_VARIABLES, joined_cells
-from drivers.formats.sizes import check_unpacked
 from stream_core.errors import InputError
 
 _NUMERIC = ("double", "single", "logical", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)))

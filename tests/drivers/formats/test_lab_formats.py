@@ -191,7 +191,7 @@ def test_a_pause_or_a_cut_in_compressed_sound(tmp_path):
 
 
 def test_sound_that_unpacks_absurdly_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr("drivers.formats.sizes._ALWAYS_ALLOWED", 10**5)
+    monkeypatch.setattr("drivers.formats.limits._ALWAYS_ALLOWED", 10**5)
     soundfile.write(tmp_path / "a.flac", np.zeros(10**6), 8000)
     for path in (tmp_path / "a.flac", write_media(tmp_path / "a.mka", "matroska", "flac", np.zeros((2, 10**6)))):
         with pytest.raises(InputError, match="claims or unpacks"):
