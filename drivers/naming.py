@@ -13,6 +13,6 @@ def naming(path: str | PathLike[str], remedy: str = "Check the path and its perm
     try:
         yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path}: {error}") from error.__cause__
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}. {remedy}") from None

@@ -1,6 +1,7 @@
 """The titles that the columns of a table of labels may have. `train` and `review` read the same tables."""
 
 from drivers.formats.metadata_tables import FILE_TITLES, PERSON_TITLES
+from drivers.formats.time_units import SPELLINGS
 
 _WORDS = {
     "start": ("start", "start_time", "onset", "onset_time", "begin", "begin_time", "time_start", "t_start", "from",
@@ -9,8 +10,8 @@ _WORDS = {
             "offset", "offset_time"),
     "duration": ("duration", "dur", "delta_time"),
 }  # fmt: skip
-_SECONDS = ("s", "", "sec", "secs", "seconds", "in_seconds")
-_MILLISECONDS = ("ms", "msec", "millis", "milliseconds")
+_SECONDS = (*SPELLINGS[1.0], "", "in_seconds")
+_MILLISECONDS = SPELLINGS[1e-3]
 
 TIME_KEYS = {key + ending: (key, seconds) for key in _WORDS for ending, seconds in (("", 1.0), ("_ms", 1e-3))}
 """For each column of times: which time it gives, and its unit in seconds."""

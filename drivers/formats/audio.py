@@ -2,11 +2,13 @@
 
 import struct
 from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 
 import soundfile
 
+from drivers.formats.audio_headers import MendedFile, Mending, find_mending
 from drivers.formats.limits import check_unpacked
 from drivers.kinds import Hints
 from drivers.recording import BLOCK_VALUES, SIMULATED_MARK, Block, Recording, Track
@@ -25,12 +27,14 @@ _ENCODINGS: dict[str, tuple[str, float, tuple[float, float]]] = {
 }
 LOSSY_NOTICE = "This encoding discards detail, which changes the fractal measures. Prefer plain WAV or FLAC."
 _CUT = "The file is shorter than its header says: its end is missing."
+# libsndfile gives a length above this if the header has none.
+_UNKNOWN_LENGTH = 2**62
 
 
 class _SoundFile(soundfile.SoundFile):  # type: ignore[misc]
     def seekable(self) -> bool:
         # soundfile seeks after every read if it may, and an MP3 decoder loses its state and clicks when it does.
-        return bool(self.format != "MP3" and super().seekable())
+        return bool(self.format != "MP3" and self.frames < _UNKNOWN_LENGTH and super().seekable())
 
 
 def is_audio(_path: Path, head: bytes) -> bool:
@@ -49,13 +53,16 @@ def sound_names(count: int) -> list[str]:
 
 def open_audio(path: Path, _hints: Hints) -> Recording:
     """Open an audio file. Its samples are read as they are needed."""
-    with _open(path) as file:
+    mending = find_mending(path)
+    with _open(path, mending) as file:
         dtype, full_scale, limits = _ENCODINGS.get(file.subtype, ("float64", 1.0, None))
         names = sound_names(file.channels)
         channels = tuple(Channel(name, "sound", "FS", 1 / full_scale, limits=limits) for name in names)
-        read = partial(_read, path, dtype)
+        read = partial(_read, path, mending, dtype)
         frames = file.frames
         notices = [_CUT] if _is_cut(path) else []
+        if mending and mending.notice:
+            notices.append(mending.notice)
         if file.format in ("FLAC", "OGG", "MP3"):
             # The length in the header may be wrong or only an estimate, so count the samples.
             frames = 0
@@ -63,7 +70,8 @@ def open_audio(path: Path, _hints: Hints) -> Recording:
             for block in read(0):
                 frames += len(block.samples)
                 check_unpacked(2 * frames * file.channels, size)
-            notices += [_CUT] if frames < 0.99 * file.frames else []
+            if mending is None and frames < 0.99 * file.frames and file.frames < _UNKNOWN_LENGTH:
+                notices.append(_CUT)
         if file.subtype not in (*_ENCODINGS, "FLOAT", "DOUBLE"):
             notices.append(LOSSY_NOTICE)
         if not frames:
@@ -72,11 +80,16 @@ def open_audio(path: Path, _hints: Hints) -> Recording:
         return Recording(file.format.replace("WAVEX", "WAV"), (track,), tuple(notices), SIMULATED_MARK in file.comment)
 
 
-def _open(path: Path) -> soundfile.SoundFile:
-    try:
-        return _SoundFile(bytes(path) if not str(path).isprintable() else path)
-    except soundfile.LibsndfileError as error:
-        raise InputError(f"The audio file is damaged ({error.error_string}). Export or copy it again.") from None
+@contextmanager
+def _open(path: Path, mending: Mending | None) -> Iterator[soundfile.SoundFile]:
+    name = path if str(path).isprintable() else bytes(path)
+    with MendedFile(path, mending) if mending else nullcontext(name) as source:
+        try:
+            file = _SoundFile(source)
+        except soundfile.LibsndfileError as error:
+            raise InputError(f"The audio file is damaged ({error.error_string}). Export or copy it again.") from None
+        with file:
+            yield file
 
 
 def _is_cut(path: Path) -> bool:
@@ -86,8 +99,8 @@ def _is_cut(path: Path) -> bool:
     return bool(magic == b"RIFF" and path.stat().st_size < announced < 2**31 - 2**12)
 
 
-def _read(path: Path, dtype: str, from_s: float) -> Iterator[Block]:
-    with _open(path) as file:
+def _read(path: Path, mending: Mending | None, dtype: str, from_s: float) -> Iterator[Block]:
+    with _open(path, mending) as file:
         index = min(int(from_s * file.samplerate), file.frames) if file.seekable() else 0
         try:
             if index:

@@ -1,5 +1,6 @@
 """Calling another project's reader, which may be in the extra "formats"."""
 
+import errno
 import logging
 import warnings
 from collections.abc import Iterator
@@ -8,6 +9,9 @@ from importlib import import_module
 from typing import Any
 
 from stream_core.errors import InputError
+
+_DAMAGED = "it is damaged, or breaks the rules of its format"
+_DISK_ERRORS = (errno.EIO, errno.ENOSPC, errno.EMFILE, errno.ESTALE)
 
 
 @contextmanager
@@ -44,14 +48,18 @@ def logged(module: str) -> Iterator[list[str]]:
 
 
 @contextmanager
-def reading(format_name: str) -> Iterator[None]:
-    """Raise whatever goes wrong as an InputError."""
+def reading(format_name: str = "") -> Iterator[None]:
+    """Raise whatever goes wrong as an InputError in our own words. A refusal by the system passes as it is."""
     try:
         yield
-    except InputError:
+    except (InputError, PermissionError):
         raise
     except FileNotFoundError as error:
         raise InputError(f"{error.filename or error} is missing. Keep the files of a record together.") from None
-    # These libraries raise all kinds of exception for a damaged file, plain Exception among them.
+    except MemoryError:
+        raise InputError("It does not fit in this computer's memory. Export a shorter part.") from None
+    # Libraries raise all kinds of exception for a damaged file, plain Exception among them.
     except Exception as error:
-        raise InputError(f"This {format_name} file cannot be read ({error!r:.200}). Export or copy it again.") from None
+        what = f"This {format_name} file" if format_name else "This file"
+        cause = error.strerror if isinstance(error, OSError) and error.errno in _DISK_ERRORS else _DAMAGED
+        raise InputError(f"{what} cannot be read: {cause}. Export or copy it again.") from error

@@ -22,6 +22,8 @@ SUFFIXES = (
     ".weba",
     ".edf",
     ".bdf",
+    ".edf.gz",
+    ".bdf.gz",
     ".mcap",
     ".hea",
     ".acq",

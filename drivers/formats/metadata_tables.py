@@ -3,17 +3,13 @@
 import csv
 import re
 import unicodedata
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from zipfile import ZipFile
 
 from drivers.formats.code_pages import decode
-from drivers.formats.extra import reading
-from drivers.formats.limits import check_unpacked
+from drivers.formats.workbooks import is_workbook, open_workbook
 from drivers.naming import naming
 from stream_core.errors import InputError
 
@@ -130,7 +126,7 @@ def _readings(path: Path, notices: list[str]) -> Iterator[tuple[str, Iterator[_L
         content = file.read(_MAX_BYTES + 1)
     if len(content) > _MAX_BYTES:
         raise InputError(f"This is over {_MAX_BYTES >> 20} MiB, too large for a list of files. Check the path.")
-    if content.startswith(b"PK\3\4"):
+    if is_workbook(path, content):
         sheets = _sheets(path)
         for title, lines in sheets.items():
             if len(sheets) > 1 and lines:
@@ -167,20 +163,13 @@ def _text_lines(lines: Sequence[str], separator: str) -> Iterator[_Line]:
 
 
 def _sheets(path: Path) -> dict[str, list[_Line]]:
-    import openpyxl
-
-    with reading("xlsx"), path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-        with ZipFile(file) as archive:
-            check_unpacked(sum(entry.file_size for entry in archive.infolist()), path.stat().st_size)
-        sheets = {}
-        with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
-            for sheet in book.worksheets:
-                # Some programs write a wrong size, which would cut the table short.
-                sheet.reset_dimensions()
-                rows = enumerate(islice(sheet.iter_rows(values_only=True), 11 * MAX_ROWS), 1)
-                lines = ((n, ["" if c is None else _plain(str(c)) for c in row[:_MAX_COLUMNS]]) for n, row in rows)
-                sheets[sheet.title] = [(number, cells) for number, cells in lines if any(cells)]
-        return sheets
+    sheets = {}
+    with open_workbook(path) as book:
+        for title in book.titles:
+            rows = islice(book.rows(title), 11 * MAX_ROWS)
+            lines = ((n, ["" if c is None else _plain(str(c)) for c in row[:_MAX_COLUMNS]]) for n, row in rows)
+            sheets[title] = [(number, cells) for number, cells in lines if any(cells)]
+    return sheets
 
 
 def _plain(cell: str) -> str:

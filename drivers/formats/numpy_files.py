@@ -11,7 +11,7 @@ from numpy.lib import format as npy
 
 from drivers.formats.arrays.variables import Value, signal_tracks
 from drivers.formats.extra import reading
-from drivers.formats.limits import check_unpacked
+from drivers.formats.limits import check_count, check_unpacked
 from drivers.kinds import Hints
 from drivers.recording import Recording
 from stream_core.errors import InputError
@@ -60,6 +60,7 @@ def _archived(file: IO[bytes], size: int) -> dict[str, Samples]:
     arrays = {}
     with ZipFile(file) as archive:
         check_unpacked(sum(entry.file_size for entry in archive.infolist()), size)
+        check_count(len(archive.infolist()), "arrays", size)
         for name in archive.namelist():
             with archive.open(name) as member:
                 shape, _, dtype = _header(member)

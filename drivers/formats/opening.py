@@ -15,11 +15,13 @@ from drivers.formats.biopac import is_biopac, open_biopac
 from drivers.formats.combining import combine
 from drivers.formats.deferred import FORMATS_WITH_PARTS, MEDIA_FORMAT
 from drivers.formats.edf.reading import is_edf, open_edf
+from drivers.formats.extra import reading
 from drivers.formats.mcap.reading import is_mcap, open_mcap
 from drivers.formats.parts import split_part
 from drivers.formats.physionet import is_wfdb, open_wfdb
 from drivers.formats.text.opening import TEXT_FORMATS, is_gzip, open_gzip
-from drivers.formats.text.spreadsheet import is_spreadsheet, open_spreadsheet
+from drivers.formats.text.spreadsheet import open_spreadsheet
+from drivers.formats.workbooks import is_workbook
 from drivers.kinds import Hints, Override, among_electrodes, find_channel
 from drivers.naming import naming
 from drivers.recording import Block, Recording, Track
@@ -36,7 +38,7 @@ FORMATS: tuple[tuple[Callable[[Path, bytes], bool], Callable[[Path, Hints], Reco
     (is_audio, open_audio),
     (is_edf, open_edf),
     (is_mcap, open_mcap),
-    (is_spreadsheet, open_spreadsheet),
+    (is_workbook, open_spreadsheet),
     (is_gzip, open_gzip),
     *TEXT_FORMATS,
 )
@@ -111,7 +113,8 @@ def _open_file(named: Path, hints: Hints) -> Recording:
             raise InputError("Its format is not known. Export it as WAV, EDF or delimited text.")
         if part and not any(reader is each for _, each in FORMATS_WITH_PARTS):
             raise InputError(f"Only MATLAB, NumPy, TDMS and XDF files have parts. Leave out #{part}.")
-        recording = reader(path, msgspec.structs.replace(hints, part=part))
+        with reading():
+            recording = reader(path, msgspec.structs.replace(hints, part=part))
     # A Fractalung recording states its kinds, and all other files leave them to be guessed.
     if reader is not open_mcap:
         recording = replace(recording, tracks=tuple(map(_with_electrodes, recording.tracks)))
@@ -125,7 +128,7 @@ def _with_electrodes(track: Track) -> Track:
 
 
 def _read(path: Path, read: Callable[[float], Iterator[Block]], from_s: float) -> Iterator[Block]:
-    with naming(path):
+    with naming(path), reading():
         yield from read(from_s)
 
 

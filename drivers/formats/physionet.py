@@ -11,6 +11,7 @@ import numpy as np
 
 from drivers.formats.extra import library
 from drivers.formats.wfdb_annotations import read_markers
+from drivers.formats.wfdb_headers import ReadableRecord
 from drivers.kinds import Hints, infer_kind
 from drivers.recording import BLOCK_VALUES, Block, Recording, Track
 from stream_core.errors import InputError
@@ -26,9 +27,10 @@ def open_wfdb(path: Path, _hints: Hints) -> Recording:
     """Open a WFDB record, with its annotation files as markers."""
     if path.suffix == ".atr":
         raise InputError(f"This holds the labels of beats, and no signal. Open {path.stem}.hea.")
-    name = str(path.absolute().with_suffix(""))
     notices = list[str]()
     with library("wfdb", "WFDB") as wfdb:
+        readable = ReadableRecord(path.with_suffix(".hea"), notices)
+        name = readable.name
         header = wfdb.rdheader(name)
         stated = header.sig_len and _frames_present(wfdb, name, header.sig_len, notices)
         frames = stated or wfdb.rdrecord(name, channels=[0]).sig_len
@@ -44,7 +46,7 @@ def open_wfdb(path: Path, _hints: Hints) -> Recording:
             rate = float(record.fs * per_frame)
             described = [(record.sig_name[i] or f"signal_{i + 1}", record.units[i] or "") for i in positions]
             stream = Stream(f"{rate:g} Hz", rate, tuple(Channel(n, infer_kind(n, u, rate), u) for n, u in described))
-            read = partial(_read, name, positions, stated, record.fs, per_frame)
+            read = partial(_read, readable, positions, stated, record.fs, per_frame)
             tracks.append(Track(stream, frames * per_frame, frames / record.fs, read))
     markers = read_markers(path.with_suffix(".hea"), getattr(header, "file_name", None) or (), record.fs, notices)
     return Recording("WFDB", tuple(tracks), tuple(notices), markers=markers)
@@ -67,12 +69,12 @@ def _frames_present(wfdb: Any, name: str, stated: int, notices: list[str]) -> in
 
 
 def _read(
-    name: str, positions: list[int], frames: int | None, frame_rate: float, per_frame: int, from_s: float
+    readable: ReadableRecord, positions: list[int], frames: int | None, frame_rate: float, per_frame: int, from_s: float
 ) -> Iterator[Block]:
     """Read the signals at `positions`. A record whose header gives no length can only be read whole."""
     step = max(1, BLOCK_VALUES // (per_frame * len(positions)))
     for first in range(int(from_s * frame_rate), frames, step) if frames else [0]:
         with library("wfdb", "WFDB") as wfdb:
             last = min(first + step, frames) if frames else None
-            record = wfdb.rdrecord(name, first, last, positions, smooth_frames=False)
+            record = wfdb.rdrecord(readable.name, first, last, positions, smooth_frames=False)
         yield Block(first * per_frame, np.column_stack(record.e_p_signal))

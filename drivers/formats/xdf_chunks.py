@@ -1,12 +1,12 @@
 """The intact chunks of an XDF file. pyxdf sets memory aside for as many samples as a chunk claims."""
 
-import gzip
 import re
-import zlib
-from contextlib import suppress
+import struct
+from collections import Counter
 from pathlib import Path
 
-from drivers.formats.limits import check_unpacked
+from drivers.formats.gzipped import open_unpacked, unpacked_size
+from drivers.formats.limits import check_count, check_unpacked
 from stream_core.errors import InputError
 
 MAGIC = b"XDF:"
@@ -14,21 +14,25 @@ _FILE_HEADER, _STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET, _BOUNDARY, _FOOTER = rang
 # Recorders write this every few seconds, so that a reader can find its way after damage.
 _BOUNDARY_MARK = bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4")
 _MOST_CHANNELS = 100_000
+_CLOCK_OFFSET_BYTES = 22
+_CLOCK_JUMP_S = 1.0
 
 
 def intact_chunks(path: Path, notices: list[str]) -> bytes:
     """The file's content, without the parts that are damaged."""
-    content, is_cut = _unpacked(path)
+    size, is_intact = unpacked_size(path)
+    with open_unpacked(path) as file:
+        content = file.read(size)
     if not content.startswith(MAGIC):
         raise InputError("This is no XDF file, or its start is damaged. Copy it again.")
     view = memoryview(content)
     position = len(MAGIC)
-    damaged = int(is_cut)
-    widths = dict[bytes, int]()
+    damaged = int(not is_intact)
+    checker = _Checker(path.stat().st_size)
     kept = [view[:position]]
     while position < len(content):
         length, start = _count(view, position)
-        if 2 <= length <= len(content) - start and _is_intact(view[start : start + length], widths, len(content)):
+        if 2 <= length <= len(content) - start and checker.is_intact(view[start : start + length]):
             kept.append(view[position : start + length])
             position = start + length
         else:
@@ -41,20 +45,6 @@ def intact_chunks(path: Path, notices: list[str]) -> bytes:
     return b"".join(kept)
 
 
-def _unpacked(path: Path) -> tuple[bytes, bool]:
-    content = path.read_bytes()
-    if not content.startswith(b"\x1f\x8b"):
-        return content, False
-    pieces = []
-    total = 0
-    with suppress(EOFError, zlib.error, gzip.BadGzipFile), gzip.open(path) as file:
-        while piece := file.read1(1 << 20):
-            pieces.append(piece)
-            check_unpacked(total := total + len(piece), len(content))
-        return b"".join(pieces), False
-    return b"".join(pieces), True
-
-
 def _count(view: memoryview, position: int) -> tuple[int, int]:
     """A number that follows its own width in bytes, or -1 if there is none; and the position after it."""
     width = view[position] if position < len(view) else 0
@@ -62,21 +52,59 @@ def _count(view: memoryview, position: int) -> tuple[int, int]:
     return int.from_bytes(view[position + 1 : end], "little") if width in (1, 4, 8) else -1, end
 
 
-def _is_intact(chunk: memoryview, widths: dict[bytes, int], file_bytes: int) -> bool:
-    """`widths` collects each stream's number of channels."""
-    tag = int.from_bytes(chunk[:2], "little")
-    stream = bytes(chunk[2:6])
-    if tag == _STREAM_HEADER:
-        stated = re.search(rb"<channel_count>\s*(\d{1,18})\s*<", bytes(chunk))
+class _Checker:
+    """Judges each chunk by those before it, and counts what pyxdf will have to do."""
+
+    def __init__(self, file_bytes: int) -> None:
+        self._file_bytes = file_bytes
+        self._channel_counts = dict[bytes, int]()
+        self._last_offsets = dict[bytes, tuple[float, float]]()
+        self._counts = Counter[str]()
+
+    def is_intact(self, chunk: memoryview) -> bool:
+        self._add(1, "chunks")
+        tag = int.from_bytes(chunk[:2], "little")
+        stream = bytes(chunk[2:6])
+        if tag == _STREAM_HEADER:
+            return self._take_header(stream, bytes(chunk))
+        if tag not in (_SAMPLES, _CLOCK_OFFSET, _FOOTER):
+            return tag in (_FILE_HEADER, _BOUNDARY)
+        if stream not in self._channel_counts:
+            return False
+        if tag == _SAMPLES:
+            return self._take_samples(stream, chunk)
+        return tag == _FOOTER or self._take_offset(stream, chunk)
+
+    def _add(self, count: int, pieces: str) -> None:
+        self._counts[pieces] += count
+        check_count(self._counts[pieces], pieces, self._file_bytes)
+
+    def _take_header(self, stream: bytes, chunk: bytes) -> bool:
+        stated = re.search(rb"<channel_count>\s*(\d{1,18})\s*<", chunk)
         if stated is None:
             return False
         if int(stated[1]) > _MOST_CHANNELS:
             raise InputError(f"A stream claims {int(stated[1]):,} channels. The file is damaged; copy it again.")
-        widths[stream] = int(stated[1])
-    elif tag == _SAMPLES:
+        self._channel_counts[stream] = int(stated[1])
+        self._add(1, "streams")
+        self._add(chunk.count(b"<"), "chunks")
+        return True
+
+    def _take_samples(self, stream: bytes, chunk: memoryview) -> bool:
         count, start = _count(chunk, 6)
-        check_unpacked(count, file_bytes)
-        return stream in widths and 0 <= count * (1 + widths[stream]) <= len(chunk) - start
-    elif tag in (_CLOCK_OFFSET, _FOOTER):
-        return stream in widths and (tag == _FOOTER or len(chunk) == 22)
-    return tag in (_FILE_HEADER, _STREAM_HEADER, _BOUNDARY)
+        check_unpacked(count, self._file_bytes)
+        if not 0 <= count * (1 + self._channel_counts[stream]) <= len(chunk) - start:
+            return False
+        self._add(count, "time stamps")
+        return True
+
+    def _take_offset(self, stream: bytes, chunk: memoryview) -> bool:
+        if len(chunk) != _CLOCK_OFFSET_BYTES:
+            return False
+        time, offset = struct.unpack_from("<dd", chunk, 6)
+        last_time, last_offset = self._last_offsets.get(stream, (time, offset))
+        self._last_offsets[stream] = time, offset
+        # pyxdf fits a new line after each jump.
+        if time < last_time or abs(offset - last_offset) > _CLOCK_JUMP_S:
+            self._add(1, "clock jumps")
+        return True

@@ -12,16 +12,17 @@ import numpy as np
 from drivers.formats.arrays.stamps import even_clock
 from drivers.formats.arrays.tracks import Run, checked_rate, track_of
 from drivers.formats.parts import chosen, steps_of
+from drivers.formats.time_units import SPELLINGS, seconds_in
 from drivers.kinds import Hints, find_channel, infer_kind
 from drivers.recording import Track
 from stream_core.errors import InputError
 from stream_core.numeric.arrays import Samples
 from stream_core.signals import MAX_CHANNELS, Channel
 
+_TIME_UNIT = "|".join(spelling for spellings in SPELLINGS.values() for spelling in spellings)
 _TIME_NAME = re.compile(
-    r"(?:t|time|times|time_?stamps?|t_?vec|time_?(?:vec|vector|axis)|zeit|temps)[_ ]?\(?(s|sec|seconds|ms|us|)\)?", re.I
+    rf"(?:t|time|times|time_?stamps?|t_?vec|time_?(?:vec|vector|axis)|zeit|temps)[_ ]?\(?({_TIME_UNIT}|)\)?", re.I
 )
-_SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6}
 _INTERVALS = re.compile(r"(rri?|nni?|ibi)(_?(intervals?|ms|s))?", re.IGNORECASE)
 # Beside a signal twenty times as long, an array of under a thousand numbers is a filter or a list of events.
 _MINOR_LENGTH = 1000
@@ -67,7 +68,8 @@ class Series:
     @property
     def is_time(self) -> bool:
         """Whether it holds times. A temperature may be called T too, but does not keep rising."""
-        if len(self.columns) > 1 or not _TIME_NAME.fullmatch(self.name):
+        # "tmin" is a lower bound, and no time in minutes.
+        if len(self.columns) > 1 or self.name.lower() == "tmin" or not _TIME_NAME.fullmatch(self.name):
             return False
         steps = np.diff(self.columns[0][:5000].astype(float))
         return len(self.name) > 1 or bool(np.mean(steps > 0) > 0.9)
@@ -84,15 +86,17 @@ def tracks_of(path: Path, series: Sequence[Series], hints: Hints, notices: list[
     if not signals:
         raise InputError(" ".join(["It holds no array of samples.", *notices]))
     sets = _choose(path, signals, hints, notices)
+    if len(sets) > MAX_CHANNELS:
+        raise InputError(f"There are {len(sets)} sets of arrays, over the {MAX_CHANNELS} channels allowed. Save fewer.")
     origin = min(some[0].start_s or 0.0 for some in sets)
     return tuple(_track(some, _clock_of(some[0], clocks), origin, hints, notices) for some in sets)
 
 
-def listed(names: Iterable[str]) -> str:
-    """The first few names with commas between them, and how many more there are."""
+def listed(names: Iterable[str], count: int = 0) -> str:
+    """The first few names with commas between them, and how many more there are. `count` is that of all, if more."""
     names = list(names)
-    more = f" and {len(names) - _MOST_NAMED} more" if names[_MOST_NAMED:] else ""
-    return ", ".join(names[:_MOST_NAMED]) + more
+    unnamed = max(count, len(names)) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {unnamed} more" if unnamed > 0 else "")
 
 
 def _choose(path: Path, signals: Sequence[Series], hints: Hints, notices: list[str]) -> list[_Set]:
@@ -114,8 +118,10 @@ def _choose(path: Path, signals: Sequence[Series], hints: Hints, notices: list[s
     major = [some for some in sets if some[0].length >= min(_MINOR_LENGTH, _MINOR_SHARE * longest)]
     kept = next((some for some in (pointed_at, major) if some and _are_one_recording(some)), None)
     if kept is None:
-        parts = [_part_name(some, signals) for some in sets]
-        offer = listed(f"{part} ({some[0].length} samples)" for part, some in zip(parts, sets, strict=True))
+        parts = [_part_name(some, signals) for some in sets[:_MOST_NAMED]]
+        offer = listed(
+            (f"{part} ({some[0].length} samples)" for part, some in zip(parts, sets, strict=False)), len(sets)
+        )
         raise InputError(
             f'It holds {len(sets)} sets of arrays. Name one after the file, as in "{path.name}#{parts[0]}". '
             f"They are: {offer}."
@@ -196,7 +202,7 @@ def _timed(
     clock: Series, columns: Sequence[Samples], known: float | None, notices: list[str]
 ) -> tuple[float, list[Run]]:
     titled = _TIME_NAME.fullmatch(clock.name)
-    unit_s = _SECONDS.get(clock.units[0].lower() or (titled[1].lower() if titled else ""))
+    unit_s = seconds_in(clock.units[0] or (titled[1] if titled else ""))
     fit = even_clock(clock.columns[0].astype(float), unit_s, known)
     name = repr(clock.path)
     if fit is None:
@@ -224,10 +230,11 @@ def _as_intervals(name: str, label: str, column: Samples, hints: Hints) -> Track
     values = column[np.isfinite(column)].astype(float)
     median = float(np.median(values)) if values.size else 0.0
     unit = said.unit if said and said.unit else "s" if median < 10 else "ms"
-    if unit not in ("s", "ms") or not 0.1 < median * _SECONDS[unit] < 3 or not values.mean() > 0:
+    unit_s = seconds_in(unit) or math.nan
+    if unit not in ("s", "ms") or not 0.1 < median * unit_s < 3 or not values.mean() > 0:
         # RR is also the respiratory rate.
         if said is None:
             return None
         raise InputError(f"{label!r} is typically {median:g}, which is no heartbeat in {unit}. Give rr:s or rr:ms.")
-    rate = checked_rate(1 / (float(values.mean()) * _SECONDS[unit]))
+    rate = checked_rate(1 / (float(values.mean()) * unit_s))
     return track_of(name, rate, [Channel(label, "rr", unit)], [Run(0, [column])])

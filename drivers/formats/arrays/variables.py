@@ -1,14 +1,16 @@
 """Variables as a script saves them: the signals among them, with the rates, units and names that lie beside them."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 
 from drivers.formats.arrays.series import Series, listed, tracks_of
+from drivers.formats.limits import check_count
 from drivers.formats.text.titles import name_and_unit
+from drivers.formats.time_units import seconds_in
 from drivers.kinds import Hints
 from drivers.recording import Track
 from stream_core.numeric.arrays import Samples
@@ -37,11 +39,11 @@ _RATES = (
     "rate",
     "hz",
 )
-# A rate's name, and for a period the number of its units in a second.
-_RATE_NAMES = {name + unit: 0 for name in _RATES for unit in ("", "hz")} | {
-    name + unit: per_s
-    for name in ("dt", "sampleinterval", "samplinginterval", "sampleperiod", "samplingperiod", "interval")
-    for unit, per_s in (("", 1), ("s", 1), ("ms", 1000))
+_PERIODS = ("dt", "sampleinterval", "samplinginterval", "sampleperiod", "samplingperiod", "interval")
+# The names of a rate or a period, the best first. A period has the seconds in its unit, and a rate has None.
+_RATE_NAMES: dict[str, float | None] = {
+    **{name + unit: None for name in _RATES for unit in ("", "hz")},
+    **{name + unit: seconds_in(unit or "s") for name in _PERIODS for unit in ("", "s", "ms", "us")},
 }
 _UNITS = ("units", "unit")
 _LABELS = (
@@ -70,18 +72,29 @@ def signal_tracks(path: Path, variables: Variables, hints: Hints, notices: list[
     for name, value in variables.items():
         folder, _, own = name.rpartition(".")
         folders[folder][_key(own)] = name, value
+    long_arrays = [
+        n for n, value in variables.items() if isinstance(value, np.ndarray) and value.size >= _SHORTEST_SIGNAL
+    ]
+    file_bytes = path.stat().st_size
+    check_count(len(long_arrays), "arrays", file_bytes)
+    arrays_in = Counter(name.rpartition(".")[0] for name in long_arrays)
     # A header struct beside the signals may hold the rate.
     stated = [rate for folder, held in folders.items() if "(" not in folder and (rate := _rate_in(held, ""))]
     general = stated[0] if len({rate for rate, _ in stated}) == 1 else None
     series = []
     unread = []
+    columns = 0
     for name, value in variables.items():
         if isinstance(value, list) or (value is not None and value.size < _SHORTEST_SIGNAL):
             continue
         if value is None or value.squeeze().ndim > 2 or min(np.atleast_2d(value.squeeze()).shape) > MAX_CHANNELS + 1:
             unread.append(name)
         elif _key(name.rpartition(".")[2]) not in _RATE_NAMES or np.ptp(value) > 0:
-            series.append(_series(name, np.atleast_2d(value.squeeze()), folders, general))
+            matrix = np.atleast_2d(value.squeeze())
+            columns += min(matrix.shape)
+            check_count(columns, "columns", file_bytes)
+            is_alone = arrays_in[name.rpartition(".")[0]] == 1
+            series.append(_series(name, matrix, folders, general, is_alone))
     if unread:
         notices.append(
             f"These are not vectors or matrices of up to {MAX_CHANNELS} real signals, and are left out: "
@@ -100,14 +113,16 @@ def _key(name: str) -> str:
     return re.sub(r"[\W_]", "", name.lower())
 
 
-def _series(path: str, matrix: Samples, folders: Mapping[str, _Folder], general: tuple[float, str] | None) -> Series:
+def _series(
+    path: str, matrix: Samples, folders: Mapping[str, _Folder], general: tuple[float, str] | None, is_alone: bool
+) -> Series:
+    """Describe one array. It `is_alone` if no other signal lies in its folder."""
     folder, _, name = path.rpartition(".")
     held = folders[folder]
     # A recording has more samples than channels.
     columns = list(matrix if matrix.shape[0] < matrix.shape[1] else matrix.T)
     rates = (_rate_in(folders.get(around, {}), name) for around in _outwards(folder))
     rate, source = next(filter(None, rates), general) or (None, "")
-    is_alone = sum(isinstance(v, np.ndarray) and v.size >= _SHORTEST_SIGNAL for _, v in held.values()) == 1
     is_main = is_alone or len(columns) > 1 or _NAMELESS.fullmatch(name) is not None
     labels = _texts(held, name, _LABELS, len(columns), len(columns) > 1 or _NAMELESS.fullmatch(name) is not None)
     if labels is None:
@@ -128,10 +143,10 @@ def _outwards(folder: str) -> Iterator[str]:
 def _rate_in(held: _Folder, signal: str) -> tuple[float, str] | None:
     """One that is named after the signal, as fs_flow is, comes first."""
     for own in dict.fromkeys((_key(signal), "")):
-        for word, per_s in _RATE_NAMES.items():
+        for word, unit_s in _RATE_NAMES.items():
             path, value = held.get(own + word) or held.get(word + own) or ("", None)
             if isinstance(value, np.ndarray) and value.size and 0 < value.min() == value.max() < np.inf:
-                return (per_s / float(value.min()) if per_s else float(value.min())), path
+                return (1 / unit_s / float(value.min()) if unit_s else float(value.min())), path
     return None
 
 

@@ -78,13 +78,13 @@ def read_header(file: BinaryIO) -> Header:
         bottom, top, low, high = (_number(field or b"0", "range of a signal") for field in map(bytes.strip, ranges))
         samples = int(_number(length, "length of a signal", 0))
         signals.append(
-            Signal(_text(label), _text(transducer), _text(unit), (bottom, top), (low, high), samples, offset)
+            Signal(decoded(label), decoded(transducer), decoded(unit), (bottom, top), (low, high), samples, offset)
         )
         offset += samples
     return Header(
         name="BDF" if fixed[0] == 0xFF else "EDF",
-        recording=_text(fixed[88:168]),
-        started=_started(_text(fixed[168:184]), _text(fixed[88:168])),
+        recording=decoded(fixed[88:168]),
+        started=_started(decoded(fixed[168:184]), decoded(fixed[88:168])),
         discontinuous=fixed[192:197] in (b"EDF+D", b"BDF+D"),
         records=int(_number(fixed[236:244], "number of records", -1)),
         duration=_number(fixed[244:252], "duration of a record", 0),
@@ -98,16 +98,16 @@ def _number(field: bytes, what: str, least: float = -1e99, most: float = 1e99) -
     except ValueError:
         value = math.nan
     if not least <= value <= most:
-        raise InputError(f"The header is damaged: the {what} is {_text(field)!r}. Export or copy the file again.")
+        raise InputError(f"The header is damaged: the {what} is {decoded(field)!r}. Export or copy the file again.")
     return value
 
 
-def _text(field: bytes) -> str:
-    """Headers should be ASCII, but µ and ° are written in both Latin-1 and UTF-8."""
+def decoded(field: bytes) -> str:
+    """Decode a field or an annotation. Whatever the standard says, both UTF-8 and Latin-1 are written."""
     try:
         return field.decode().strip(" \0")
     except UnicodeError:
-        return field.decode("latin-1").strip(" \0")
+        return field.decode("cp1252", "replace").strip(" \0")
 
 
 def _started(field: str, recording: str) -> datetime | None:

@@ -1,8 +1,10 @@
 """The signals and annotations of an EDF or BDF file."""
 
+import gzip
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 from fractions import Fraction
@@ -12,7 +14,9 @@ from typing import BinaryIO
 
 import numpy as np
 
-from drivers.formats.edf.header import EQUIPMENT, FULL_NAME, NO_SAMPLES, Header, Signal, read_header
+from drivers.formats.edf.header import EQUIPMENT, FULL_NAME, NO_SAMPLES, Header, Signal, decoded, read_header
+from drivers.formats.gzipped import GZIP_ERRORS, GZIP_MARK, open_unpacked, unpacked_size
+from drivers.formats.limits import check_count
 from drivers.kinds import Hints, infer_kind
 from drivers.recording import BLOCK_VALUES, SIMULATED_MARK, Block, Recording, Track, around_holes
 from stream_core.errors import InputError
@@ -28,19 +32,30 @@ _JOIN_S = 1e-4
 _Run = tuple[int, int, float]
 
 
-def is_edf(_path: Path, head: bytes) -> bool:
-    """Whether the file starts as EDF or BDF does."""
+def is_edf(path: Path, head: bytes) -> bool:
+    """Whether the file starts as EDF or BDF does, packed with gzip or not."""
+    if head.startswith(GZIP_MARK):
+        with suppress(*GZIP_ERRORS), gzip.open(path) as file:
+            head = file.read(256)
     return head[:8] == b"\xffBIOSEMI" or (head[:8] == b"0       " and b"\n" not in head[:256])
 
 
 def open_edf(path: Path, _hints: Hints) -> Recording:
     """Open an EDF or BDF file. Its samples are read as they are needed."""
-    with path.open("rb") as file:
+    size, is_intact = unpacked_size(path)
+    with open_unpacked(path) as file:
         header = read_header(file)
-        whole, spare = divmod(path.stat().st_size - header.size, max(1, header.record_bytes))
+        whole, spare = divmod(size - header.size, max(1, header.record_bytes))
+        if not whole and not spare and header.records <= 0:
+            raise InputError(
+                "It has a header and no data: the device began this file, but recorded nothing in it. "
+                "CPAP machines often leave such files. Choose another one."
+            )
         if not whole:
             raise InputError("The file ends before its first whole record. Copy it again.")
-        notices = []
+        carriers = sum(signal.holds_annotations for signal in header.signals)
+        check_count(whole * carriers, "records", path.stat().st_size)
+        notices = [] if is_intact else ["The gzip file is damaged or cut short. What can be unpacked is read."]
         if spare or header.records not in (whole, -1):
             notices.append("The file's length does not match its header; its whole records are used.")
         runs, origin, markers = _annotations(file, header, whole)
@@ -109,8 +124,7 @@ def _annotations(file: BinaryIO, header: Header, records: int) -> tuple[list[_Ru
     stops = [*(record for record, _ in starts[1:]), records]
     runs = [(record, stop, onset - origin) for (record, onset), stop in zip(starts, stops, strict=True)]
     markers = [
-        Marker(float(onset) - origin, text.decode(errors="replace"), float(length or 0) or None)
-        for onset, length, text in found
+        Marker(float(onset) - origin, decoded(text), float(length or 0) or None) for onset, length, text in found
     ]
     return runs, origin, markers
 
@@ -153,7 +167,7 @@ def _read(
 ) -> Iterator[Block]:
     length = signals[0].length
     step = max(1, 4 * BLOCK_VALUES // header.record_bytes)
-    with path.open("rb") as file:
+    with open_unpacked(path) as file:
         for first, stop, onset in runs:
             for record in range(first + max(0, int((from_s - onset) / header.duration)), stop, step):
                 file.seek(header.size + record * header.record_bytes)

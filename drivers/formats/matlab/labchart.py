@@ -13,6 +13,7 @@ from drivers.formats.arrays.stamps import even_clock
 from drivers.formats.arrays.tracks import Run, checked_rate, track_of
 from drivers.formats.arrays.variables import Variables
 from drivers.formats.parts import chosen
+from drivers.formats.time_units import DAY_S
 from drivers.kinds import infer_kind
 from drivers.recording import Recording, Track
 from stream_core.errors import InputError
@@ -20,7 +21,6 @@ from stream_core.events import Marker
 from stream_core.numeric.arrays import Samples
 from stream_core.signals import Channel
 
-_DAY_S = 86400
 _DATE_NUMBER_1970 = 719529
 
 
@@ -45,6 +45,13 @@ class _Block:
 def is_labchart_export(variables: Variables) -> bool:
     """Whether these are the variables of either of LabChart's layouts."""
     return {"data", "datastart", "dataend", "samplerate"} <= set(variables) or bool(_block_numbers(variables))
+
+
+def count_pieces(variables: Variables) -> int:
+    """The number of channels, added up over the blocks. A hundred comments count as one."""
+    matrices = (np.atleast_2d(_numbers(variables, f"data_block{number}")) for number in _block_numbers(variables))
+    comments = len(np.atleast_1d(_numbers(variables, "com")))
+    return _numbers(variables, "datastart").size + sum(1 + min(each.shape) for each in matrices) + comments // 100
 
 
 def labchart_recording(variables: Variables, part: str, notices: list[str]) -> Recording:
@@ -159,7 +166,7 @@ def _starts(blocks: list[_Block], notices: list[str]) -> list[float]:
     is_untimed = False
     period = 1 / min(piece.rate for block in blocks for piece in block.pieces.values())
     for block in blocks:
-        stated = (block.day - blocks[0].day) * _DAY_S if block.day and blocks[0].day else 0.0
+        stated = (block.day - blocks[0].day) * DAY_S if block.day and blocks[0].day else 0.0
         is_untimed |= stated < earliest - 2 * period
         starts.append(round(max(stated, earliest) / period) * period)
         earliest = starts[-1] + max(len(piece.samples) / piece.rate for piece in block.pieces.values()) + 1.5 * period

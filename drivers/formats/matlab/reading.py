@@ -7,13 +7,13 @@ import numpy as np
 from drivers.formats.arrays.series import Series, tracks_of
 from drivers.formats.arrays.variables import Variables, signal_tracks
 from drivers.formats.extra import reading
+from drivers.formats.limits import check_count
 from drivers.formats.matlab import version5, version73
-from drivers.formats.matlab.labchart import is_labchart_export, labchart_recording
+from drivers.formats.matlab.labchart import count_pieces, is_labchart_export, labchart_recording
+from drivers.formats.time_units import seconds_in
 from drivers.kinds import Hints
 from drivers.recording import Recording
 from stream_core.errors import InputError
-
-_PER_SECOND = {"ms": 1e3, "msec": 1e3, "milliseconds": 1e3, "s": 1.0, "sec": 1.0, "seconds": 1.0, "us": 1e6}
 
 
 def open_matlab(path: Path, hints: Hints) -> Recording:
@@ -24,6 +24,7 @@ def open_matlab(path: Path, hints: Hints) -> Recording:
     with reading("MATLAB"), np.errstate(all="ignore"):
         variables = version73.load(path) if is_hdf5 else version5.load(path, notices)
         if is_labchart_export(variables):
+            check_count(count_pieces(variables), "arrays", path.stat().st_size)
             return labchart_recording(variables, hints.part, notices)
         if series := _from_biopac(variables, hints):
             name = "MATLAB from BIOPAC"
@@ -42,12 +43,12 @@ def _from_biopac(variables: Variables, hints: Hints) -> list[Series]:
     if not (data.size and data.ndim == 2 and len(labels) in data.shape and interval.size == 1 and interval.item() > 0):
         return []
     time_unit = "".join(unit) if isinstance(unit, list) else "ms"
-    per_second = _PER_SECOND.get(time_unit.lower())
-    if per_second is None and hints.rate is None:
+    unit_s = seconds_in(time_unit)
+    if unit_s is None and hints.rate is None:
         raise InputError(
             f"Its horizontal axis is in {time_unit!r}, which is no time. If it is a signal, add --rate HZ."
         )
-    rate = per_second / interval.item() if per_second else None
+    rate = 1 / unit_s / interval.item() if unit_s else None
     units = units if isinstance(units, list) and len(units) == len(labels) else [""] * len(labels)
     columns = data.T if data.shape[1] == len(labels) else data
     return [

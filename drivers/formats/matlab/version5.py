@@ -12,13 +12,14 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from drivers.formats.arrays.variables import Value
-from drivers.formats.limits import check_unpacked
+from drivers.formats.limits import check_count, check_depth, check_unpacked
 from stream_core.errors import InputError
 
-MOST_VARIABLES = 100_000
-DEEPEST = 40
 _HEADER_BYTES = 128
 _STEP_BYTES = 1 << 16
+_VERSION4_HEADER_BYTES = 20
+# By the digit that gives the precision.
+_VERSION4_VALUE_BYTES = {0: 8, 1: 4, 2: 4, 3: 2, 4: 2, 5: 1}
 # Types of element and classes of array, as MathWorks' "MAT-File Format" numbers them.
 _MATRIX = 14
 _COMPRESSED = 15
@@ -40,7 +41,11 @@ def load(path: Path, notices: list[str]) -> dict[str, Value]:
     with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
         size = path.stat().st_size
         # Version 4, which LabChart still writes, has neither header nor compression.
-        intact = size if 0 in file.read(4) else _intact_bytes(file, size)
+        if 0 in file.read(4):
+            intact = size
+            check_count(_count_in_version4(file, size), "variables", size)
+        else:
+            intact = _intact_bytes(file, size)
         if intact < size:
             if intact <= _HEADER_BYTES:
                 raise InputError("This MATLAB file is damaged or cut short. Save or copy it again.")
@@ -75,6 +80,20 @@ def _flat(name: str, value: Any) -> Iterator[tuple[str, Value]]:
         yield name, value if value.dtype.kind in "biuf" else None
 
 
+def _count_in_version4(file: BinaryIO, size: int) -> int:
+    """Count the variables. Each has a header of five numbers, then its name, and then its values."""
+    count = 0
+    position = 0
+    while position + _VERSION4_HEADER_BYTES <= size:
+        file.seek(position)
+        header = file.read(_VERSION4_HEADER_BYTES)
+        kind, rows, columns, is_complex, name_bytes = struct.unpack(">5I" if header[3] else "<5I", header)
+        value_bytes = _VERSION4_VALUE_BYTES.get(kind // 10 % 10, 8) * (2 if is_complex else 1)
+        position += _VERSION4_HEADER_BYTES + name_bytes + rows * columns * value_bytes
+        count += 1
+    return count
+
+
 def _intact_bytes(file: BinaryIO, size: int) -> int:
     """Where the intact variables end. SciPy trusts every size and type, and crashes on a wrong one."""
     file.seek(_HEADER_BYTES - 2)
@@ -99,7 +118,8 @@ class _Checker:
         self._file = file
         self._order = order
         self._size = size
-        self._unpacked = self._arrays = 0
+        self._unpacked = 0
+        self._arrays = 0
         self._inflater: Any = None
         self._packed_left = 0
 
@@ -124,8 +144,8 @@ class _Checker:
 
     def _matrix(self, length: int, depth: int) -> None:
         self._arrays += 1
-        if self._arrays > MOST_VARIABLES or depth > DEEPEST:
-            raise InputError("It has too many variables, or nests them too deeply. Save the signals by themselves.")
+        check_count(self._arrays, "variables", self._size)
+        check_depth(depth)
         left = length
         inner = 0
         data = list[tuple[int, bytes]]()
@@ -163,6 +183,10 @@ class _Checker:
         count = math.prod(shape)
         if len(shape) < 2 or min(shape) < 0 or (kind != _SPARSE and math.prod(filter(None, shape)) > length + 10**6):
             return False
+        if kind == _CHAR:
+            # Each row becomes a text of its own.
+            self._arrays += count // max(1, shape[-1])
+            check_count(self._arrays, "variables", self._size)
         if kind == _CELL:
             return len(data) == 3 and inner == count
         if kind in (_STRUCT, _OBJECT):

@@ -9,11 +9,12 @@ import numpy as np
 
 from drivers.formats.arrays.variables import Value
 from drivers.formats.extra import library
-from drivers.formats.limits import check_unpacked
-from drivers.formats.matlab.version5 import DEEPEST, MOST_VARIABLES, joined_cells
+from drivers.formats.limits import check_count, check_depth, check_unpacked
+from drivers.formats.matlab.version5 import joined_cells
 from stream_core.errors import InputError
 
 _NUMERIC = ("double", "single", "logical", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)))
+_MOST_LINES = 100_000
 
 _Found = Iterator[tuple[str, Value]]
 
@@ -36,17 +37,18 @@ class _Walk:
         self._h5py = h5py
         self._root = root
         self._size = size
-        self._unpacked = self._visited = 0
+        self._unpacked = 0
+        self._visited = 0.0
 
     def members(self, group: Any) -> dict[str, Any]:
         """A link to another file is never followed."""
+        self._visit(len(group))
         is_own = {name: isinstance(group.get(name, getlink=True), self._h5py.HardLink) for name in group}
         return {name: group[name] if is_own[name] else None for name in group}
 
     def flat(self, name: str, node: Any, depth: int) -> _Found:
-        self._visited += 1
-        if self._visited > MOST_VARIABLES or depth > DEEPEST:
-            raise InputError("It has too many variables, or nests them too deeply. Save the signals by themselves.")
+        self._visit(1)
+        check_depth(depth)
         kind = _class_of(node)
         if isinstance(node, self._h5py.Group) and kind == "struct":
             yield from self._struct(name, self.members(node), depth + 1)
@@ -58,10 +60,15 @@ class _Walk:
             cells = enumerate(self._referred(node), 1)
             yield from joined_cells(name, [list(self.flat(f"{name}{{{n}}}", cell, depth + 1)) for n, cell in cells])
         elif kind == "char":
-            rows = np.atleast_2d(self._values(node)).T[:MOST_VARIABLES].astype("<u2")
+            rows = np.atleast_2d(self._values(node)).T[:_MOST_LINES].astype("<u2")
+            self._visit(len(rows) / 100)
             yield name, [row.tobytes().decode("utf-16-le", "replace").strip(" \0") for row in rows]
         else:
             yield name, self._values(node).T if kind in _NUMERIC and node.dtype.kind in "biuf" else None
+
+    def _visit(self, objects: float) -> None:
+        self._visited += objects
+        check_count(self._visited, "HDF5 objects", self._size)
 
     def _struct(self, name: str, fields: dict[str, Any], depth: int) -> _Found:
         # In an array of structs, each field is a list of references without a class.
@@ -81,6 +88,8 @@ class _Walk:
             raise InputError("It keeps values in other files, which MATLAB never does. Save it again from MATLAB.")
         self._unpacked += max(math.prod(dataset.shape), math.prod(dataset.chunks or ())) * dataset.dtype.itemsize
         check_unpacked(self._unpacked, self._size)
+        if dataset.chunks:
+            check_count(math.prod(dataset.shape) / math.prod(dataset.chunks), "chunks", self._size)
         return np.asarray(dataset[()])
 
 

@@ -11,7 +11,7 @@ from drivers.formats.text.cells import looks_numeric
 from drivers.formats.text.lines import Lines, decode_head, numbered_lines
 from drivers.formats.text.preamble import StatedRate
 from drivers.formats.text.table import Table, open_table
-from drivers.formats.text.titles import seconds_in
+from drivers.formats.time_units import seconds_in
 from drivers.kinds import Hints
 from drivers.recording import Recording
 from stream_core.errors import InputError

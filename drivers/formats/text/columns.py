@@ -9,12 +9,12 @@ import numpy as np
 from drivers.formats.text.layout import Column
 from drivers.formats.text.parsing import Numbers
 from drivers.formats.text.titles import is_plain_time, may_be_counter, may_be_time, mentions_time, time_unit_s
+from drivers.formats.time_units import UNIX_TIME_S
 from drivers.kinds import Hints
 from stream_core.numeric.arrays import Floats
 
 SAMPLE_ROWS = 2048
 _UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
-_UNIX_TIME_S = (9e8, 4e9)
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,7 +91,7 @@ def _as_timer(place: int, column: Column, values: Floats, is_first: bool, width:
 
 def _unix_unit(values: Floats) -> float | None:
     first = next(iter(values[np.isfinite(values)]), 0.0)
-    return next((unit for unit in _UNITS_S if _UNIX_TIME_S[0] < first * unit < _UNIX_TIME_S[1]), None)
+    return next((unit for unit in _UNITS_S if UNIX_TIME_S[0] < first * unit < UNIX_TIME_S[1]), None)
 
 
 def _with_unit(timer: Timer, timers: Sequence[Timer], sample: Floats) -> Timer:

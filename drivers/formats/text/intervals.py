@@ -11,14 +11,15 @@ from drivers.formats.text.parsing import LineList, Numbers
 from drivers.formats.text.rows import spooled_track
 from drivers.formats.text.spool import Spool
 from drivers.formats.text.timing import Grid, find_grid
-from drivers.formats.text.titles import names_intervals, seconds_in
+from drivers.formats.text.titles import names_intervals
+from drivers.formats.time_units import seconds_in
 from drivers.kinds import Hints, find_channel, infer_kind
 from drivers.recording import Track
 from stream_core.errors import InputError
 from stream_core.numeric.arrays import Floats
 from stream_core.signals import Channel
 
-_SECONDS = {"s": 1.0, "ms": 1e-3}
+_SECONDS = {unit: seconds_in(unit) or 1.0 for unit in ("s", "ms")}
 _USUAL_INTERVAL_S = (0.25, 2.5)
 _LEAST_DROPOUT_BEATS = 1.5
 _LOOK_AHEAD_BEATS = 16

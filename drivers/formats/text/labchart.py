@@ -8,6 +8,7 @@ from pathlib import Path
 from drivers.formats.text.cells import looks_numeric, to_number
 from drivers.formats.text.lines import decode_head, numbered_lines
 from drivers.formats.text.rows import in_blocks
+from drivers.formats.time_units import DAY_S, seconds_in
 from drivers.kinds import Hints, infer_kind
 from drivers.recording import Recording, Track
 from stream_core.errors import InputError
@@ -15,11 +16,9 @@ from stream_core.events import Marker
 from stream_core.signals import Channel, Stream
 
 _HEADER_LINE = re.compile(r"([A-Za-z]+)=(\s|$)")
-_INTERVAL = re.compile(r"([\d.,]+(?:[eE][+-]?\d+)?)\s*(s|ms|[uµμ]s|min)")
+_INTERVAL = re.compile(r"([\d.,]+(?:[eE][+-]?\d+)?)\s*(\w+)")
 # A comment starts with its channel's number, or a star for all.
 _COMMENT_START = re.compile(r"#(?:\*|\d+) ")
-_SECONDS = {"s": 1.0, "ms": 1e-3, "min": 60.0}
-_DAY_S = 86400
 
 
 @dataclass(slots=True)
@@ -51,9 +50,10 @@ class _Section:
     @property
     def rate(self) -> float:
         match = _INTERVAL.fullmatch(self.entry("Interval"))
-        if not match or not looks_numeric(match[1]) or not _number(match[1], self.line):
+        unit_s = seconds_in(match[2]) if match else None
+        if not match or not unit_s or not looks_numeric(match[1]) or not _number(match[1], self.line):
             raise InputError(f"The Interval at line {self.line} is not a time such as 0.01 s. Export the file again.")
-        return float(f"{1 / (_number(match[1], self.line) * _SECONDS.get(match[2], 1e-6)):.9g}")
+        return float(f"{1 / (_number(match[1], self.line) * unit_s):.9g}")
 
     @property
     def started(self) -> float | None:
@@ -62,7 +62,7 @@ class _Section:
             return None
         relative = self.entry("TimeFormat") == "StartOfBlock" and looks_numeric(self.first_time)
         days = _number(self.entry("ExcelDateTime"), self.line)
-        return days * _DAY_S + (_number(self.first_time, self.line) if relative else 0)
+        return days * DAY_S + (_number(self.first_time, self.line) if relative else 0)
 
 
 def is_labchart(_path: Path, head: bytes) -> bool:

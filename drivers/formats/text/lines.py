@@ -1,7 +1,6 @@
 """Text files as lines, whatever their encoding, line ends and compression."""
 
 import codecs
-import gzip
 import io
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
@@ -12,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from drivers.formats.gzipped import open_unpacked
 from stream_core.errors import InputError
 
 MAX_LINE = 1 << 16
-GZIP_MARK = b"\x1f\x8b\x08"
 _PASSAGE_CHARACTERS = 1 << 17
 _PASSAGE_LINES = 1000
 _MARKS = (
@@ -65,9 +64,7 @@ Passages = Generator[Passage, None, None]
 
 def open_decoded(path: Path) -> io.TextIOWrapper:
     """Open a text file in its own encoding, through gzip if it is packed."""
-    with path.open("rb") as file:
-        is_packed = file.read(len(GZIP_MARK)) == GZIP_MARK
-    binary = gzip.GzipFile(path) if is_packed else path.open("rb")
+    binary = open_unpacked(path)
     encoding = find_encoding(binary.read(MAX_LINE))
     binary.seek(0)
     return io.TextIOWrapper(binary, encoding, errors="replace")

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
+from drivers.formats.gzipped import GZIP_MARK
 from drivers.formats.text.acqknowledge import is_acqknowledge, open_acqknowledge
 from drivers.formats.text.bids import is_bids, open_bids
 from drivers.formats.text.delimited import is_text, open_text
 from drivers.formats.text.labchart import is_labchart, open_labchart
 from drivers.formats.text.labview import is_labview, open_labview
-from drivers.formats.text.lines import GZIP_MARK
 from drivers.formats.text.opensignals import is_opensignals, open_opensignals
 from drivers.formats.text.packed import unpacked_head
 from drivers.formats.text.polar import is_polar, open_polar
@@ -39,6 +39,6 @@ def open_gzip(path: Path, hints: Hints) -> Recording:
     if not head:
         raise InputError("The file is empty once unpacked. Check that it was saved whole.")
     reader = next((reader for recognises, reader in TEXT_FORMATS if recognises(path, head)), None)
-    if reader is None or head.startswith(b"0       "):
-        raise InputError("Only text is read through gzip. Unpack the file with gunzip first.")
+    if reader is None:
+        raise InputError("Only text, EDF and XDF are read through gzip. Unpack the file with gunzip first.")
     return reader(path, hints)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from drivers.formats.text.titles import seconds_in
+from drivers.formats.time_units import seconds_in
 from stream_core.signals import MAX_RATE_HZ, MIN_RATE_HZ
 
 _UNIT = r"k?hz|k?sps|k?(?:samples|sa|s) ?(?:/|per) ?s(?:ec(?:ond)?)?|[muµμ]?s(?:ec(?:onds?)?)?|milliseconds?"

@@ -4,18 +4,11 @@ import re
 from collections.abc import Sequence
 
 from drivers.formats.text.cells import MISSING
+from drivers.formats.time_units import seconds_in
 from stream_core.units import STANDARD, standard_unit
 
 _WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _BRACKETED_UNIT = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
-_TIME_UNITS = (
-    (r"s|secs?|seconds?|sek(unden)?|secondes|segundos|с|秒", 1.0),  # noqa: RUF001
-    (r"ms|msecs?|milli(s|secs?|seconds?)|мс", 1e-3),
-    (r"[uµμ]s(ecs?)?|micro(s|secs?|seconds?)", 1e-6),
-    (r"ns(ecs?)?|nano(s|secs?|seconds?)", 1e-9),
-    (r"mins?|minutes?", 60.0),
-    (r"hrs|hours?", 3600.0),
-)
 _OTHER_UNITS = re.compile(
     r"[muµμ]?v|volts?|[°º][cf]|deg(rees)? ?[cf]|%(rh)?|a\.?u\.?|counts?|bpm|hz|fs|db|(hh:)?mm:ss\S*|newtons?|ppm",
     re.IGNORECASE,
@@ -36,10 +29,6 @@ _COUNTER = re.compile(
 def words_of(name: str) -> str:
     """The name in lower case with single spaces: "total time" for "TotalTime" and "total_time"."""
     return " ".join(re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).lower()
-
-
-def seconds_in(unit: str) -> float | None:
-    return next((factor for pattern, factor in _TIME_UNITS if re.fullmatch(pattern, unit, re.IGNORECASE)), None)
 
 
 def time_unit_s(name: str, unit: str) -> float | None:

@@ -19,6 +19,7 @@ from drivers.gaps import find_gaps
 from stream_core import InputError
 from tests.support.engine import physical
 from tests.support.needs import real_files
+from tests.support.xdf import write_xdf, xdf_stream
 
 NOON = np.datetime64("2026-01-02T12:00:00")
 
@@ -68,35 +69,6 @@ def test_tdms_after_a_loss_of_power(tmp_path, cut, tail, samples):
     path.write_bytes(path.read_bytes()[: -cut or None] + tail)
     recording = open_recording(path)
     assert (recording.tracks[0].samples, "cut short" in recording.notices[0]) == (samples, True)
-
-
-def chunk(tag, content):
-    return struct.pack("<BIH", 4, len(content) + 2, tag) + content
-
-
-def xdf_stream(number, name, rate, times, rows, kind="", channels=(), offset=0.0):
-    """Its chunks, as the XDF specification lays them out."""
-    is_text, key = isinstance(rows[0][0], str), struct.pack("<I", number)
-    described = "".join(f"<channel><label>{label}</label><unit>{unit}</unit></channel>" for label, unit in channels)
-    header = f"""<info><name>{name}</name><type>{kind}</type><channel_count>{len(rows[0])}</channel_count>
-        <nominal_srate>{rate}</nominal_srate><channel_format>{"string" if is_text else "double64"}</channel_format>
-        <desc><channels>{described}</channels></desc></info>"""
-    samples = [
-        struct.pack("<Bd", 8, t - offset)
-        + b"".join(bytes([1, len(v.encode())]) + v.encode() if is_text else struct.pack("<d", v) for v in row)
-        for t, row in zip(times, rows, strict=True)
-    ]
-    content = chunk(2, key + header.encode())
-    for start in range(0, len(samples), 100):
-        some = samples[start : start + 100]
-        content += chunk(3, key + struct.pack("<BI", 4, len(some)) + b"".join(some))
-        content += chunk(5, bytes.fromhex("43a546dccbf5410fb30ed5467383cbe4"))
-    return content + b"".join(chunk(4, key + struct.pack("<dd", t - offset, offset)) for t in (times[0], times[-1] + 5))
-
-
-def write_xdf(path, *streams):
-    path.write_bytes(b"XDF:" + chunk(1, b"<info><version>1.0</version></info>") + b"".join(streams))
-    return path
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -191,7 +163,7 @@ def test_a_pause_or_a_cut_in_compressed_sound(tmp_path):
 
 
 def test_sound_that_unpacks_absurdly_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr("drivers.formats.limits._ALWAYS_ALLOWED", 10**5)
+    monkeypatch.setattr("drivers.formats.limits._ALWAYS_ALLOWED_BYTES", 10**5)
     soundfile.write(tmp_path / "a.flac", np.zeros(10**6), 8000)
     for path in (tmp_path / "a.flac", write_media(tmp_path / "a.mka", "matroska", "flac", np.zeros((2, 10**6)))):
         with pytest.raises(InputError, match="claims or unpacks"):
