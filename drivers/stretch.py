@@ -11,7 +11,9 @@ from drivers.recording import Block, Recording, Track
 from drivers.visit import Visit
 from stream_core.errors import InputError
 from stream_core.events import Action, Event, Marker
+from stream_core.lung_tests.journal import DrugGiven, DrugUndone, Journal, MarkerSet, VerdictGiven, fold
 from stream_core.lung_tests.procedure import key_of
+from stream_core.subject import Subject
 
 # Offsets between streams are rounded to a nanosecond, so that streams which were in step stay exactly so.
 _SKEW_DIGITS = 9
@@ -122,7 +124,24 @@ def _visit(recording: Recording, zero: float, last: float) -> Visit | None:
     if recording.visit is None or recording.started is None:
         return None
     subject = msgspec.structs.replace(recording.visit.subject, code=_subject(recording, last))
-    return Visit(recording.visit.id, subject, recording.started + timedelta(seconds=zero))
+    began = recording.started + timedelta(seconds=zero)
+    return Visit(recording.visit.id, subject, began, journal=_journal(recording.visit, subject, zero, last))
+
+
+def _journal(visit: Visit, subject: Subject, zero: float, last: float) -> Journal:
+    """Return the visit's corrections, verdicts and drug on the stretch's clock, unless the drug came after it."""
+    shift_s = visit.offset_s + zero
+    doses = fold(subject, visit.journal.entries).doses
+    later = {name for name, dose in doses.items() if dose.given_t >= visit.offset_s + last}
+    entries = []
+    for entry in visit.journal.entries:
+        if isinstance(entry, DrugGiven):
+            entry = msgspec.structs.replace(entry, given_t=entry.given_t - shift_s)
+        elif isinstance(entry, VerdictGiven):
+            entry = msgspec.structs.replace(entry, trial=key_of(_seconds(entry.trial) - shift_s))
+        if not isinstance(entry, MarkerSet) and not (isinstance(entry, DrugGiven | DrugUndone) and entry.name in later):
+            entries.append(msgspec.structs.replace(entry, t=entry.t - shift_s))
+    return Journal(tuple(entries))
 
 
 def _happenings(recording: Recording, zero: float, last: float) -> Iterator[Event]:

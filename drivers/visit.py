@@ -5,7 +5,7 @@ from datetime import datetime
 
 import msgspec
 
-from stream_core.lung_tests.journal import Journal
+from stream_core.lung_tests.journal import Journal, SubjectCorrected, fold
 from stream_core.lung_tests.procedure import Procedure, ProcedureState
 from stream_core.lung_tests.registry import GUIDED_TESTS
 from stream_core.settings.analysis import Settings
@@ -38,6 +38,18 @@ class Visit(msgspec.Struct, frozen=True):
         return msgspec.structs.replace(
             self, subject=procedure.person, earlier=procedure.snapshot(), journal=procedure.journal
         )
+
+    def following(self, journal: Journal) -> "Visit":
+        """Return the visit with the entries of another copy of its journal, and with the subject as corrected."""
+        journal = self.journal.merged(journal.entries)
+        return msgspec.structs.replace(self, subject=fold(self.subject, journal.entries).subject, journal=journal)
+
+    def under_code(self, code: str) -> "Visit":
+        """Return the visit with another code for its subject, which overrules any correction in the journal."""
+        if code == self.subject.code:
+            return self
+        correction = SubjectCorrected(msgspec.structs.replace(self.subject, code=code), t=0.0)
+        return self.following(self.journal.appended(correction, secrets.token_hex(8)))
 
     def procedure(self, settings: Settings) -> Procedure:
         """Return the tests from before the recording, with the journal, ready to take the recording's events."""

@@ -33,7 +33,7 @@ from stream_core.engine.engine import Engine
 from stream_core.engine.state import EngineState
 from stream_core.errors import InputError
 from stream_core.events import Action, Alarm, AnalysisAction, Event, Measure
-from stream_core.lung_tests.registry import TEST_EVENTS
+from stream_core.lung_tests.registry import TEST_EVENTS, TRIAL_EVENTS
 from stream_core.pictures import Picture
 from stream_core.settings.analysis import LearntSettings
 from stream_core.signals import Frame
@@ -154,10 +154,13 @@ class EngineAnalyst(Analyst):
         self._show()
 
     def _end_visit(self, is_late: bool) -> None:
-        """The subject's alarms end. Their last breath is reported, unless the next subject's samples have come."""
+        """Clear the subject's alarms, and report their last breath unless the next subject's samples have come."""
         standing = self._engine.snapshot().alarms.standing
         last = [] if is_late else self._trial.merge(self._engine.finish(), [], is_last=True)
-        events: list[Event] = [event for event in last if not isinstance(event, Alarm)]
+        events: list[Event] = [event for event in last if not isinstance(event, (Alarm, *TRIAL_EVENTS))]
+        if any(isinstance(event, TRIAL_EVENTS) for event in last):
+            # It has been cut short. The action keeps a replay of the recording from finding it again.
+            events.append(Action(self._engine.now, "cancel_trial"))
         for alarm in (each.raised for each in standing):
             events.append(replace(alarm, t=self._acted_at, state="cleared", message=f"{alarm.message} (visit ended)"))
         self._start_engine(None)

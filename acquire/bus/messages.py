@@ -9,6 +9,7 @@ from drivers.live.timeline import Place
 from drivers.visit import Visit
 from stream_core.engine.state import EngineState
 from stream_core.events import Action, Alarm, AnalysisAction, Event
+from stream_core.lung_tests.journal import Journal
 from stream_core.lung_tests.spirometry.memory import BlowMemory
 from stream_core.pictures import Picture
 from stream_core.settings.analysis import LearntSettings
@@ -28,8 +29,12 @@ class Hello(msgspec.Struct, frozen=True, tag="hello"):
 
 
 class Ready(msgspec.Struct, frozen=True, tag="ready"):
+    """A process has joined the bus. `detail` is the recorder's file, or the dashboard's address."""
+
     name: str
     detail: str = ""
+    serial: int = 0
+    """Tells a recorder from the one that it has replaced."""
 
 
 class Start(msgspec.Struct, frozen=True, tag="start"):
@@ -112,6 +117,8 @@ class StateUpdate(msgspec.Struct, frozen=True, tag="state_update"):
 
 
 class HookState(msgspec.Struct, frozen=True, tag="hook_state"):
+    """What is wrong with the hook whose name is `subject`. The `problem` is None when it works again."""
+
     subject: str
     problem: str | None
 
@@ -138,10 +145,14 @@ class Health(msgspec.Struct, frozen=True, tag="health"):
 
 
 class Oscillation(msgspec.Struct, frozen=True, tag="oscillation"):
+    """The size of the forced oscillation, as measured at the mouth."""
+
     peak_to_peak_kpa: float
 
 
 class SourceStatus(msgspec.Struct, frozen=True):
+    """How a live source is doing. Rates are in Hz, and `lost` counts samples."""
+
     name: str
     state: Literal["connecting", "running", "lost"]
     rate: float
@@ -161,6 +172,8 @@ class Status(msgspec.Struct, frozen=True, tag="status"):
     """The name of the file that is being written."""
     recording_visit: int = 0
     """The number of that file's visit, which trails the present one for a moment."""
+    recording_since: float | None = None
+    """The time of that file's first sample, once it has one."""
     compiling: dict[str, CompilingState] = {}
     """The analysis processes that give no current results yet."""
 
@@ -236,6 +249,19 @@ class VisitSoFar(msgspec.Struct, frozen=True, tag="visit_so_far"):
     to: str
 
 
+class JournalUpdate(msgspec.Struct, frozen=True, tag="journal"):
+    """The whole journal of the visit of this number. It is sent at each entry, so that a lost message does no harm."""
+
+    visit: int
+    journal: Journal
+
+
+class FileBegun(msgspec.Struct, frozen=True, tag="file_begun"):
+    """The recorder has created a file for the visit of this number. It is sent once for each file."""
+
+    visit: int
+
+
 class FileOpened(msgspec.Struct, frozen=True, tag="file_opened"):
     """The recorder now writes to a file of another name, for the visit of this number."""
 
@@ -248,6 +274,20 @@ class Stored(msgspec.Struct, frozen=True, tag="stored"):
 
     file: str
     spans: dict[str, tuple[int, int, float]]
+    visit: int = 0
+    entries: int = 0
+    """How many entries of that visit's journal the file holds."""
+
+
+class RecordingFailed(msgspec.Struct, frozen=True, tag="recording_failed"):
+    """The recorder can write no more. `problem` completes a sentence that begins with the file.
+
+    The file's name holds a subject's code, so it is kept apart: an alarm may outlast the visit.
+    """
+
+    file: str
+    problem: str
+    cause: Literal["full", "deleted", "moved", "other"]
 
 
 class Gone(msgspec.Struct, frozen=True, tag="gone"):
@@ -261,12 +301,23 @@ class Command(msgspec.Struct, frozen=True, tag="command"):
 
     verb: Literal[
         "pause", "resume", "speed", "seek", "record", "stop_recording", "mark", "open", "pause_audio", "new_subject",
-        "resume_visit", AnalysisAction,
+        "resume_visit", "correct_visit", AnalysisAction,
     ]  # fmt: skip
     number: Annotated[float, msgspec.Meta(ge=0, le=1e9)] = 0.0
     text: Annotated[str, msgspec.Meta(max_length=MAX_TEXT)] = ""
     subject: Subject | None = None
     medication: Medication | None = None
+    id: Annotated[str, msgspec.Meta(max_length=64)] = ""
+    """With an id, the command gets an `Answer`, and is carried out once however often it comes."""
+    visit: int | None = None
+    """The number of the visit that it is meant for. It is refused if another has begun."""
+
+
+class Answer(msgspec.Struct, frozen=True, tag="answer"):
+    """The supervisor has accepted the command of this `id` and stored its entry, unless there is a `problem`."""
+
+    id: str
+    problem: str | None = None
 
 
 class EngineCommand(msgspec.Struct, frozen=True, tag="engine_command"):
@@ -291,4 +342,5 @@ Control = (
     Hello | Ready | Start | Batch | Progress | Done | Alive | Failure | StateUpdate | Health | Oscillation | Status
     | RestartAnalysis | Gone | Command | Transport | HookState | Undelivered | HookBacklog | Resend | Stored
     | RecordingStart | EngineCommand | VisitSoFar | FileOpened | Compiling | Preview | Recap | CaughtUp
+    | JournalUpdate | Answer | RecordingFailed | FileBegun
 )  # fmt: skip

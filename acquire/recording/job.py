@@ -15,10 +15,15 @@ MODULE = "acquire.recording.recorder"
 
 
 class Job(msgspec.Struct, frozen=True):
-    """`session` describes the session's start, and `visit` the present one.
+    """What to record, and where. `session` describes the session's start, and `visit` the present one.
 
-    The first file begins at `Start`; with `afresh`, at the next RestartAnalysis; and with `joins`, at once, in an
-    analysis that goes on undisturbed. `resumes`: after a full disk, a new recorder will be started.
+    The first file begins at `Start`, unless one of the first two attributes says otherwise.
+
+    Attributes:
+        awaits_restart: The operator has pressed Record. The file begins at the next `RestartAnalysis`.
+        analysis_under_way: This recorder succeeds another. The file begins at once, with what the engine holds.
+        is_live: After a full disk, a new recorder will be started.
+        serial: Counts the session's recorders.
     """
 
     bus: Addresses
@@ -26,6 +31,7 @@ class Job(msgspec.Struct, frozen=True):
     session: RecordingHeader
     visit: VisitChange
     sorter: VisitSorter
-    afresh: bool
-    joins: tuple[LearntSettings, EngineState | None] | None
-    resumes: bool
+    awaits_restart: bool
+    analysis_under_way: tuple[LearntSettings, EngineState | None] | None
+    is_live: bool
+    serial: int

@@ -20,10 +20,11 @@ class Backlog:
         self._undelivered: dict[Alarm, Undelivered] = {}
 
     def forget_test(self) -> None:
-        """Another visit has begun."""
+        """Forget the test, since another visit has begun."""
         self._test.clear()
 
-    def take(self, message: Message, now: float, of_this_visit: bool = True) -> list[Resend | HookBacklog]:
+    def take(self, message: Message, of_this_visit: bool) -> list[Resend | HookBacklog]:
+        """Take any message. Return what to send, if it says that the viewer or the hooks are ready."""
         if isinstance(message, TEST_EVENTS) and of_this_visit:
             self._test.append(message)
         elif isinstance(message, Alarm):

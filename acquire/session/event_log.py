@@ -14,11 +14,12 @@ from stream_core.errors import InputError
 from stream_core.events import Event
 
 NAME = "event log"
+_TURN_S = 0.1
 _EVENT_START = b'{"type":'
 
 
 class EventLog:
-    """Has a thread of its own, so that a slow disk delays nothing else. `failure` is set if writing stops."""
+    """Writes `path` on a thread, so that a slow disk delays nothing else. `failure` is set if writing stops."""
 
     def __init__(self, path: Path, addresses: Addresses) -> None:
         self.failure: InputError | None = None
@@ -38,6 +39,7 @@ class EventLog:
         self._thread.start()
 
     def close(self) -> None:
+        """Write the events that are under way, and close the file."""
         self._stop.set()
         self._thread.join(5)
 
@@ -45,8 +47,12 @@ class EventLog:
         with Connection(addresses, (*get_args(Event), Progress)).join(self._stop) as bus:
             bus.send(Ready(NAME))
             try:
-                while not self._stop.is_set():
-                    message = bus.receive(0.1)
+                # The supervisor's last events are still on their way when it asks for the stop.
+                while True:
+                    was_stopping = self._stop.is_set()
+                    message = bus.receive(_TURN_S)
+                    if message is None and was_stopping:
+                        break
                     if isinstance(message, Event):
                         self._file.write(msgspec.json.encode(message) + b"\n")
                     elif isinstance(message, Progress):

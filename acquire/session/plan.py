@@ -11,7 +11,7 @@ from acquire.bus.wire import Message
 from acquire.hooks.tables import Hooks
 from acquire.outlet.layout import OutletPlan
 from acquire.processes.process import Child
-from acquire.recording.control import RecordingPlan
+from acquire.recording.plan import RecordingPlan
 from acquire.session.feed import Feed
 from acquire.visits.sorting import VisitSorter
 from stream_core.engine.state import EngineState

@@ -21,21 +21,31 @@ class TechnicalAlarms:
 
     @property
     def standing(self) -> tuple[Alarm, ...]:
-        """The most pressing first."""
+        """All alarms that stand, the most pressing first."""
         return tuple(
             sorted(self._standing.values(), key=lambda a: (a.state != "raised", _ORDER.index(a.priority), -a.t))
         )
 
     def update(self, t: float, subject: str, code: str, problem: str | None, priority: Priority = "high") -> None:
-        """`problem` is None while all is well."""
+        """Raise or clear the alarm `code` about a source, process or hook. `problem` is None while all is well."""
         if problem is None:
             self.registry.end(f"{code}:{subject}", "", t)
         else:
             alarm = Alarm(t, subject, "technical", "raised", priority, f"{subject}: {problem}", code)
             self.registry.begin(f"{code}:{subject}", "", alarm)
 
+    def latch(self, t: float, subject: str, code: str, problem: str) -> None:
+        """Raise an alarm about a loss that is over. It stands until the operator acknowledges it."""
+        key = f"{code}:{subject}"
+        if (standing := self.registry.standing.get(key)) is not None:
+            # The later loss may be of another kind, and must be read too.
+            self.registry.acknowledge(standing.raised.id, t)
+        alarm = Alarm(t, subject, "technical", "raised", "high", f"{subject}: {problem}", code)
+        self.registry.begin(key, "", alarm, latches=True)
+        self.registry.end(key, "", t)
+
     def saw(self, alarm: Alarm) -> None:
-        """An alarm on the bus, the engine's or our own."""
+        """Take an alarm from the bus, the engine's or our own, into the list of those that stand."""
         if alarm.state == "cleared":
             self._standing.pop(alarm.id, None)
         else:
@@ -43,7 +53,7 @@ class TechnicalAlarms:
 
 
 class TransientAlarms:
-    """What goes wrong for a moment only, and of which the operator should still be told."""
+    """Low alarms that clear after 10 s, for what goes wrong for a moment only."""
 
     def __init__(self, faults: TechnicalAlarms) -> None:
         self._alarms = faults
@@ -52,7 +62,7 @@ class TransientAlarms:
         self._shown: dict[tuple[str, str], float] = {}
 
     def count_malformed(self, total: int, t: float, now: float) -> None:
-        """`total` is the engine's count, which starts again with each new engine."""
+        """Tell of malformed frames if the engine's `total` has grown. Each new engine counts from 0."""
         if total > self._malformed:
             self.tell(
                 "bus", "malformed", "malformed frames are being dropped. Check what else sends to the bus.", t, now
@@ -60,10 +70,12 @@ class TransientAlarms:
         self._malformed = total
 
     def held_up(self, seconds: float, t: float, now: float) -> None:
+        """Tell that the supervisor stood still, if that was for long."""
         if seconds > _LONG_HOLD_S:
             self.tell("session", "held_up", f"it stood still for {seconds:.0f} s, and is catching up.", t, now)
 
     def poll(self, t: float, now: float) -> None:
+        """Notice a jump of the computer's clock, and clear the alarms that have been shown long enough."""
         before = self._clock_offset
         self._clock_offset = time.time() - time.monotonic()
         if abs(step := self._clock_offset - before) > _CLOCK_STEP_S:
@@ -74,5 +86,6 @@ class TransientAlarms:
             self._alarms.update(t, *key, None)
 
     def tell(self, subject: str, code: str, problem: str, t: float, now: float) -> None:
+        """Raise an alarm, or keep it up if it stands."""
         self._shown[subject, code] = now + _SHOWN_S
         self._alarms.update(t, subject, code, problem, "low")

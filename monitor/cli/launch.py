@@ -21,7 +21,7 @@ from acquire.log_file import hide_in_log
 from acquire.outlet.layout import OutletPlan
 from acquire.processes.process import Child
 from acquire.recording import job as recorder_job
-from acquire.recording.control import RecordingPlan
+from acquire.recording.plan import RecordingPlan
 from acquire.session.feed import ChildFailed, Feed
 from acquire.session.plan import SessionPlan
 from acquire.session.supervisor import run_session
@@ -71,7 +71,7 @@ def launch(
     visit = Visit.new(Subject(printable(flags.subject)))
     if replayed:
         # Under an id of its own, or a recording of the replay would count as more of the same visit.
-        visit = replace(replayed, id=visit.id, subject=replace(replayed.subject, code=visit.subject.code))
+        visit = replace(replayed, id=visit.id).under_code(visit.subject.code)
     description = schema.RecordingHeader(
         software=f"fractalung {version('fractalung')}",
         started=datetime.now().astimezone(),

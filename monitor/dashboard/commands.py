@@ -16,12 +16,13 @@ from stream_core.errors import InputError
 
 _MOST_LISTED = 500
 _MAX_BODY = 1 << 13
+_ANSWER_S = 10.0
 
 
 def add_command_routes(
     server: flask.Flask, state: DashboardState, session: str, commands: "queue.Queue[Command]"
 ) -> None:
-    """Add `/_command`, which checks a command and queues it, and `/_recordings`."""
+    """Add `/_command`, which checks a command and has it carried out, and `/_recordings`."""
     controls = state.info.controls
     folder = None if controls.folder is None else Path(os.fsdecode(controls.folder))
 
@@ -54,12 +55,33 @@ def add_command_routes(
                 _check_opens(folder, wish.text, recordings())
             for panel in state.panels:
                 panel.check(wish)
-            commands.put_nowait(wish)
+            visit = flask.request.headers.get("X-Visit")
+            carry_out(wish if visit is None else msgspec.structs.replace(wish, visit=int(visit)), state, commands)
         except (InputError, msgspec.MsgspecError, UnicodeError) as error:
             return answer(400, str(error))
         except queue.Full:
             return answer(503, "The session is busy. Try again.")
+        except TimeoutError as error:
+            return answer(504, str(error))
         return answer(202, "")
+
+
+def carry_out(command: Command, state: DashboardState, commands: "queue.Queue[Command]") -> None:
+    """Send a command to the supervisor, and wait until it is accepted and stored. `state.lock` must not be held.
+
+    Raises InputError with the reason for a refusal, queue.Full, or TimeoutError.
+    """
+    command = msgspec.structs.replace(command, id=command.id or secrets.token_hex(8))
+    commands.put_nowait(command)
+    # These only steer a replay, and "open" ends this process.
+    if command.verb in ("open", "pause", "resume", "speed", "seek"):
+        return
+    with state.lock:
+        given = state.lock.wait_for(lambda: state.answers.get(command.id), _ANSWER_S)
+    if given is None:
+        raise TimeoutError("The session has not answered yet. See whether it was done before you try again.")
+    if given.problem:
+        raise InputError(given.problem)
 
 
 def _check_opens(folder: Path, name: str, listed: list[str]) -> None:

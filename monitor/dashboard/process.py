@@ -7,10 +7,12 @@ from typing import get_args
 
 from acquire.bus.connection import Connection
 from acquire.bus.messages import (
+    Answer,
     Batch,
     CaughtUp,
     Command,
     EngineCommand,
+    JournalUpdate,
     Preview,
     Progress,
     Ready,
@@ -48,6 +50,8 @@ _FOLLOWED = (
     EngineCommand,
     StateUpdate,
     VisitSoFar,
+    JournalUpdate,
+    Answer,
     Preview,
     Recap,
     CaughtUp,

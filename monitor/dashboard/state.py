@@ -1,5 +1,6 @@
 """What the dashboard remembers of a run, so that a page can be opened at any time, and the panels that show it."""
 
+import math
 import os
 import threading
 from collections import defaultdict
@@ -10,12 +11,15 @@ from pathlib import Path
 from typing import Any, Literal, get_args
 
 import flask
+import msgspec
 from dash.development.base_component import Component
 
 from acquire.bus.messages import (
     ENGINE,
+    Answer,
     Batch,
     Command,
+    JournalUpdate,
     Preview,
     Progress,
     Recap,
@@ -35,6 +39,7 @@ from monitor.lung_tests.view import View
 from monitor.report.page import render_report
 from monitor.results.result import AnalysisResult
 from stream_core.events import Event, Gap
+from stream_core.lung_tests.journal import Journal
 from stream_core.pictures import LoopPicture, MethodPicture
 from stream_core.results.findings import Findings
 from stream_core.results.summary import Summary
@@ -44,6 +49,7 @@ SILENCE_S = 1.2
 # Of each value, for the report. Few, so that memory stops growing early in a long run.
 _VALUES_KEPT = 2000
 _REPORT_WAITS_S = 10.0
+_ANSWERS_KEPT = 256
 
 # "left", "plots" and "right" stand side by side. One of the "views" can take their place.
 Layout = dict[Literal["top", "left", "plots", "right", "views", "bottom"], Component]
@@ -104,7 +110,11 @@ class DashboardState:
         self.folders = [Path(os.fsdecode(folder)) for folder in job.folders]
         self.visit = job.visit.visit
         self._sorter = job.sorter
-        self.procedure = self.visit.procedure(job.session.settings)
+        self.answers: dict[str, Answer] = {}
+        # A replay shows each entry of the recording's journal when it gets there.
+        self._entries_ahead = Journal() if info.controls.record else self.visit.journal
+        shown = self.visit if info.controls.record else msgspec.structs.replace(self.visit, journal=Journal())
+        self.procedure = shown.procedure(job.session.settings)
         self.streams = {stream.name: stream for stream in info.streams}
         self.status = Status(())
         self.seeks = SeekFollower()
@@ -159,9 +169,18 @@ class DashboardState:
     def _begin_visit(self, change: VisitChange) -> None:
         self._sorter.current = change.number
         self.visit = change.visit
-        self.procedure.begin(change.visit.subject, change.visit.offset_s)
-        self.procedure.recall(change.visit.earlier)
+        change.visit.load_into(self.procedure)
         self._reset()
+
+    def _follow_journal(self, number: int, journal: Journal) -> None:
+        if number == self._sorter.current and self.info.controls.record:
+            self.procedure.follow(journal)
+
+    def _reach_entries(self, batch: Batch) -> None:
+        t = math.inf if batch.last else batch.t + self.visit.offset_s
+        reached, self._entries_ahead = self._entries_ahead.split_at(t)
+        if reached.entries:
+            self.procedure.follow(reached)
 
     def _rewind(self) -> None:
         self._reached = dict.fromkeys(self.streams, 0.0)
@@ -194,6 +213,13 @@ class DashboardState:
         elif isinstance(message, VisitSoFar) and message.to == NAME:
             if message.change.number > self._sorter.current:
                 self._begin_visit(message.change)
+            self._follow_journal(message.change.number, message.change.visit.journal)
+        elif isinstance(message, JournalUpdate):
+            self._follow_journal(message.visit, message.journal)
+        elif isinstance(message, Answer):
+            self.answers[message.id] = message
+            if len(self.answers) > _ANSWERS_KEPT:
+                del self.answers[next(iter(self.answers))]
         elif self._sorter.visit_of(message) == self._sorter.current:
             self._take_own(message.event if isinstance(message, Resend) and message.to == NAME else message, now)
 
@@ -234,6 +260,7 @@ class DashboardState:
             self._engine_at = now
             self.malformed = message.malformed
             self._ended = message.batch.last
+            self._reach_entries(message.batch)
         for panel in self._followers[type(message)]:
             panel.take(message, now)
 

@@ -21,6 +21,7 @@ class _Listing(msgspec.Struct, frozen=True, tag="listing"):
 class _Report(msgspec.Struct, frozen=True, tag="report"):
     paths: list[bytes]
     present: Visit | None
+    being_written: str | None
 
 
 def read_entries(paths: list[bytes]) -> list[Entry | str]:
@@ -28,9 +29,9 @@ def read_entries(paths: list[bytes]) -> list[Entry | str]:
     return msgspec.json.decode(_ask(_Listing(paths)), type=list[Entry | str]) if paths else []
 
 
-def read_report(paths: list[bytes], present: Visit | None) -> str:
+def read_report(paths: list[bytes], present: Visit | None, being_written: str | None = None) -> str:
     """See `stored_report`."""
-    return _ask(_Report(paths, present)).decode()
+    return _ask(_Report(paths, present, being_written)).decode()
 
 
 def _ask(request: _Listing | _Report) -> bytes:
@@ -60,7 +61,7 @@ def _answer(request: _Listing | _Report) -> bytes:
         return msgspec.json.encode([_entry_or_reason(path) for path in paths])
     from monitor.visits.report import stored_report  # It loads the engine, which a listing does not need.
 
-    return stored_report(paths, request.present).encode()
+    return stored_report(paths, request.present, request.being_written).encode()
 
 
 if __name__ == "__main__":

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from acquire.visits.stored import procedure_at_end
-from drivers.formats.mcap.reading import read_outline
+from acquire.visits.stored import listed_name, procedure_at_end
+from drivers.formats.mcap.reading import NOT_CLOSED, read_outline
 from drivers.formats.opening import open_recording
 from drivers.recording import Recording
 from drivers.visit import Visit
@@ -14,7 +14,8 @@ from monitor.report.page import render_report
 from monitor.results.result import AnalysisResult
 from stream_core.engine.engine import Engine
 from stream_core.errors import InputError
-from stream_core.events import Alarm, Event, Gap, Metric
+from stream_core.events import Alarm, Event, Gap, Marker, Metric
+from stream_core.lung_tests.procedure import key_of
 from stream_core.processing.plan import Analysis
 from stream_core.results.findings import Findings
 from stream_core.results.summary import Summary
@@ -22,8 +23,11 @@ from stream_core.results.summary import Summary
 _VALUES_KEPT = 100_000
 
 
-def stored_report(paths: Sequence[Path], present: Visit | None = None) -> str:
-    """`paths` are the visit's recordings, in order. `present` holds all its tests, if it is still going on."""
+def stored_report(paths: Sequence[Path], present: Visit | None = None, being_written: str | None = None) -> str:
+    """Return the report of a visit whose recordings are the `paths`, in order.
+
+    If the visit is still going on, `present` holds all its tests, and `being_written` names its open recording.
+    """
     parts: dict[Path, Recording] = {}
     notices = []
     for path in paths:
@@ -35,18 +39,29 @@ def stored_report(paths: Sequence[Path], present: Visit | None = None) -> str:
         raise InputError(" ".join(notices) or "This visit has no recording.")
     last = list(parts.values())[-1]
     analysis = Engine(last.streams, last.settings).describe()
-    summary = Summary(_VALUES_KEPT)
-    for event in _events(list(parts.values()), analysis):
-        summary.take(event)
 
     # Each recording repeats the tests before it, so the earlier ones only add what a later one may have missed.
     *earlier, latest = parts
     procedure = present.procedure(last.settings) if present else procedure_at_end(read_outline(latest))
     for path in reversed(earlier):
-        tests = procedure_at_end(read_outline(path)).snapshot()
-        procedure.recall(replace(tests, bronchodilator=procedure.bronchodilator))
+        before = procedure_at_end(read_outline(path))
+        procedure.recall(replace(before.snapshot(), bronchodilator=procedure.bronchodilator))
+        procedure.follow(before.journal)
 
-    notices += [f"{path.name}: {notice}" for path, part in parts.items() for notice in (*part.notices, *part.damage)]
+    summary = Summary(_VALUES_KEPT)
+    # A marker that was set between two recordings is only in the journal.
+    unrecorded = {(key_of(entry.t), entry.text): entry for entry in procedure.state.markers}
+    for event in _events(list(parts.values()), analysis):
+        summary.take(event)
+        if isinstance(event, Marker):
+            unrecorded.pop((key_of(event.t), event.text), None)
+    for entry in unrecorded.values():
+        summary.take(Marker(entry.t, entry.text))
+
+    for path, part in parts.items():
+        is_open = listed_name(path) == being_written
+        told = [notice for notice in (*part.notices, *part.damage) if not (is_open and notice == NOT_CLOSED)]
+        notices += [f"{path.name}: {notice}" for notice in told]
     result = AnalysisResult(
         title=", ".join(path.name for path in parts),
         simulated=last.simulated,
@@ -59,7 +74,7 @@ def stored_report(paths: Sequence[Path], present: Visit | None = None) -> str:
 
 
 def _events(parts: Sequence[Recording], analysis: Analysis) -> Iterator[Event]:
-    """On the visit's clock."""
+    """Yield the events that the recordings hold, on the visit's clock."""
     alarms: set[Alarm] = set()
     for part in parts:
         offset_s = part.visit.offset_s if part.visit else 0.0

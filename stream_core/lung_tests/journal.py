@@ -3,7 +3,8 @@
 Entries are only ever added. A later entry about the same thing (the subject, one dose, one trial) overrules an earlier
 one, so every correction is just a further entry. All times are seconds on the visit's clock.
 
-To add a kind of entry, write its class, list it in `JournalEntry`, and give it a case in `fold`.
+To add a kind of entry, write its class, list it in `JournalEntry`, and give it a case in `fold`. The command that
+makes it gets a case in `acquire/visits/entries.py`.
 """
 
 from collections.abc import Iterable
@@ -84,6 +85,12 @@ class Journal(msgspec.Struct, frozen=True):
         """Return the journal with the entries of another copy of it. Each counts once, in whatever order they come."""
         by_id = {entry.id: entry for entry in (*entries, *self.entries)}
         return Journal(tuple(sorted(by_id.values(), key=lambda entry: (entry.number, entry.entered, entry.id))))
+
+    def split_at(self, t: float) -> tuple["Journal", "Journal"]:
+        """Return what a replay shows by the time `t`, and the rest. A corrected subject holds from the start."""
+        shown = tuple(entry for entry in self.entries if entry.t <= t or isinstance(entry, SubjectCorrected))
+        shown_ids = {entry.id for entry in shown}
+        return Journal(shown), Journal(tuple(entry for entry in self.entries if entry.id not in shown_ids))
 
 
 @dataclass(slots=True)

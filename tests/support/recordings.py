@@ -8,6 +8,7 @@ from stream_core import Settings
 from tests.support.needs import ROOT
 
 VERSION_1 = ROOT / "tests" / "fixtures" / "simulated_v1.mcap"
+VERSION_2 = ROOT / "tests" / "fixtures" / "simulated_v2.mcap"
 
 
 def write_recording(path, recording, events=(), engine=None, **session):

@@ -112,7 +112,7 @@ def test_a_live_run_stopped_by_ctrl_c_replays_with_the_same_events_on_both_syste
             stop_with_ctrl_c(run)
     assert "Fault" not in "".join(run.said)
     assert not read_events(live, "gap")
-    (path,) = Path("recordings").iterdir()
+    (path,) = Path("recordings").glob("*.mcap")
     recording = open_recording(path)
     assert (recording.notices, recording.subject) == ((), "Zoë")
     assert read_events(live, "breath")[3]["values"]["rate_per_min"] == pytest.approx(20, abs=0.5)

@@ -14,6 +14,7 @@ import msgspec
 from msgspec.structs import replace
 
 from drivers.formats.mcap import chunks, schema
+from drivers.journal_file import journal_path, read_journal
 from drivers.kinds import Hints
 from drivers.naming import naming
 from drivers.recording import Block, Recording, Track
@@ -27,10 +28,13 @@ from stream_core.subject import Subject
 # A file up to this size is checked whole on opening; a larger one as it is read.
 _CHECKED_WHOLE_BYTES = 1 << 25
 _CHUNKS_KEPT = 16
+_MOST_DAMAGE_NOTICES = 10
 _EVENTS = msgspec.json.Decoder(Event)
+NOT_CLOSED = "The recording was not closed, or its end is cut off. All that is intact is used."
 
 
 def is_mcap(path: Path, head: bytes) -> bool:
+    """Whether a file that begins with the bytes `head` is to be opened as a recording."""
     return head.startswith(chunks.MAGIC) or path.suffix.lower() == ".mcap"
 
 
@@ -46,14 +50,15 @@ class Outline:
 
 
 def read_outline(path: Path) -> Outline:
-    """Quick for a file that was closed. Raises InputError if it cannot be read."""
+    """Read a recording's outline, which is quick if it was closed. Raises InputError if it cannot be read."""
     with naming(path.name), path.open("rb") as file:
-        session, contents, _ = _read(file, [], True)
+        session, contents, _ = _read(file, [], quick=True)
         if session.format_version == 1 and _has_trials(contents):
-            session, contents, _ = _read(file, [], False)
+            session, contents, _ = _read(file, [], quick=False)
+        visit = _with_later_entries(_visit(session, contents), path, [])
     start = min(extent.start_s for extent in contents.extents.values())
     end = max(extent.end_s for extent in contents.extents.values())
-    return Outline(session, _visit(session, contents), start, end, contents.happenings)
+    return Outline(session, visit, start, end, contents.happenings)
 
 
 def _has_trials(contents: schema.Contents) -> bool:
@@ -63,11 +68,11 @@ def _has_trials(contents: schema.Contents) -> bool:
 def _read(
     file: BinaryIO, notices: list[str], quick: bool
 ) -> tuple[schema.RecordingHeader, schema.Contents, list[chunks.Entry]]:
-    """If `quick`, the end of a closed file is trusted for the rest."""
+    """Read a file's description, contents and index. If `quick`, the end of a closed file is trusted for the rest."""
     with _understood():
         index = chunks.read_index(file)
         if not index:
-            notices.append("The recording was not closed, or its end is cut off. All that is intact is used.")
+            notices.append(NOT_CLOSED)
         last_chunk = chunks.read_chunk(file, index[-1].offset) if index and quick else None
         last = {each.channel: each.data for each in last_chunk or []}
         if index and schema.SESSION in last and schema.CONTENTS in last:
@@ -90,7 +95,15 @@ def _visit(session: schema.RecordingHeader, contents: schema.Contents) -> Visit:
     return Visit(began.isoformat(), Subject([session.subject, *codes][-1]), began)
 
 
+def _with_later_entries(visit: Visit, path: Path, notices: list[str]) -> Visit:
+    """Return the visit with what was entered after the recording at `path` had been closed."""
+    later, damage = read_journal(journal_path(path.parent, visit.id))
+    notices += damage
+    return visit.following(later)
+
+
 def open_mcap(path: Path, hints: Hints) -> Recording:
+    """Open a recording, with the journal that lies beside it. Raises InputError if it has no intact samples."""
     notices: list[str] = []
     with path.open("rb") as file:
         quick = not hints.verify and path.stat().st_size > _CHECKED_WHOLE_BYTES
@@ -98,7 +111,7 @@ def open_mcap(path: Path, hints: Hints) -> Recording:
     if session.joined_late:
         notices.append("The analysis began before this file did, so the windows of a replay differ from the live ones.")
 
-    visit = _visit(session, contents)
+    visit = _with_later_entries(_visit(session, contents), path, notices)
     not_passed_on = (Marker, Alarm, Baseline, TRIAL_EVENTS)
     store = _Store(path, session, index)
     tracks = []
@@ -129,6 +142,7 @@ def open_mcap(path: Path, hints: Hints) -> Recording:
 
 @contextmanager
 def _understood() -> Iterator[None]:
+    """Turn any error of decoding into an InputError."""
     try:
         yield
     except InputError:
@@ -149,20 +163,21 @@ def _session(data: memoryview) -> schema.RecordingHeader:
 
 
 def _survey(file: BinaryIO, notices: list[str]) -> tuple[schema.RecordingHeader, schema.Contents, list[chunks.Entry]]:
+    """Like `_read`, by a pass over every intact chunk. Damage is added to the `notices`."""
     described = (each.data for _, messages in chunks.scan(file) for each in messages if each.channel == schema.SESSION)
     if (description := next(described, None)) is None:
         raise InputError("No intact part of a Fractalung recording was found in this file.")
     session = _session(description)
     contents = schema.Contents()
     index = []
-    due = 0
+    next_sequence = 0
     reached = 0.0
     holes = []
     for offset, messages in chunks.scan(file):
-        if messages and messages[0].sequence != due:
+        if messages and messages[0].sequence != next_sequence:
             holes.append(reached)
         for channel, sequence, _, data in messages:
-            due = (sequence + 1) % 2**32
+            next_sequence = (sequence + 1) % 2**32
             position = channel - schema.FIRST_STREAM
             if channel == schema.EVENTS:
                 contents.add_event(_EVENTS.decode(data))
@@ -176,17 +191,19 @@ def _survey(file: BinaryIO, notices: list[str]) -> tuple[schema.RecordingHeader,
         index.append(chunks.Entry(offset, max((each.time_ns for each in messages), default=0)))
     if not notices and not any(each.channel == schema.CONTENTS for each in messages):
         holes.append(reached)
-    notices += [_damage_notice(t) for t in holes[:10]] + [f"There are {len(holes)} damaged parts in all."] * (
-        len(holes) > 10
-    )
+    notices += [_damage_notice(t) for t in holes[:_MOST_DAMAGE_NOTICES]]
+    if len(holes) > _MOST_DAMAGE_NOTICES:
+        notices.append(f"There are {len(holes)} damaged parts in all.")
     return session, contents, index
 
 
 def _corrected(before: schema.RecordingHeader, later: schema.RecordingHeader) -> schema.RecordingHeader:
-    """Most copies of the description leave out the visit's earlier tests."""
-    if before.visit and later.visit and later.visit.earlier == ProcedureState():
-        return replace(later, visit=replace(later.visit, earlier=before.visit.earlier))
-    return later
+    """Return the later description, with the earlier tests and journal entries that most copies leave out."""
+    if before.visit is None or later.visit is None:
+        return later
+    earlier = before.visit.earlier if later.visit.earlier == ProcedureState() else later.visit.earlier
+    journal = before.visit.journal.merged(later.visit.journal.entries)
+    return replace(later, visit=replace(later.visit, earlier=earlier, journal=journal))
 
 
 def _damage_notice(t: float) -> str:
@@ -194,6 +211,8 @@ def _damage_notice(t: float) -> str:
 
 
 class _Store:
+    """Reads a file's samples and events on demand. `damage` gets a notice for each bad chunk that is met."""
+
     def __init__(self, path: Path, session: schema.RecordingHeader, index: list[chunks.Entry]) -> None:
         self.damage: list[str] = []
         self._path = path

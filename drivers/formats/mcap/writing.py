@@ -7,6 +7,7 @@ from functools import partial
 from itertools import count
 from pathlib import Path
 from types import SimpleNamespace
+from typing import Literal
 
 import mcap.writer
 import msgspec
@@ -18,11 +19,14 @@ from drivers.formats.mcap import schema
 from drivers.formats.mcap.index_spool import IndexSpool
 from drivers.recording import Block
 from stream_core.events import Event
+from stream_core.lung_tests.journal import Journal
 from stream_core.lung_tests.procedure import ProcedureState
 from stream_core.signals import Frame, joined
 
 # The description is repeated, so that damage to its first copy does not cost the whole file.
 _REPEAT_AFTER_FLUSHES = 8
+# Each repeat holds the latest entries of the journal, so that damage to one chunk costs no entry.
+_ENTRIES_REPEATED = 32
 # Between two flushes, a fast replay would bring as much as the machine's speed allows.
 _MOST_HELD_BYTES = 1 << 20
 # The library has no setting for the level. Level 1 takes under a third of the time of its 3, for 2.5% more bytes.
@@ -65,6 +69,16 @@ class RecordingWriter:
         self.session = session
         self._add(schema.SESSION, self._t, schema.encode_header(session))
 
+    def add_journal(self, journal: Journal) -> None:
+        """Store the entries of the visit's journal that the file lacks, and the subject as they leave it."""
+        if (visit := self.session.visit) is None:
+            return
+        known = {entry.id for entry in visit.journal.entries}
+        if new := tuple(entry for entry in journal.entries if entry.id not in known):
+            visit = visit.following(journal)
+            self.session = replace(self.session, subject=visit.subject.code, visit=visit)
+            self._add(schema.SESSION, self._t, schema.encode_header(_abridged(self.session, Journal(new))))
+
     def add_frame(self, frame: Frame) -> None:
         """Like the engine, it takes no frame of another stream, and none that repeats samples."""
         position = self._positions.get(frame.stream.name)
@@ -78,6 +92,7 @@ class RecordingWriter:
             self._held_bytes += frame.samples.nbytes
 
     def add_event(self, event: Event) -> None:
+        """Store an event with the next flush."""
         self._contents.add_event(event)
         self._add(schema.EVENTS, event.t, msgspec.json.encode(event))
 
@@ -97,11 +112,18 @@ class RecordingWriter:
         if frames and (self._flushes == 1 or self._flushes % _REPEAT_AFTER_FLUSHES == 0):
             repeated = self.session
             if self._flushes > 1 and repeated.visit:
-                # The earlier trials, with their curves, could take more room than the samples.
-                repeated = replace(repeated, visit=replace(repeated.visit, earlier=ProcedureState()))
+                repeated = _abridged(repeated, Journal(repeated.visit.journal.entries[-_ENTRIES_REPEATED:]))
             self._add(schema.SESSION, self._t, schema.encode_header(repeated))
         self._writer.flush()  # type: ignore[no-untyped-call]
         self._file.flush()
+
+    def whereabouts(self) -> Literal["in_place", "moved", "deleted"]:
+        """Tell whether the file is still at its path. POSIX lets one write on into a file that has been deleted."""
+        status = os.fstat(self._file.fileno())
+        # Only its absence is trusted: on some file systems, a file's number and count of links mean nothing.
+        if os.path.lexists(self.path):
+            return "in_place"
+        return "moved" if status.st_nlink else "deleted"
 
     def sync(self) -> None:
         """Have what was flushed put on the disk. It may be called from another thread."""
@@ -117,7 +139,7 @@ class RecordingWriter:
             self._file.flush()
             self.sync()
         if not self._contents.extents:
-            self.path.unlink()
+            self.path.unlink(missing_ok=True)
 
     def abandon(self) -> None:
         """Close a file that can take no more. It opens as an unfinished one."""
@@ -128,3 +150,13 @@ class RecordingWriter:
     def _add(self, channel: int, t: float, data: bytes) -> None:
         time_ns = max(0, self._epoch_ns + round(min(t, 1e9) * 1e9))
         self._writer.add_message(channel, time_ns, data, time_ns, next(self._sequence) % 2**32)
+
+
+def _abridged(session: schema.RecordingHeader, journal: Journal) -> schema.RecordingHeader:
+    """Return the description with only this part of the journal, and without the earlier trials.
+
+    Those, with their curves, could take more room than the samples.
+    """
+    if session.visit is None:
+        return session
+    return replace(session, visit=replace(session.visit, earlier=ProcedureState(), journal=journal))

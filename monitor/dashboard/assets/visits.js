@@ -35,11 +35,12 @@ export async function fetchVisits(find) {
 export const resume = async (visit) =>
   (await refusal("resume_visit", { text: visit.recording })) ?? (await refusal("record", {}, null));
 
-function visitRow(visit, complain) {
+function visitRow(visit, complain, correct) {
   const link = (label, address) => make("a", { href: address, target: "_blank" }, label);
   const actions = [link("Report", `/report.html?recording=${encodeURIComponent(visit.recording)}`)];
   actions.push(link("Review", `/review?recording=${encodeURIComponent(visit.recording)}`));
   if (visit.code) actions.push(link("Trend", `/trend.html?subject=${encodeURIComponent(visit.code)}`));
+  if (run.setup.subject.controls.record) actions.push(button("Correct", () => correct(visit)));
   if (visit.is_present) actions.push(make("span", {}, "present"));
   else if (run.setup.subject.controls.record) actions.push(button("Resume", async () => complain(await resume(visit))));
   const details = [...subjectWords(visit.subject), visit.simulated && "simulated"].filter(Boolean).join(" · ");
@@ -54,7 +55,7 @@ function visitRow(visit, complain) {
   return make("tr", {}, ...cells.map((cell) => make("td", {}, cell)));
 }
 
-export function showVisits() {
+export function showVisits(correct) {
   const search = make("input", {
     type: "search",
     placeholder: "Find a code or date",
@@ -78,7 +79,7 @@ export function showVisits() {
       ...["Subject", "Date", "Trials", "Bronchodilator", ""].map((text) => make("th", {}, text)),
     );
     table.replaceChildren(
-      ...(found.visits.length ? [headings, ...found.visits.map((visit) => visitRow(visit, complain))] : []),
+      ...(found.visits.length ? [headings, ...found.visits.map((visit) => visitRow(visit, complain, correct))] : []),
     );
     note.textContent = found.more
       ? `${found.more} older visits are not shown. Search for them.`

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from datetime import datetime
 from pathlib import Path
 
 import flask
@@ -18,6 +19,7 @@ from monitor.dashboard.access import answer
 from monitor.dashboard.cursor import PageCursor
 from monitor.dashboard.review_launcher import Launcher
 from monitor.dashboard.state import DashboardState, Fields, Layout, Panel
+from monitor.visits.codes import code_warning
 from monitor.visits.index import VisitIndex
 from monitor.visits.reader import read_report
 from monitor.visits.trend import render_trend
@@ -53,6 +55,8 @@ class VisitPanel(Panel):
             "subject": procedure.person,
             "date": f"{self.state.date:%Y-%m-%d %H:%M}" if self.state.date else "",
             "resumed": visit.resumed,
+            # The page may be on a tablet whose clock differs, and a drug's time decides the stage of trials.
+            "time_of_day": f"{datetime.now():%H:%M}",
             "bronchodilator": procedure.bronchodilator,
             "has_trials": procedure.has_trials,
             "in_trial": procedure.running is not None,
@@ -61,7 +65,7 @@ class VisitPanel(Panel):
         return {"visit": shown}
 
     def check(self, command: Command) -> None:
-        if command.verb in ("new_subject", "correct_subject"):
+        if command.verb in ("new_subject", "correct_subject", "correct_visit"):
             checked_subject(command.subject)
         elif command.verb == "bronchodilator":
             checked_medication(command.medication)
@@ -82,6 +86,12 @@ class VisitPanel(Panel):
             rows = [row for row in map(self._row, visits) if wanted in f"{row['code']} {row['date']}".casefold()]
             found = {"visits": rows[:_MOST_LISTED], "more": len(rows[_MOST_LISTED:]), "unreadable": unreadable}
             return flask.Response(msgspec.json.encode(found), mimetype="application/json", headers=_NO_STORE)
+
+        @server.get("/_code_warning")
+        def warn_of_code() -> flask.Response:
+            """See `code_warning`."""
+            arguments = flask.request.args
+            return answer(200, self.code_warning(arguments.get("code", ""), arguments.get("correcting")))
 
         @server.get("/report.html")
         def report() -> flask.Response:
@@ -110,12 +120,28 @@ class VisitPanel(Panel):
                 render_trend(code, [parts[-1] for parts in self._visits()[0] if parts[-1].subject.code == code])
             )
 
+    def code_warning(self, code: str, correcting: str | None) -> str:
+        """Return a warning if another visit has this code or nearly so. Reads files, so `state.lock` must not be held.
+
+        `correcting` is None for a new subject, empty for the present visit, and else the name of a stored recording.
+        """
+        visits = [parts[-1] for parts in self._visits()[0]]
+        if correcting is None:
+            return code_warning(code, visits, is_correction=False)
+        stored = self._recordings_of(correcting)[-1] if correcting else None
+        if code.strip() == (stored.subject.code if stored else self.state.procedure.subject):
+            return ""
+        own_id = stored.visit_id if stored else self.state.visit.id
+        return code_warning(code, [visit for visit in visits if visit.visit_id != own_id], is_correction=True)
+
     def _visits(self) -> tuple[list[Sequence[Entry]], list[str]]:
         """The file that is being written is not read, since what it holds is known here."""
         state = self.state
         with state.lock:
             name = state.recording
-            present = describe_visit(b"", state.visit, state.procedure, state.session.simulated, state.t)
+            since = state.status.recording_since
+            span = state.t if since is None else since, state.t
+            present = describe_visit(b"", state.visit, state.procedure, state.session.simulated, span)
         entries, unreadable = self._index.read(name)
         if name and (path := recordings_in(state.folders).get(name)):
             entries.append(msgspec.structs.replace(present, path=os.fsencode(path)))
@@ -149,7 +175,7 @@ class VisitPanel(Panel):
                 return self.state.report()
         parts = next((parts for parts in self._visits()[0] if parts[-1].visit_id == visit.id), ())
         if parts:
-            return read_report([part.path for part in parts], visit)
+            return read_report([part.path for part in parts], visit, self.state.recording)
         with self.state.lock:
             return self.state.report()
 

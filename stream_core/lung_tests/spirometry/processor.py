@@ -46,6 +46,7 @@ class BlowProcessor(ManoeuvreSource):
         self._finder = BlowFinder(lead.stream.rate, memory, self._is_expected, factors, lead.channel.kind == "volume")
         asked_at = context.state["t"] if memory.is_expected else None
         self._orders = deque([_Orders(-math.inf, memory.stage, asked_at)], maxlen=_ORDERS_KEPT)
+        self._cancelled_at = -math.inf
 
     @classmethod
     def build(cls, context: Context) -> list[Self]:
@@ -66,6 +67,8 @@ class BlowProcessor(ManoeuvreSource):
         if not isinstance(event, Action):
             return
         _, stage, asked_at = self._orders[-1]
+        if event.action == "cancel_trial":
+            self._cancelled_at = event.t
         if event.action in ("start_trial", "cancel_trial"):
             asked_at = event.t if is_start_of(SPIROMETRY, event) else None
         if event.action == "start_trial":
@@ -83,7 +86,11 @@ class BlowProcessor(ManoeuvreSource):
         return list(self._timed(found))
 
     def flush(self, now: float) -> Iterable[Timed]:
-        return list(self._timed(self._finder.finish())) if now == math.inf else ()
+        if now != math.inf:
+            return ()
+        # A blow that was cancelled and then cut short, as by New subject, is no result.
+        time_of = self._lead.history.time_of
+        return list(self._timed([each for each in self._finder.finish() if time_of(each.start) > self._cancelled_at]))
 
     def _orders_at(self, index: int) -> _Orders:
         t = self._lead.history.time_of(index)

@@ -59,7 +59,7 @@ def test_a_replay_gives_the_live_results_of_two_devices_with_a_gap(tmp_path, rig
         wait_for(lambda: len(bus.all(sc.Breath, since)) > 3, "more breaths")
         run.process.terminate()
         assert run.finish() == 0
-    (path,) = (tmp_path / "recordings").iterdir()
+    (path,) = (tmp_path / "recordings").glob("*.mcap")
     assert (path.stat().st_mode & 0o777, path.parent.stat().st_mode & 0o777) == (0o600, 0o700)
     assert (open_recording(path).subject, open_recording(path).notices) == ("P7", ())
     live = results(read_events(tmp_path / "live.jsonl"))
@@ -84,7 +84,7 @@ def test_a_recording_started_by_the_operator_replays_exactly_too(tmp_path, rig):
         assert run.finish() == 0
     live = read_events(tmp_path / "live.jsonl")
     after = live[[event["type"] for event in live].index("action") :]
-    assert results(replayed(tmp_path, *(tmp_path / "recordings").iterdir())) == results(after)
+    assert results(replayed(tmp_path, *(tmp_path / "recordings").glob("*.mcap"))) == results(after)
 
 
 def test_a_recorded_demo_is_bit_exact_and_replaces_nothing(tmp_path):

@@ -65,7 +65,7 @@ def test_an_apnoea_outlives_a_restart_and_record_and_replays_as_it_was_seen(tmp_
     actions = [event["action"] for event in of_types(live, "action")]
     assert actions == ["start_trial", "cancel_trial", "acknowledge", "correct_subject", "recording_started"]
 
-    (path,) = (tmp_path / "recordings").iterdir()
+    (path,) = (tmp_path / "recordings").glob("*.mcap")
     fractalung("replay", path, "--headless", "--speed", "max", "--events", "again.jsonl")
     again, recorded = read_events(tmp_path / "again.jsonl"), live[live.index(of_types(live, "action")[-1]) :]
     assert of_types(again, "alarm") == of_types(live, "alarm")

@@ -94,7 +94,7 @@ def test_what_the_operator_does_meanwhile_is_recorded_and_replays_exactly(tmp_pa
     assert sum((alarm["code"], alarm["state"]) == ("limit", "raised") for alarm in alarms) == 2
     assert web.requests
     assert not bus.all(Action, action="start_trial")
-    a, b = sorted(map(open_recording, (tmp_path / "recordings").iterdir()), key=lambda each: each.subject)
+    a, b = sorted(map(open_recording, (tmp_path / "recordings").glob("*.mcap")), key=lambda each: each.subject)
     assert [marker.t for marker in b.markers] == [bus.first(Marker).t]
     for recording in (a, b):
         live = [event for event in recording.stored_events() if isinstance(event, sc.Metric)]

@@ -69,7 +69,7 @@ def test_no_sample_or_result_crosses_from_one_subject_to_the_next(tmp_path):
         run.process.terminate()
         assert run.finish() == 0
 
-    paths = sorted((tmp_path / "recordings").iterdir(), key=lambda path: open_recording(path).start)
+    paths = sorted((tmp_path / "recordings").glob("*.mcap"), key=lambda path: open_recording(path).start)
     a, b, c, again = recordings = [open_recording(path) for path in paths]
     assert [(each.subject, each.notes) for each in recordings] == [("A", "smoker"), ("B", ""), ("C", ""), ("A", "")]
     # The board counts its samples: up to the recorder's death, each is in exactly one file.
@@ -109,7 +109,7 @@ def test_a_trial_outlives_record_and_its_visit_outlives_the_program(tmp_path):
         bus.first(Action, action="bronchodilator")
         run.process.terminate()
         assert run.finish() == 0
-    (first,) = (tmp_path / "recordings").iterdir()
+    (first,) = (tmp_path / "recordings").glob("*.mcap")
     assert open_recording(first).visit.earlier.trials == (trial,)
 
     with (

@@ -71,7 +71,7 @@ def test_record_mark_stop_and_open_the_recording(page, tmp_path):
         expect(page.locator("#file")).to_have_text("Not recording")
         wait_for(lambda: has_ended(recorder), "the recorder's end")
 
-        (path,) = (tmp_path / "recordings").iterdir()
+        (path,) = (tmp_path / "recordings").glob("*.mcap")
         recording = open_recording(path)
         assert ([marker.text for marker in recording.markers], recording.notices) == ([text], ())
         assert [event.action for event in recording.happenings] == ["recording_started", "recording_stopped"]

@@ -2,7 +2,7 @@
 import { button, closeDialog, field, openForm } from "../dialog.js";
 import { find, make, write } from "../dom.js";
 import { refusal, run } from "../run.js";
-import { drugWords, fetchVisits, leavingWarning, showVisits, subjectWords } from "../visits.js";
+import { drugWords, leavingWarning, showVisits, subjectWords } from "../visits.js";
 
 const NUMBERS = { age_years: "Age (years)", height_cm: "Height (cm)", weight_kg: "Weight (kg)" };
 // What is usually the same from one subject to the next.
@@ -52,28 +52,45 @@ function askForNewSubject() {
     const problem = await refusal("new_subject", { subject: subjectOf(values) });
     return problem ?? (values.record ? refusal("record", {}, null) : null);
   });
-  form.code.onchange = async () => {
-    const code = form.code.value.trim();
-    const latest = (await fetchVisits(code)).visits.find((visit) => visit.code === code);
-    known.textContent = latest
-      ? `${code} has a visit of ${latest.date}. To go on with it, cancel and press Visits.`
-      : "";
+  form.code.oninput = async () => {
+    const code = form.code.value;
+    const warning = await codeWarning({ code });
+    if (code === form.code.value) known.textContent = warning;
   };
 }
 
-function askForCorrection() {
+async function codeWarning(query) {
+  const answer = await fetch(`/_code_warning?${new URLSearchParams(query)}`).catch(() => null);
+  return answer?.ok ? answer.text() : "";
+}
+
+// Of a stored visit from the list, or else of the present one.
+function askForCorrection(stored) {
+  const consent = field("Save it all the same", make("input", { type: "checkbox" }));
   const rows = [
-    ...subjectFields(run.results.visit.subject),
+    ...subjectFields((stored ?? run.results.visit).subject),
     hint("For a typing error. The visit keeps its trials and recordings. For another person, press New subject."),
   ];
-  openForm("Correct this subject's details", rows, "Save", (values) =>
-    refusal("correct_subject", { subject: subjectOf(values) }),
-  );
+  const form = openForm("Correct this subject's details", rows, "Save", async (values) => {
+    const warning = await codeWarning({ code: values.code, correcting: stored?.recording ?? "" });
+    if (warning && !consent.control?.checked) {
+      rows.at(-1).after(consent);
+      return warning;
+    }
+    return refusal(stored ? "correct_visit" : "correct_subject", {
+      text: stored?.recording,
+      subject: subjectOf(values),
+    });
+  });
+  form.code.oninput = () => {
+    consent.querySelector("input").checked = false;
+    consent.remove();
+  };
 }
 
 function askForBronchodilator() {
   const given = run.results.visit.bronchodilator;
-  const { drug, dose, time } = given ?? { ...usual, time: new Date().toTimeString().slice(0, 5) };
+  const { drug, dose, time } = given ?? { ...usual, time: run.results.visit.time_of_day };
   const rows = [
     field("Drug", text("drug", drug, { placeholder: "such as salbutamol" })),
     field("Dose", text("dose", dose, { placeholder: "such as 400 µg" })),
@@ -81,7 +98,7 @@ function askForBronchodilator() {
     hint(
       given
         ? "Undo it if it was not given. All trials then count as before."
-        : "The trials from now on count as after the bronchodilator.",
+        : "The trials from that time on count as after the bronchodilator.",
     ),
   ];
   const undo = button("Undo: not given", async () => (await refusal("undo_bronchodilator")) ?? closeDialog());
@@ -99,7 +116,7 @@ export function attach() {
     "#new-subject": askForNewSubject,
     "#correct": askForCorrection,
     "#bronchodilator": askForBronchodilator,
-    "#show-visits": showVisits,
+    "#show-visits": () => showVisits(askForCorrection),
   };
   for (const [selector, open] of Object.entries(forms))
     find(selector)?.addEventListener("click", () => run.results && open());
