@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import msgspec
 
+from drivers.unit_factors import split_factor
 from stream_core.errors import InputError, choices
 from stream_core.signals import KINDS, Channel, Kind, Stream
 from stream_core.units import FACTORS, STANDARD, standard_unit
@@ -13,6 +14,7 @@ _LOWEST_SOUND_RATE_HZ = 1000
 # Names of channels that have a flow, pressure or volume unit, but are not a breathing waveform.
 _NOT_BREATHING = re.compile(
     r"leak|min\w* ?vent|tid\w* ?vol|flow ?lim|blood|arter|venous|co2|baro|ambient|cuff"
+    r"|\bpuls|finger|finapres|\bppg|cardiac|aort|ventric|atrial|carotid|femoral|brachial|perfus|cranial"
     r"|\b(abp|art|bp|nibp|cvp|pap|icp|vt|tv|ve|mv|peep|pip|o2|spo2)\b"
 )
 _ECG_LEAD = re.compile(r"(lead ?|ml)?i{1,3}|av[rlf]|v[1-6]|mcl[1-6]")
@@ -32,7 +34,7 @@ _BY_NAME: tuple[tuple[Kind, str], ...] = (
     ("temperature", r"\btemp(\b|erat)"),
     ("humidity", r"humid|\brh\b"),
     ("flow", r"flow|fluss|flujo|d[ée]bit|поток"),
-    ("pressure", r"press|druck|presi[oó]n|давлен|\b(paw|pao|pmo)\b"),
+    ("pressure", r"press|druck|presi[oó]n|давлен|\b(paw|awp|pao|pmo)\b"),
     ("volume", r"volume|\bvol\b"),
     ("flow", r"^resp.*(nasal|cannula)"),
     ("volume", _CHEST_MOVEMENT),
@@ -60,7 +62,7 @@ class Override(msgspec.Struct, frozen=True):
         kind = next((kind for kind in KINDS if kind == word.lower()), None)
         if kind is None:
             raise InputError(f"--channel {text}: there is no kind {word!r}. {choices(word, KINDS)}")
-        if unit and kind in STANDARD and standard_unit(kind, unit) is None:
+        if unit and kind in STANDARD and standard_unit(kind, split_factor(unit)[1]) is None:
             raise InputError(f"--channel {text}: {unit!r} is not a unit of {kind}. {choices(unit, FACTORS[kind])}")
         return cls(name.strip(), kind, unit or None, turned)
 
@@ -97,7 +99,7 @@ def infer_kind(name: str, unit: str, rate: float) -> Kind:
             return named
         named = "volume" if "chest" in words and not re.search("sound|mic|stetho|press", words) else None
     for kind in KINDS:
-        if standard_unit(kind, unit):
+        if standard_unit(kind, split_factor(unit)[1]):
             return kind
     if unit.lower().replace(" ", "") in ("°c", "degc", "ºc"):
         return "temperature"

@@ -24,7 +24,7 @@ def combine(files: Sequence[tuple[Path, Recording]]) -> Recording:
     if several:
         notices.append("The files are aligned by their stated times." if any(delays) else "The files start together.")
     owned = [
-        (f"{path.stem} " if several else "", _delayed(track, delay))
+        (f"{path.stem} " if several else "", delayed(track, delay))
         for (path, each), delay in zip(files, delays, strict=True)
         for track in each.tracks
     ]
@@ -80,7 +80,8 @@ def _check_annotations_belong(files: Sequence[tuple[Path, Recording]]) -> None:
             )
 
 
-def _delayed(track: Track, delay: float) -> Track:
+def delayed(track: Track, delay: float) -> Track:
+    """The same track, starting `delay` seconds later."""
     if not delay:
         return track
     return replace(

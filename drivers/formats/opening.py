@@ -1,6 +1,7 @@
 """Opening files of any known format, with the user's word on what they do not say."""
 
 import math
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -25,6 +26,7 @@ from drivers.formats.workbooks import is_workbook
 from drivers.kinds import Hints, Override, among_electrodes, find_channel
 from drivers.naming import naming
 from drivers.recording import Block, Recording, Track
+from drivers.unit_factors import without_factor
 from stream_core.errors import InputError, choices
 from stream_core.signals import MAX_RATE_HZ, MIN_RATE_HZ, Channel, check_streams
 from stream_core.units import STANDARD
@@ -142,7 +144,10 @@ def _with_overrides(tracks: Sequence[Track], overrides: Sequence[Override]) -> l
         channels[names[position]] = override.apply(channels[names[position]])
     return [
         replace(
-            t, stream=msgspec.structs.replace(t.stream, channels=tuple(channels[c.name] for c in t.stream.channels))
+            t,
+            stream=msgspec.structs.replace(
+                t.stream, channels=tuple(without_factor(channels[c.name]) for c in t.stream.channels)
+            ),
         )
         for t in tracks
     ]
@@ -151,4 +156,7 @@ def _with_overrides(tracks: Sequence[Track], overrides: Sequence[Override]) -> l
 def _unit_notice(channel: Channel) -> str:
     problem = f"the unit {channel.unit!r}, which is not one of {channel.kind}" if channel.unit else "no unit"
     flag = f'--channel "{channel.name}={channel.kind}:{STANDARD[channel.kind]}"'
-    return f"{channel.name!r} has {problem}, so it gives no volumes or loops. Add {flag}, with its true unit."
+    # "L/min x10" may mean tens of litres, or litres that were multiplied by ten.
+    has_factor = re.search(r"(?<![hH])\d{2}|\d[.,]\d", channel.unit)
+    factor = f" Put the worth of one step in front, as in 0.1 {STANDARD[channel.kind]}." if has_factor else ""
+    return f"{channel.name!r} has {problem}, so it gives no volumes or loops. Add {flag}, with its true unit.{factor}"

@@ -3,9 +3,10 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
-from datetime import UTC, datetime
 from functools import lru_cache
 
+from drivers.formats.text.dates import DATE, Calendar
+from drivers.formats.time_units import DAY_S
 from stream_core.errors import InputError
 
 MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "–", "—", "?", ".", "-nan", "nat"))
@@ -17,15 +18,16 @@ _NUMBER = re.compile(r"[+-]?(\d+([.,]\d{3})*([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?|[
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?") for mark, other in (",.", ".,")}
 _SPACED = re.compile(r"[+-]?[1-9]\d{0,2}( \d{3})+[.,]\d+")
 _CLOCK = re.compile(
-    r"\[?(?:(?P<date>\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d\d?[-/ ][a-z]{3,9}[-/ ]\d{2,4}|[a-z]{3,9} \d\d?,? \d{4})"
+    rf"\[?(?:(?P<date>{DATE})"
     r"[T _,-]+|(?P<days>\d+) days?,? )?"
     r"(?:(?P<h>\d+)(?::|(?(date)[-_.]|(?!))))?(?P<m>\d+)(?::|(?(h)[-_.]|(?!)))(?P<s>(?(h)\d?)\d(?(h)|\d)(?:[.,]\d+)?)"
     r"(?::(?P<ticks>\d{1,9}))? ?(?P<half>[AP]M)? ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d:?\d\d)?"
-    r"(?: \d\d/\d\d/\d{4})?\]?",
+    r"(?: (?P<date_after>\d\d?/\d\d?/\d{4}))?\]?",
     re.IGNORECASE,
 )
 _SECONDS_ALONE = re.compile(r"\d\d(\.\d+)?")
-_DAY_S = 86400
+# Times this near either end of a day are those of a recording that runs through midnight.
+_AROUND_MIDNIGHT_S = 120
 
 
 def _bare(cell: str) -> str:
@@ -85,8 +87,13 @@ def to_number(cell: str, decimal: str) -> float:
     return float(cell.replace(grouping, "").replace(",", "."))
 
 
+def _is_iso(date: str) -> bool:
+    """Such a date comes from the same clock as its time, so it is never left over from the day before."""
+    return date[:4].isdecimal()
+
+
 class Clock:
-    """Turns successive time stamps into seconds. Without an ISO date, a step back of half a day is midnight.
+    """Turns successive time stamps into seconds. Unless the date changes, a step back of half a day is midnight.
 
     `examples` show what follows a third colon: "17:05:43:45" is 45 ms among stamps such as "17:05:43:745".
     """
@@ -94,6 +101,7 @@ class Clock:
     def __init__(self, examples: Iterable[str] = ()) -> None:
         ticks = [len(match["ticks"]) for cell in examples if (match := _CLOCK.fullmatch(cell)) and match["ticks"]]
         self._tick_s = 10.0 ** -max(ticks, default=3)
+        self.calendar = Calendar()
         self._rolled_s = 0
         self._last: float | None = None
         self._origin: float | None = None
@@ -122,15 +130,18 @@ class Clock:
         hours = int(match["h"] or 0)
         if match["half"]:
             hours = hours % 12 + 12 * (match["half"].upper() == "PM")
-        whole: float = _DAY_S * int(match["days"] or 0) + 3600 * hours + 60 * int(match["m"])
+        whole: float = DAY_S * int(match["days"] or 0) + 3600 * hours + 60 * int(match["m"])
         # A spreadsheet shows "59:59.9", and then "00:00.0".
-        turn_s = _DAY_S if match["h"] else 3600
-        if match["date"] and re.fullmatch(r"\d{4}\D\d+\D\d+", match["date"]):
-            year, month, day = map(int, re.split(r"[-/.]", match["date"]))
-            whole += datetime(year, month, day, tzinfo=UTC).timestamp()
-        elif self._last is not None and whole < self._last - turn_s / 2:
+        turn_s = DAY_S if match["h"] else 3600
+        date = match["date"] or match["date_after"]
+        if date and date != self.calendar.text:
+            is_midnight = self._last is not None and whole + DAY_S - self._last <= _AROUND_MIDNIGHT_S
+            self.calendar = self.calendar.moved_to(date, is_midnight)
+            self._rolled_s = 0
+        elif self._last is not None and whole < self._last - turn_s / 2 and not (date and _is_iso(date)):
             self._rolled_s += turn_s
         self._last = whole
+        whole += DAY_S * self.calendar.days
         if zone := (match["zone"] or "").upper().lstrip("ZUTCGM"):
             whole -= int(f"{zone[0]}1") * (3600 * int(zone[1:3]) + 60 * int(zone[-2:]))
         if self._origin is None:

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 from drivers.formats.text.cells import MISSING, is_value, looks_like_clock
 from drivers.formats.text.preamble import listed_names, listed_units, stated_rate
-from drivers.formats.text.titles import is_unit, is_unit_row, name_and_unit, names_intervals
+from drivers.formats.text.titles import is_plain_time, is_unit, is_unit_row, name_and_unit, names_intervals
 from drivers.kinds import infer_kind
 
 _RULE = re.compile(r"[-=_+*#%:]*")
 _SECTION = re.compile(r"\[[^\]]*\]")
 _SETTING = re.compile(r"[^:=]+(=|:\s|:$|:\d)")
 _SHORT_NAME_LETTERS = 4
+_LEAST_WORDS_IN_SENTENCE = 3
 
 
 class Row(NamedTuple):
@@ -72,11 +73,20 @@ def _as_titles(row: Row, width: int, filled: int, separator: str) -> list[str]:
     is_setting = _SETTING.match(names[0] if names else "") and (width == 1 or row.line.lstrip().startswith(("#", "%")))
     if is_setting or stated_rate([(row.number, row.line)]) or (width == 1 and row.line.startswith('"#')):
         return names if sum(bool(name_and_unit(name)[1]) for name in names) > 1 else []
+    if row.line.lstrip().startswith(("#", "%", "//")) and _is_remark(names):
+        return []
     if width == 1 and _SECTION.fullmatch(row.line.strip()) and not is_unit(row.line.strip("[] ")):
         return []
     lacks_row_names = len(names) == filled - 1 and row.line.startswith('"') and not row.line.startswith('"#')
     has_enough = len(names) >= filled and (2 * sum(map(bool, names)) >= filled or is_unit_row(names))
     return names if has_enough or lacks_row_names else []
+
+
+def _is_remark(cells: Sequence[str]) -> bool:
+    """Whether a comment's cells are a setting or a sentence, though there are enough of them to be titles."""
+    if any(is_plain_time(*name_and_unit(cell)) for cell in cells) or _meaning(Row(0, "", list(cells))):
+        return False
+    return any(is_value(cell) or len(cell.split()) >= _LEAST_WORDS_IN_SENTENCE for cell in cells)
 
 
 def _title_rows(fitting: Sequence[Row], width: int) -> list[Row]:

@@ -5,9 +5,10 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from drivers.formats.text.cells import MISSING, find_decimal_mark, is_value, looks_like_clock
+from drivers.formats.text.dates import looks_like_date
 from drivers.formats.text.header import Header, Row, find_header
 from drivers.formats.text.lines import Lines
 from drivers.formats.text.titles import name_and_unit
@@ -29,6 +30,7 @@ class Column:
     """One column of numbers or times.
 
     `stamps` are its first cells if it holds clock times. It `is_blank` if the first lines have nothing in it.
+    `date_position` is that of the column with the dates of its clock times, if they stand apart.
     """
 
     position: int
@@ -36,6 +38,7 @@ class Column:
     unit: str
     stamps: tuple[str, ...] = ()
     is_blank: bool = False
+    date_position: int | None = None
 
     @property
     def label(self) -> str:
@@ -52,7 +55,7 @@ class Layout:
     first_line: int
     width: int
     columns: tuple[Column, ...]
-    text_columns: tuple[str, ...]
+    text_columns: tuple[Column, ...]
     preamble: Head
 
 
@@ -123,16 +126,27 @@ def find_layout(head: Head, titles: Sequence[tuple[str, str]] = (), least_width:
         if i + 1 < len(labelled) and labelled[i + 1][0]:
             continue
         if i in wordy or _is_text_column(cells):
-            text_columns.append(Column(i, name, unit).label)
+            text_columns.append(Column(i, name, unit))
         elif cells or name or i < width - 1:
             is_clock = 2 * sum(map(looks_like_clock, cells[-9:])) > len(cells[-9:])
             columns.append(Column(i, name, unit, tuple(cells) if is_clock else (), not cells))
     if all(column.is_blank for column in columns):
         raise InputError("No column holds numbers. Save one sample a line and one channel a column.")
+    _join_dates_to_times(columns, text_columns, body[-1])
     decimal = find_decimal_mark((cell for cells in data for cell in cells), separator)
     preamble = [(row.number, row.line) for row in above if row.number not in header.lines]
     width = max(width, len(header.titles))
     return Layout(separator, decimal, rows[start].number, width, tuple(columns), tuple(text_columns), preamble)
+
+
+def _join_dates_to_times(columns: list[Column], text_columns: list[Column], row: Sequence[str]) -> None:
+    """Give a column of dates to the nearest column of times of day."""
+    dates = next((c for c in text_columns if c.position < len(row) and looks_like_date(row[c.position])), None)
+    times = [c for c in columns if c.stamps and dates and looks_like_clock(f"{row[dates.position]} {c.stamps[-1]}")]
+    if dates and times:
+        nearest = min(times, key=lambda column: abs(column.position - dates.position))
+        columns[columns.index(nearest)] = replace(nearest, date_position=dates.position)
+        text_columns.remove(dates)
 
 
 def find_separator(lines: Sequence[str], width: int = 0) -> str:

@@ -8,9 +8,11 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from contextlib import closing, suppress
 from copy import copy
+from typing import Protocol
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from drivers.formats.text.cells import MISSING, Clock, is_stamped_message, is_value, to_number
 from drivers.formats.text.layout import Column, Layout, is_comment, split
@@ -45,6 +47,16 @@ class LineList:
         return f"line{'s' if self.count > 1 else ''} {', '.join(map(str, self._first))}{more}"
 
 
+class Rows(Protocol):
+    """A table's rows, or some of them. `filled` is the number of rows up to each column's last value."""
+
+    spool: Spool
+    filled: NDArray[np.intp]
+
+    def line_of(self, row: int) -> int:
+        """The line of the file that a row came from."""
+
+
 class Numbers:
     """All rows of a table, with a place in `spool` for each of the layout's columns.
 
@@ -73,6 +85,7 @@ class Numbers:
             raise self._error or InputError("No row holds numbers. Save one sample a line and one channel a column.")
         if self._skip_damaged and self._damaged.count > self.spool.count:
             raise InputError(f"Most lines are garbled or unlike the others: {self._damaged}. Save one sample a line.")
+        self.notices += filter(None, (clock.calendar.notice for clock in self._clocks.values()))
         if self._wordy.count:
             self.notices.append(f"Skipped as words or comments among the numbers: {self._wordy}.")
         if self._damaged.count:
@@ -84,6 +97,12 @@ class Numbers:
         """The line of the file that a row came from."""
         run = bisect_right(self._run_rows, row) - 1
         return int(self._run_lines[run] + row - self._run_rows[run])
+
+    def lines_of(self, rows: NDArray[np.intp]) -> NDArray[np.intp]:
+        """The lines of the file that these rows came from."""
+        run_rows = np.asarray(self._run_rows)
+        runs = np.searchsorted(run_rows, rows, "right") - 1
+        return np.asarray(np.asarray(self._run_lines)[runs] + rows - run_rows[runs])
 
     def _add(self, passage: Passage) -> None:
         numbers, text, is_open = passage
@@ -143,6 +162,8 @@ class Numbers:
         try:
             for place, column in enumerate(self._layout.columns):
                 own = cells[column.position :: width]
+                if column.date_position is not None:
+                    own = list(map(_dated, cells[column.date_position :: width], own))
                 if column.stamps:
                     rows[:, place] = list(map(clocks[column.position].seconds, map(str.strip, own)))
                 else:
@@ -210,6 +231,9 @@ class Numbers:
             raise InputError(f"Line {number} has {len(cells)} values, not {layout.width}. Mend or remove it.")
         if any(cells[layout.width :]):
             self._remarked.add(number)
+        for place, column in enumerate(layout.columns):
+            if column.date_position is not None and column.date_position < len(cells):
+                wanted[place] = _dated(cells[column.date_position], wanted[place])
         return [self._value(cell, column, number) for cell, column in zip(wanted, layout.columns, strict=True)]
 
     def _value(self, cell: str, column: Column, line: int) -> float:
@@ -224,6 +248,11 @@ class Numbers:
             raise InputError(
                 f"Line {line} has {cell[:40]!r} where {what} should be. Mend it or empty the cell."
             ) from None
+
+
+def _dated(date: str, time: str) -> str:
+    """Join the two cells into one stamp. A blank time stays blank."""
+    return time if time.strip().lower() in MISSING else f"{date.strip()} {time.strip()}".lstrip()
 
 
 def _as_json(listed: bytes, count: int, width: int) -> Floats | None:

@@ -10,7 +10,7 @@ from stream_core.signals import MAX_RATE_HZ, MIN_RATE_HZ
 _UNIT = r"k?hz|k?sps|k?(?:samples|sa|s) ?(?:/|per) ?s(?:ec(?:ond)?)?|[muµμ]?s(?:ec(?:onds?)?)?|milliseconds?"
 _VALUE = (
     rf"[ _]?[(\[]?(?P<before>{_UNIT})?[)\]]?(?:[\s:=,;\"'|]|\b(?:is|of|at)\b)*"
-    rf"(?P<number>\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)[\s,;\"]*(?P<after>(?:{_UNIT})\b)?(?P<other> ?[a-z/])?"
+    rf"(?P<number>\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)[\s,;\"(\[]*(?P<after>(?:{_UNIT})\b)?(?P<other> ?[a-z/])?"
 )
 _RATE = re.compile(
     r"(?:sampl(?:e|ing)[ _-]?(?:rate|freq(?:uency)?)|\b(?:fs|sr|srate|sfreq|sampled|sampling)|samples per second"

@@ -7,10 +7,17 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import msgspec
 import numpy as np
 
+from drivers.formats.text.layout import Column
 from drivers.formats.text.spool import Spool
 from drivers.formats.text.timing import Grid
+from drivers.kinds import infer_kind
 from drivers.recording import BLOCK_VALUES, Block, Track
 from stream_core.signals import Channel, Stream
+
+
+def channel_of(column: Column, rate: float) -> Channel:
+    """The column as a channel, with its kind guessed."""
+    return Channel(column.label, infer_kind(column.name, column.unit, rate), column.unit)
 
 
 def spooled_track(spool: Spool, places: list[int], channels: Sequence[Channel], grid: Grid) -> Track:

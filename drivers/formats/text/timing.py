@@ -6,7 +6,7 @@ import numpy as np
 
 from drivers.formats.text.clock_fit import ClockFit, fit_clock, roundest
 from drivers.formats.text.columns import SAMPLE_ROWS, Timer
-from drivers.formats.text.parsing import LineList, Numbers
+from drivers.formats.text.parsing import LineList, Rows
 from drivers.formats.text.preamble import StatedRate
 from drivers.formats.text.spool import Spool
 from stream_core.errors import InputError
@@ -32,6 +32,12 @@ class Grid:
     rate: float
     jumps: dict[int, int]
 
+    def times(self, count: int) -> Floats:
+        """The time in seconds of each of the first `count` rows."""
+        rows = np.arange(count)
+        shifts = np.array([0, *(index - row for row, index in self.jumps.items())])
+        return np.asarray((rows + shifts[np.searchsorted(list(self.jumps), rows, "right")]) / self.rate)
+
     @classmethod
     def with_gaps(cls, rate: float, lost: dict[int, float]) -> "Grid":
         """Make a grid from `lost`, the samples that are missing before each row."""
@@ -41,7 +47,7 @@ class Grid:
 
 
 def find_grid(
-    timer: Timer | None, numbers: Numbers, given: float | None, stated: StatedRate | None, notices: list[str]
+    timer: Timer | None, numbers: Rows, given: float | None, stated: StatedRate | None, notices: list[str]
 ) -> Grid:
     """Find the table's rate and gaps. `given` is the rate from --rate."""
     if given and stated and abs(given / stated.hz - 1) > 1e-6:
@@ -142,7 +148,7 @@ def _remarks(name: str, fit: ClockFit, unit_s: float) -> list[str]:
     return remarks
 
 
-def _rising_stamps(timer: Timer, numbers: Numbers, may_restart: bool, notices: list[str]) -> tuple[Spool, list[int]]:
+def _rising_stamps(timer: Timer, numbers: Rows, may_restart: bool, notices: list[str]) -> tuple[Spool, list[int]]:
     """The timer's values with blanks filled, and running on where they overflow or restart; and the restarts."""
     name = repr(timer.column.label)
     end = int(numbers.filled[timer.place])

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from drivers.formats.text.cells import MISSING
 from drivers.formats.time_units import seconds_in
+from drivers.unit_factors import split_factor
 from stream_core.units import STANDARD, standard_unit
 
 _WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
@@ -35,9 +36,11 @@ def time_unit_s(name: str, unit: str) -> float | None:
     """The seconds in one unit of a column of times, from its unit or from a word of its name."""
     if unit.lower() == "h":
         return 3600.0
-    return (
-        next(filter(None, map(seconds_in, reversed(words_of(unit or name).split()))), None) if "/" not in unit else None
-    )
+    factor, plain = split_factor(unit)
+    if "/" in plain:
+        return None
+    seconds = next(filter(None, map(seconds_in, reversed(words_of(plain or name).split()))), None)
+    return seconds and seconds * factor
 
 
 def is_plain_time(name: str, unit: str) -> bool:
@@ -72,6 +75,9 @@ def names_intervals(name: str) -> bool:
 
 def is_unit(text: str) -> bool:
     """Whether the text is a known unit of any quantity."""
+    # A whole number in front is more often part of a name, as in "Flow 2 L/s".
+    factor, plain = split_factor(text)
+    text = plain if factor < 1 else text
     return bool(seconds_in(text) or _OTHER_UNITS.fullmatch(text)) or any(standard_unit(k, text) for k in STANDARD)
 
 
