@@ -10,7 +10,7 @@ from stream_core.errors import InputError, choices
 from stream_core.signals import KINDS, Channel, Kind, Stream
 from stream_core.units import FACTORS, STANDARD, standard_unit
 
-_LOWEST_SOUND_RATE_HZ = 1000
+LOWEST_SOUND_RATE_HZ = 1000
 # Names of channels that have a flow, pressure or volume unit, but are not a breathing waveform.
 _NOT_BREATHING = re.compile(
     r"leak|min\w* ?vent|tid\w* ?vol|flow ?lim|blood|arter|venous|co2|baro|ambient|cuff"
@@ -95,7 +95,7 @@ def infer_kind(name: str, unit: str, rate: float) -> Kind:
         return "other"
     named = next((kind for kind, pattern in _BY_NAME if re.search(pattern, words)), None)
     if named == "sound":
-        if rate >= _LOWEST_SOUND_RATE_HZ and "press" not in words:
+        if rate >= LOWEST_SOUND_RATE_HZ and "press" not in words:
             return named
         named = "volume" if "chest" in words and not re.search("sound|mic|stetho|press", words) else None
     for kind in KINDS:

@@ -60,6 +60,8 @@ class Recording:
         What it was recorded with; each channel's last baseline; and the analysis at its start, for `Engine.restore`.
     visit : Visit or None
         Of a Fractalung recording: the subject's details, the visit's date, and its tests from before this file.
+    turned : frozenset of str
+        The channels whose sign the user turned with a minus.
     tracks, stored_events
         Each stream's reader, and a function that yields the events that were stored live, or None.
     """
@@ -80,6 +82,7 @@ class Recording:
     damage: list[str] = field(default_factory=list)
     state: EngineState | None = None
     visit: Visit | None = None
+    turned: frozenset[str] = frozenset()
 
     @property
     def streams(self) -> tuple[Stream, ...]:

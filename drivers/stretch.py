@@ -63,6 +63,7 @@ def cut(recording: Recording, start: float | None, end: float | None) -> Recordi
         settings=msgspec.structs.replace(recording.settings, baselines={}),
         happenings=tuple(_happenings(recording, zero, last)),
         damage=recording.damage,
+        turned=recording.turned,
         visit=_visit(recording, zero, last),
     )
 

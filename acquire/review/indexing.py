@@ -15,7 +15,8 @@ from acquire.batch.assignments import Recipe, assigned
 from acquire.review.marks import MarkWriter, Progress
 from acquire.review.review import MARKS_FILE, Job, without_baselines
 from acquire.review.trends import Trends
-from drivers import load_model, open_recording
+from drivers import load_model
+from drivers.formats.opening import open_recording
 from drivers.recording import Recording
 from stream_core.engine.engine import Engine
 from stream_core.errors import InputError

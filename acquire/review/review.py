@@ -13,7 +13,7 @@ from acquire.review import marks
 from acquire.review.shown_labels import Origin, ShownLabels
 from acquire.review.signals import Signals
 from acquire.review.trends import Trends
-from drivers import open_recording
+from drivers.formats.opening import open_recording
 from drivers.recording import Recording
 from stream_core.errors import InputError
 from stream_core.settings.analysis import Settings

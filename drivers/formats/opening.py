@@ -25,11 +25,12 @@ from drivers.formats.text.spreadsheet import open_spreadsheet
 from drivers.formats.workbooks import is_workbook
 from drivers.kinds import Hints, Override, among_electrodes, find_channel
 from drivers.naming import naming
+from drivers.plausibility.checking import checked
 from drivers.recording import Block, Recording, Track
 from drivers.unit_factors import without_factor
 from stream_core.errors import InputError, choices
 from stream_core.signals import MAX_RATE_HZ, MIN_RATE_HZ, Channel, check_streams
-from stream_core.units import STANDARD
+from stream_core.units import STANDARD, standard_unit
 
 # A test of a file's name and first bytes, and the reader. The first match wins.
 FORMATS: tuple[tuple[Callable[[Path, bytes], bool], Callable[[Path, Hints], Recording]], ...] = (
@@ -72,13 +73,25 @@ def open_recording(
     if rate is not None and not MIN_RATE_HZ <= rate <= MAX_RATE_HZ:
         raise InputError(f"--rate must be {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz, got {rate:g}.")
     hints = Hints(rate, tuple(map(Override.parse, channels)), verify)
-    recording = combine(_open_files([Path(path) for path in paths], hints))
-    tracks = _with_overrides(recording.tracks, hints.overrides)
-    unknown = [_unit_notice(c) for t in tracks for c in t.stream.channels if c.kind in STANDARD and not c.calibrated]
-    if tracks:
+    files = _open_files([Path(path) for path in paths], hints)
+    recording = combine(files)
+    if recording.tracks:
         with naming(Path(paths[0])):
             check_streams(recording.streams)
-    return replace(recording, tracks=tuple(tracks), notices=(*recording.notices, *unknown))
+    overridden = _overridden(recording, hints.overrides)
+    recording = checked(_with_overrides(recording, overridden), {*overridden, *_of_rigs(files, recording)})
+    channels_now = [channel for stream in recording.streams for channel in stream.channels]
+    # A pressure that stands for airflow has no unit of flow that the user could add.
+    uncalibrated = [each for each in channels_now if each.kind in STANDARD and not each.calibrated]
+    unknown = [_unit_notice(each) for each in uncalibrated if not standard_unit("pressure", each.unit)]
+    return replace(recording, notices=(*recording.notices, *unknown))
+
+
+def _of_rigs(files: Sequence[tuple[Path, Recording]], combined: Recording) -> list[str]:
+    """The names, in `combined`, of the channels that come from Fractalung's own recordings."""
+    are_own = [each.stored_events is not None for _, each in files for _ in each.tracks]
+    streams = (stream for stream, is_own in zip(combined.streams, are_own, strict=True) if is_own)
+    return [channel.name for stream in streams for channel in stream.channels]
 
 
 def _open_files(paths: list[Path], hints: Hints) -> list[tuple[Path, Recording]]:
@@ -134,23 +147,32 @@ def _read(path: Path, read: Callable[[float], Iterator[Block]], from_s: float) -
         yield from read(from_s)
 
 
-def _with_overrides(tracks: Sequence[Track], overrides: Sequence[Override]) -> list[Track]:
-    channels = {channel.name: channel for track in tracks for channel in track.stream.channels}
-    names = list(channels)
+def _overridden(recording: Recording, overrides: Sequence[Override]) -> dict[str, list[Override]]:
+    """The user's flags, by the name of the channel that each means."""
+    names = [channel.name for stream in recording.streams for channel in stream.channels]
+    by_name: dict[str, list[Override]] = {}
     for override in overrides:
         position = find_channel(override, names)
         if position is None:
             raise InputError(f"--channel: there is no channel {override.name!r}. {choices(override.name, names)}")
-        channels[names[position]] = override.apply(channels[names[position]])
-    return [
+        by_name.setdefault(names[position], []).append(override)
+    return by_name
+
+
+def _with_overrides(recording: Recording, overridden: dict[str, list[Override]]) -> Recording:
+    def changed(channel: Channel) -> Channel:
+        for override in overridden.get(channel.name, ()):
+            channel = override.apply(channel)
+        return without_factor(channel)
+
+    tracks = tuple(
         replace(
-            t,
-            stream=msgspec.structs.replace(
-                t.stream, channels=tuple(without_factor(channels[c.name]) for c in t.stream.channels)
-            ),
+            track, stream=msgspec.structs.replace(track.stream, channels=tuple(map(changed, track.stream.channels)))
         )
-        for t in tracks
-    ]
+        for track in recording.tracks
+    )
+    turned = frozenset(name for name, flags in overridden.items() if sum(flag.turned for flag in flags) % 2)
+    return replace(recording, tracks=tracks, turned=turned)
 
 
 def _unit_notice(channel: Channel) -> str:
@@ -158,5 +180,6 @@ def _unit_notice(channel: Channel) -> str:
     flag = f'--channel "{channel.name}={channel.kind}:{STANDARD[channel.kind]}"'
     # "L/min x10" may mean tens of litres, or litres that were multiplied by ten.
     has_factor = re.search(r"(?<![hH])\d{2}|\d[.,]\d", channel.unit)
-    factor = f" Put the worth of one step in front, as in 0.1 {STANDARD[channel.kind]}." if has_factor else ""
-    return f"{channel.name!r} has {problem}, so it gives no volumes or loops. Add {flag}, with its true unit.{factor}"
+    factor = f" A factor goes in front, as in 0.1 {STANDARD[channel.kind]}." if has_factor else ""
+    remedy = f"Add {flag}, with its true unit.{factor}"
+    return f"{channel.name!r} has {problem}, so it gives no volumes or loops. {remedy}"

@@ -86,7 +86,7 @@ def carry_out(command: Command, state: DashboardState, commands: "queue.Queue[Co
 
 def _check_opens(folder: Path, name: str, listed: list[str]) -> None:
     """Raise InputError unless the recording can be opened. Opening it ends the present session, so check first."""
-    from drivers import open_recording
+    from drivers.formats.opening import open_recording
 
     if name not in listed:
         raise InputError(f"There is no recording {name!r} in the folder.")

@@ -53,8 +53,12 @@ class AnalysisResult:
             return []
         channel = self.findings.breath_channel.channel
         breaths = self.findings.summary.breaths
-        polarity = polarity_note(channel.name, channel.kind, channel.unit, breaths.count, breaths.flags)
+        polarity = polarity_note(channel, self._has_minus(channel.name), breaths.count, breaths.flags)
         return [*filter(None, [polarity]), *loop_notes(breaths)]
+
+    def _has_minus(self, channel: str) -> bool:
+        """Whether the user has turned the channel's sign with --channel."""
+        return False
 
     @property
     def all_notices(self) -> list[str]:
@@ -67,3 +71,6 @@ class FileResult(AnalysisResult):
     """The result of one file."""
 
     source: Source
+
+    def _has_minus(self, channel: str) -> bool:
+        return channel in self.source.recording.turned

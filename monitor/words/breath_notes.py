@@ -2,6 +2,9 @@
 
 from collections.abc import Mapping
 
+from stream_core.breathing.polarity import how_to_turn
+from stream_core.signals import Channel
+
 _SHORTEST_S = 4.0
 
 
@@ -20,13 +23,13 @@ def why_no_breaths(channel: str, duration_s: float, windows: int, window_flags: 
     )
 
 
-def polarity_note(channel: str, kind: str, unit: str, breaths: int, flags: Mapping[str, int]) -> str | None:
+def polarity_note(channel: Channel, has_minus: bool, breaths: int, flags: Mapping[str, int]) -> str | None:
     """The first few breaths are never flagged, as the check needs several."""
     if 2 * flags.get("polarity", 0) < max(1, breaths - 5):
         return None
     return (
-        f"Check the polarity of {channel!r}: it looks reversed, with expiration positive. "
-        f'If so, add --channel "{channel}={kind}:-{unit}".'
+        f"Check the polarity of {channel.name!r}: it looks reversed, with expiration positive. "
+        f"If so, {how_to_turn(channel, has_minus)}."
     )
 
 

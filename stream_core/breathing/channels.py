@@ -10,6 +10,8 @@ from stream_core.signals import Channel
 
 MIN_RATE_HZ = 3.0
 LEAD_KINDS = ("flow", "volume", "pressure")
+_MAY_BREATHE = ("other", "temperature", "humidity")
+_CAPNOGRAM = re.compile(r"co[2₂]|capno", re.IGNORECASE)
 _AIRWAY = re.compile(r"airway|mouth|mask|nasal|prox|\bp? ?(aw|ao|mo)\b")
 # Measured inside the body, where pressure shows effort, and not what drives air through the airways.
 _INTERNAL = re.compile(r"o?esoph|gastr|pleura|diaphr|abdom|bladder|transpul|\bp ?(o?eso?|gas?|di|pl|tp|l|ab|mus)\b")
@@ -34,6 +36,25 @@ def choose_channels(taps: Sequence[Tap], settings: BreathSettings) -> tuple[Tap 
     return lead, min(
         pressures, key=lambda tap: (tap != lead, _depth(tap.channel), tap.history is not lead.history), default=None
     )
+
+
+def explain_no_lead(taps: Sequence[Tap]) -> tuple[str, ...]:
+    """A note on why no channel is searched for breaths. Sounds, ECG and EEG alone need none."""
+    start = "No breaths are looked for:"
+    channels = [tap.channel for tap in taps]
+    if slow := [channel.name for channel in channels if channel.kind in LEAD_KINDS]:
+        return (f"{start} {slow[0]!r} is sampled at under {MIN_RATE_HZ:g} Hz.",)
+    unplaced = [tap.channel for tap in taps if tap.channel.kind in _MAY_BREATHE and tap.stream.rate >= MIN_RATE_HZ]
+    problem = f"{start} no channel is a flow, a volume or a pressure."
+    if gases := [channel.name for channel in unplaced if _CAPNOGRAM.search(channel.name)]:
+        flag = f'--channel "{gases[0]}=volume:-"'
+        return (f"{problem} To count them in a capnogram, which falls in inspiration, add {flag}.",)
+    if unplaced and not any(channel.kind in ("sound", "eeg") for channel in channels):
+        name = unplaced[0].name
+        return (f'{problem} If {name!r} is one, add --channel "{name}=flow", or --channel "{name}=volume" for a belt.',)
+    if all(channel.kind in _MAY_BREATHE for channel in channels):
+        return (problem,)
+    return ()
 
 
 def explain_pressure(taps: Sequence[Tap], pressure: Tap | None) -> tuple[str, ...]:

@@ -8,7 +8,7 @@ from typing import Any
 from msgspec.structs import replace
 
 from stream_core.breathing.apnoea import Apnoea, Change
-from stream_core.breathing.channels import LEAD_KINDS, MIN_RATE_HZ, choose_channels, explain_pressure
+from stream_core.breathing.channels import choose_channels, explain_no_lead, explain_pressure
 from stream_core.breathing.cycles import Cycle
 from stream_core.breathing.drawn_loops import Loops
 from stream_core.breathing.finder import BreathFinder, Found
@@ -34,14 +34,13 @@ _WAIT_FOR_MODE_S = 20.0
 
 
 class _NoBreaths(Processor):
-    """Says why, where a channel of breathing is there but too slow."""
+    """Says why no breaths are looked for, where a user may expect them."""
 
     def __init__(self, taps: Sequence[Tap]) -> None:
-        self._slow = [tap.channel.name for tap in taps if tap.channel.kind in LEAD_KINDS][:1]
+        self._notes = explain_no_lead(taps)
 
     def describe(self) -> Mapping[str, Any]:
-        words = "No breaths are looked for: {!r} is sampled at under {:g} Hz."
-        return {"notes": tuple(words.format(name, MIN_RATE_HZ) for name in self._slow)}
+        return {"notes": self._notes}
 
 
 class BreathProcessor(Processor):

@@ -2,6 +2,7 @@ import re
 
 import pytest
 
+import drivers
 import fractalung
 from drivers.python_arguments import with_arguments
 from tests.support.needs import ROOT
@@ -52,4 +53,6 @@ def test_the_remedy_for_a_file_without_times_works_as_it_is_written(tmp_path):
     path.write_text("flow (L/s)\n" + "0.1\n-0.1\n" * 200)
     with pytest.raises(fractalung.InputError, match="Add rate=HZ"):
         fractalung.read(path)
+    with pytest.raises(fractalung.InputError, match="Add rate=HZ"):
+        drivers.open_recording(path)
     assert fractalung.read(path, rate=50)["flow"].rate == 50

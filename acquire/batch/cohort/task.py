@@ -71,7 +71,7 @@ def _model(path: bytes, _changed_ns: int) -> "SoundModel":
 
 def _analyze_file(task: Task) -> Result:
     from acquire.batch.analyze import analyze_recording
-    from drivers import open_recording
+    from drivers.formats.opening import open_recording
 
     recipe = task.recipe
     recording = open_recording(os.fsdecode(task.path), channels=recipe.channels, rate=recipe.rate)

@@ -33,6 +33,8 @@ _KEPT = _LOOK_BACK + _LONGEST_BLOW + _LONGEST_INSPIRATION + 2 * _SECOND
 # Volume must turn by more than a heartbeat or a forced oscillation moves it.
 _TURN_L = 0.08
 _STALLED_L = 0.04
+_AT_REST_L_S = 0.05
+_BEFORE_BLAST_L_S = 0.75
 _BREATHS_KEPT = 9
 _QUIET_ADULT = Usual(0.8, 1.0)
 
@@ -126,8 +128,12 @@ class BlowFinder:
             self._begin_run(index)
         elif missing := index - self._next:
             longest = (_WAIT_FOR_INSPIRATION + _SECOND) * self._tick
-            self._take(np.full(min(missing, longest), np.nan))
-            if missing > longest:
+            is_new_part = missing >= _SECOND * self._tick and self._starts_at_rest(values)
+            if is_new_part and self._has_come_to_rest():
+                self._take_rest()
+            else:
+                self._take(np.full(min(missing, longest), np.nan))
+            if missing > longest or is_new_part:
                 self._end_expiration()
                 self._begin_run(index)
             self._found = [each._replace(found=index) for each in self._found]
@@ -139,9 +145,7 @@ class BlowFinder:
 
     def finish(self) -> list[Begun | Ended]:
         """The data has ended."""
-        rest = self._take_waiting(self._waiting_count - self._waiting_count % self._step)
-        if rest.size:
-            self._advance(rest[None])
+        self._take_rest()
         self._end_expiration()
         found = self._found
         self._found = []
@@ -158,6 +162,22 @@ class BlowFinder:
         is_level = is_level and abrupt_end_at(exhaled, self._rate) == math.inf
         zero = time_zero(exhaled, self._rate)
         return UnderWay(thinned(outflow, self._rate, zero / self._rate), now.refilling, is_level)
+
+    def _starts_at_rest(self, values: Floats) -> bool:
+        """Whether no blow is in flow at the first of these values, as where blows are stored one after another."""
+        if not values.size:
+            return False
+        return bool(abs(values[0]) < PLATEAU_L if self._is_volume else -values[0] < _BEFORE_BLAST_L_S)
+
+    def _has_come_to_rest(self) -> bool:
+        """Whether a gap from now on hides nothing of a blow, since hardly any air was still coming out."""
+        return self._volumes[-1] - self._volume(self._now - 1) < _AT_REST_L_S * _TICK_S
+
+    def _take_rest(self) -> None:
+        """Take the samples that do not fill a tick."""
+        rest = self._take_waiting(self._waiting_count - self._waiting_count % self._step)
+        if rest.size:
+            self._advance(rest[None])
 
     def _begin_run(self, index: int) -> None:
         self._origin = index

@@ -13,7 +13,7 @@ from scipy.io import savemat
 
 import fractalung
 from acquire.batch.cohort.members import find_members
-from drivers import open_recording
+from drivers.formats.opening import open_recording
 from drivers.gaps import find_gaps
 from stream_core import InputError
 from tests.support import real_breathing

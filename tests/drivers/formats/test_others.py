@@ -9,7 +9,7 @@ import pytest
 import soundfile
 import wfdb
 
-from drivers import open_recording
+from drivers.formats.opening import open_recording
 from stream_core import InputError
 from tests.support.engine import physical
 from tests.support.needs import DATA, real_files

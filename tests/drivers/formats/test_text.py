@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from drivers import open_recording
+from drivers.formats.opening import open_recording
 from stream_core import InputError
 from tests.support.engine import physical
 from tests.support.needs import real_files

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from drivers import open_recording
+from drivers.formats.opening import open_recording
 from stream_core import InputError
 
 

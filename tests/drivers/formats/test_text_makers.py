@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from drivers import open_recording
 from drivers.export.files import export_signals
 from drivers.export.selection import select
+from drivers.formats.opening import open_recording
 from stream_core import InputError
 
 N = np.arange(700)
