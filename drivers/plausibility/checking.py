@@ -8,6 +8,7 @@ import numpy as np
 
 from drivers.kinds import Override
 from drivers.plausibility.checks import CHECKS_OF_GUESSES, Candidate, Verdict, blow_with_wrong_sign
+from drivers.plausibility.shapes import fast_swings_per_minute
 from drivers.recording import Recording, Track
 
 # Of each kind. A file with more has an array of like sensors, and each look reads all channels.
@@ -33,6 +34,13 @@ def checked(recording: Recording, stated: Collection[str]) -> Recording:
     if lead and not recording.stored_events and (verdict := blow_with_wrong_sign(lead)):
         notices.append(verdict.notice)
     return replace(recording, tracks=tuple(tracks), notices=(*recording.notices, *notices))
+
+
+@np.errstate(all="ignore")
+def fast_rate_of(recording: Recording, channel: str) -> float | None:
+    """The swings a minute of a channel that swings fast, to explain why no breaths were found in it."""
+    own = next((each for each in _candidates(recording.tracks, ()) if each.channel.name == channel), None)
+    return fast_swings_per_minute(own.excerpt()) if own else None
 
 
 def _candidates(tracks: Sequence[Track], turned: Collection[str]) -> list[Candidate]:

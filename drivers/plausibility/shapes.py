@@ -71,6 +71,18 @@ def _rest_in(cycle: Floats) -> tuple[float, float]:
     return float(shares.max()), float(levels[shares.argmax()])
 
 
+def fast_swings_per_minute(excerpt: Excerpt) -> float | None:
+    """The rate of a rhythm between 1 and 15 Hz that makes up most of the signal. None if there is none."""
+    values, rate = excerpt.averaged_to(50)
+    if excerpt.seconds < 2 or values.size < 16:
+        return None
+    power = np.abs(np.fft.rfft(values - values.mean())) ** 2
+    hertz = np.fft.rfftfreq(values.size, 1 / rate)
+    strongest = float(hertz[power.argmax()])
+    is_near = np.abs(hertz - strongest) < 0.2 * strongest
+    return 60 * strongest if 1 < strongest < 15 and power[is_near].sum() > 0.5 * power.sum() else None
+
+
 def slow_share(excerpt: Excerpt) -> float:
     """The share of the signal's variance that lies below about 5 Hz."""
     variance = float(excerpt.values.var()) if excerpt.seconds >= 1 else 0.0

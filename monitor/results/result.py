@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
+from drivers.plausibility.checking import fast_rate_of
 from drivers.recording import Recording
 from monitor.words.breath_notes import polarity_note, why_no_breaths
 from monitor.words.loop_notes import loop_notes
@@ -44,7 +45,9 @@ class AnalysisResult:
             return None
         if self.findings.has_only_blows:
             return "it holds forced blows, and no quiet breathing."
-        return why_no_breaths(breathing.channel.name, self.duration, breathing.windows.count, breathing.windows.flags)
+        name = breathing.channel.name
+        windows = breathing.windows
+        return why_no_breaths(name, self.duration, windows.count, windows.flags, self._swings_per_min(name))
 
     @property
     def breath_notes(self) -> list[str]:
@@ -60,6 +63,10 @@ class AnalysisResult:
         """Whether the user has turned the channel's sign with --channel."""
         return False
 
+    def _swings_per_min(self, channel: str) -> float | None:
+        """The rate of a fast rhythm in the channel, where its samples are at hand."""
+        return None
+
     @property
     def all_notices(self) -> list[str]:
         """Those on the reading, on the analysis, and on the breaths."""
@@ -74,3 +81,6 @@ class FileResult(AnalysisResult):
 
     def _has_minus(self, channel: str) -> bool:
         return channel in self.source.recording.turned
+
+    def _swings_per_min(self, channel: str) -> float | None:
+        return fast_rate_of(self.source.recording, channel)

@@ -6,12 +6,20 @@ from stream_core.breathing.polarity import how_to_turn
 from stream_core.signals import Channel
 
 _SHORTEST_S = 4.0
+_FASTEST_PER_MIN = 180
 
 
-def why_no_breaths(channel: str, duration_s: float, windows: int, window_flags: Mapping[str, int]) -> str:
+def why_no_breaths(
+    channel: str, duration_s: float, windows: int, window_flags: Mapping[str, int], swings_per_min: float | None = None
+) -> str:
     """`windows` and `window_flags` count the channel's rolling windows and their flags."""
     if duration_s < _SHORTEST_S:
         return f"the signal lasts only {duration_s:.1f} s, too short for a breath. Check its rate."
+    if swings_per_min and swings_per_min > _FASTEST_PER_MIN:
+        return (
+            f"{channel!r} swings {swings_per_min:.0f} times a minute, faster than {_FASTEST_PER_MIN} a minute, "
+            f"which is the limit for breaths. Check its sample rate."
+        )
     if 2 * window_flags.get("flat", 0) > windows:
         return f"{channel!r} is flat. Check the sensor and its tubing."
     broken = window_flags.get("gap", 0) - window_flags.get("few_missing", 0) + window_flags.get("too_short", 0)

@@ -32,6 +32,8 @@ _LEAST_REVIEWED_S = 6.0
 _REVIEWED_S = 8.0
 _BAND_CHOICE_S = 4.0
 _FAST_PERIOD_S = 1.6
+# A first breath this much higher than what came before shows that to have been an idle sensor.
+_TIMES_IDLE = 20
 # A mean above this (kPa) is positive-pressure ventilation, where pressure rises in inspiration.
 _POSITIVE_PRESSURE = 0.1
 
@@ -212,7 +214,7 @@ class BreathDetector:
         """The humps from `start` on that stand out from the noise, whatever the usual breath is."""
         smooth, sizing = self._flows(start, self._now)
         humps = HumpFinder(start, self._trace.rate).scan_all(smooth, sizing, 0.07 * float(np.percentile(smooth, 95)))
-        return [hump for hump in humps if self._sensor.stands_out(hump, self._trace)]
+        return [hump for hump in humps if self._sensor.stands_out(hump, self._trace, self._now, is_first=False)]
 
     def _review(self) -> None:
         """A breath is overdue. If the zero line or the first guess of a breath is to blame, mend it and look again."""
@@ -230,6 +232,13 @@ class BreathDetector:
             humps = [hump for hump in self._clear_humps(start) if not self._usual.may_be_heartbeat(hump)]
             if len(humps) >= 2 and all(hump.size < self._usual.least_size for hump in humps):
                 self._usual.guess(humps, trace.rate)
+                mended = True
+        elif self._sensor.is_chest and self._last:
+            earlier = max(self._last.end, self._now - trace.samples(KEPT_S - 5))
+            if humps := self._usual.shrunken_breaths(self._clear_humps(earlier), trace.rate):
+                # The belt has slipped. The scan starts again just before the first of the smaller breaths.
+                self._usual.guess(humps, trace.rate)
+                start = max(earlier, humps[0].start - trace.samples(0.5))
                 mended = True
         if mended:
             below = np.flatnonzero(self._flows(start, self._now)[0] <= 0)
@@ -271,11 +280,15 @@ class BreathDetector:
             self._timer.breathed_in(self._time(hump.start), self._time(hump.end), self._found, usual.period)
             return
         period_s = (hump.start - last.start) / trace.rate if last else math.inf
-        doubtful = len(usual.breaths) < ESTABLISHED or hump.size < usual.size / 2
-        if not usual.accepts(hump, period_s) or (doubtful and not self._sensor.stands_out(hump, trace)):
+        is_first = len(usual.breaths) < ESTABLISHED
+        doubtful = is_first or hump.size < usual.size / 2
+        if not usual.accepts(hump, period_s) or (
+            doubtful and not self._sensor.stands_out(hump, trace, self._now, is_first)
+        ):
             return
         start = max(last.end if last else 0, hump.start - trace.samples(1), hump.end - trace.samples(20))
-        peak = min(hump.peak, usual.peak) if usual.size else hump.peak
+        is_usual_only_noise = is_first and hump.peak > _TIMES_IDLE * usual.peak
+        peak = min(hump.peak, usual.peak) if usual.size and not is_usual_only_noise else hump.peak
         onset = onset_of(*self._flows(start, hump.end), peak, trace.rate)
         self._follow_expirations(start + onset, lazily=True)
         self._close(start + onset, ())

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stream_core.breathing.humps import Hump
+from stream_core.breathing.rhythm import has_rhythm
 from stream_core.breathing.smoothing import FlowTrace
 from stream_core.settings.analysis import BreathSettings
 from stream_core.signals import Channel
@@ -19,6 +20,11 @@ _NOISE_WINDOW_S = 3.0
 _LONGEST_WINDOW_S = 20.0
 _NOISE_BLOCK_S = 0.03
 _STANDARD_ERRORS = 6.0
+# In standard deviations of a sample's noise: the error of a rise of the chest, and the height under which a hump may
+# be an idle sensor's wander.
+_CHEST_ERROR = 1.0
+_FAINT = 10.0
+_RHYTHM_WINDOWS_S = (12.0, 30.0)
 _SIGNS = {"auto": None, "high": 1, "low": -1}
 
 
@@ -55,8 +61,11 @@ class Sensor:
     def largest_usual_size(self) -> float:
         return _QUIET_BREATH_L if self.in_litres else math.inf
 
-    def stands_out(self, hump: Hump, trace: FlowTrace) -> bool:
-        """Whether a hump is more than noise would add up to, and more than a flicker of the last bit."""
+    def stands_out(self, hump: Hump, trace: FlowTrace, now: int, is_first: bool) -> bool:
+        """Whether a hump is more than noise would add up to, and more than a flicker of the last bit.
+
+        A faint one that `is_first`, or among the first, must also be part of a rhythm in the signal up to `now`.
+        """
         if hump.size <= self.least_size:
             return False
         if self.in_litres and hump.size >= _BEYOND_NOISE_L and not self.is_volume:
@@ -69,7 +78,35 @@ class Sensor:
             return False
         # The noise of a flow adds up over the hump. That of a volume is there once at each end.
         if self.is_volume:
-            error = float(np.diff(volumes, 3).std()) * (0.6 if self.is_chest else 0.2)
+            roughness = float(np.diff(volumes, 3).std())
+            noise = roughness / _gain_of_noise(trace, block)
+            error = min(0.6 * roughness, _CHEST_ERROR * noise) if self.is_chest else 0.2 * roughness
+            is_faint = hump.size < 2 * _FAINT * noise
         else:
-            error = float(np.diff(volumes, 2).std()) * math.sqrt((hump.end - hump.start) / block / 6)
-        return hump.size > _STANDARD_ERRORS * error
+            roughness = float(np.diff(volumes, 2).std()) / math.sqrt(6)
+            error = roughness * math.sqrt((hump.end - hump.start) / block)
+            # Taken from sample to sample, where even panting is smooth.
+            noise = float(np.diff(flow, 3).std()) * math.sqrt(trace.step / 20)
+            last_bit = float(np.diff(np.unique(flow)).min()) * trace.step
+            # Smoothing lowers the peak of a fast breath, but not its volume.
+            height = max(hump.peak, 1.5 * hump.size * trace.rate / (hump.end - hump.start))
+            is_faint = height < _FAINT * max(noise, 0.7 * last_bit)
+        if hump.size <= _STANDARD_ERRORS * error:
+            return False
+        return not (is_first and is_faint) or self._has_rhythm(trace, now)
+
+    def _has_rhythm(self, trace: FlowTrace, now: int) -> bool:
+        """Breathing that has just begun shows only in the shorter stretch, and fast breathing in a wider band."""
+        return any(
+            has_rhythm(band.span(max(0, now - trace.samples(seconds)), now), trace.rate)
+            for band in trace.bands
+            for seconds in _RHYTHM_WINDOWS_S
+        )
+
+
+def _gain_of_noise(trace: FlowTrace, block: int) -> float:
+    """The roughness that `stands_out` finds in a volume whose samples have white noise of 1."""
+    smoothing = trace.wide.hann.weights if trace.wide.hann else np.ones(1)
+    fourth_difference = np.zeros(4 * block + 1)
+    fourth_difference[::block] = (1, -4, 6, -4, 1)
+    return float(np.linalg.norm(np.convolve(smoothing, fourth_difference)))

@@ -22,7 +22,7 @@ class Hann:
         length = max(2.0, length)
         self.reach = int(length / 2)
         weights = np.cos(np.pi * np.arange(-self.reach, self.reach + 1) / length) ** 2
-        self._weights = weights / weights.sum()
+        self.weights = weights / weights.sum()
         self._recent = np.empty(0)
 
     def push(self, samples: Floats) -> Floats:
@@ -30,11 +30,11 @@ class Hann:
             self._recent = samples[:1].repeat(self.reach)
         recent = np.concatenate((self._recent, samples))
         self._recent = recent[-2 * self.reach :]
-        if recent.size < self._weights.size:
+        if recent.size < self.weights.size:
             return np.empty(0)
         # Summed row by row: a BLAS product may round differently for different chunk sizes.
-        rows = np.ndarray((recent.size - self._weights.size + 1, self._weights.size), float, recent, 0, (8, 8))
-        smooth: Floats = (rows * self._weights).sum(axis=1)
+        rows = np.ndarray((recent.size - self.weights.size + 1, self.weights.size), float, recent, 0, (8, 8))
+        smooth: Floats = (rows * self.weights).sum(axis=1)
         return smooth
 
     def finish(self) -> Floats:

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterable
+from itertools import pairwise
 from statistics import median, median_high
 
 from stream_core.breathing.humps import Hump
@@ -21,6 +22,10 @@ HEARTBEAT_WIDTH_S = 0.5
 _DUE = 0.65
 _SMALLEST_EARLY = 0.15
 _SMALLEST_EARLY_ON_CHEST = 0.5
+# After a belt has slipped, this many breaths in a row must be alike, and reach this share of the usual size.
+_LEAST_SHRUNKEN = 3
+_SMALLEST_SHRUNKEN = 0.025
+_SLOWEST_HEARTBEAT_S = 1.5
 _FOOT = 0.1
 _QUIET_INSPIRATION_S = 1.2
 _DEFAULT_PERIOD_S = 4.0
@@ -65,6 +70,18 @@ class UsualBreath:
             last = self.breaths[-1].size if self.breaths else math.inf
             least = max(least, self._smallest_early * min(last, self._recent_size))
         return hump.size >= least
+
+    def shrunken_breaths(self, humps: list[Hump], rate: float) -> list[Hump]:
+        """The last humps, if they are too small to count, but are alike and keep the usual pace. Otherwise none."""
+        latest = [hump for hump in humps if hump.size >= _SMALLEST_SHRUNKEN * self.size][-_LEAST_SHRUNKEN:]
+        period = self.long_term_period
+        # The heart could keep a faster pace than this.
+        if len(latest) < _LEAST_SHRUNKEN or period < _SLOWEST_HEARTBEAT_S or any(map(self.is_narrow, latest)):
+            return []
+        sizes = [hump.size for hump in latest]
+        periods = [(after.end - before.end) / rate for before, after in pairwise(latest)]
+        keeps_pace = all(max(0.7 * period, _SLOWEST_HEARTBEAT_S) < each < 1.4 * period for each in periods)
+        return latest if keeps_pace and max(sizes) < min(1.7 * min(sizes), 2 * self.least_size) else []
 
     def add(self, hump: Hump, period_s: float) -> None:
         self.breaths.append(PastBreath(hump.size, hump.peak, hump.width, period_s))

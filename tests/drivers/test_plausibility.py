@@ -126,6 +126,12 @@ def test_a_minus_that_was_wrongly_given_is_to_be_removed(table):
     assert any("remove the minus" in notice for notice in notices)
 
 
+def test_breathing_that_is_too_fast_is_named_as_such(table):
+    t = np.arange(5000) / 250
+    result = fractalung.analyze(table({"Flow": np.interp(t * 20 % 4, T, FLOW)}, t))
+    assert "300 times a minute, faster than 180 a minute" in str(result.to_dict())
+
+
 def test_stacked_blows_keep_their_values(table):
     path = table({"Flow (L/s)": -np.r_[blow(4), blow(4.1), blow(3.95)]}, np.tile(np.arange(700) / 100, 3))
     blows = events(sc.Blow, open_recording(path, rate=100))

@@ -3,6 +3,7 @@
 import edfio
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import stream_core as sc
 from tests.support import real_breathing, trials
@@ -108,6 +109,39 @@ def test_no_breathing_from_the_start_is_a_technical_alarm(channel):
         ("technical", "cleared", pytest.approx(102, abs=1)),
     ]
     assert len(only(sc.Breath, events)) == 5
+
+
+@pytest.mark.parametrize("rate", [5, 15, 50])
+def test_a_thermistor_that_is_8_counts_deep(rng, rate):
+    t = np.arange(60 * rate) / rate
+    events = detect(IMPEDANCE, np.round(410 + 4 * np.sin(2 * np.pi * t / 8) + rng.normal(0, 0.35, t.size)), rate)
+    assert len(only(sc.Breath, events)) in (7, 8)
+    assert not [alarm for alarm in only(sc.Alarm, events) if alarm.priority == "high"]
+
+
+@pytest.mark.parametrize("channel", [RAW_FLOW, IMPEDANCE], ids=["flow", "belt"])
+def test_an_idle_sensors_wander_is_no_breathing(rng, channel):
+    patient = Patient(9)
+    wander = lfilter([0.8], [1, -0.95], rng.normal(size=60 * RATE)) + rng.normal(size=60 * RATE)
+    breathing = (patient.belt if channel is IMPEDANCE else patient.flow)(patient.breaths(15))
+    breaths = only(sc.Breath, detect(channel, np.round(np.r_[wander, 5000 * (breathing - breathing[0])]), RATE))
+    assert len(breaths) == 15
+    assert breaths[0].t > 59
+
+
+@pytest.mark.parametrize(("share", "per_min"), [(0.08, 15), (0.04, 24), (0.1, 12)])
+def test_breaths_are_counted_on_a_belt_that_has_slipped(rng, share, per_min):
+    t = np.arange(45 * 60 * RATE // per_min) / RATE * per_min / 60
+    belt = (1 - np.cos(2 * np.pi * t)) * np.where((t < 15) | (t > 35), 1, share)
+    events = detect(IMPEDANCE, belt + rng.normal(0, 0.001, t.size), RATE)
+    assert len(only(sc.Breath, events)) == 45
+    assert not raised(events)
+
+
+def test_the_heartbeat_on_a_belt_is_no_slipped_breathing():
+    patient = Patient(10)
+    events = detect(IMPEDANCE, patient.belt(patient.breaths(20), patient.still(90, 45), patient.breaths(5)), RATE)
+    assert (len(only(sc.Breath, events)), len(raised(events))) == (25, 1)
 
 
 def test_a_flickering_last_bit_is_no_breathing(rng):
