@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
 _RESAMPLES = 400
 _FEWEST_BLOCKS = 4
@@ -34,6 +33,8 @@ def median_reach(points: Sequence[Sequence[float]], window_s: float = 0.0) -> fl
     starts = np.random.default_rng(1).integers(values.size, size=(_RESAMPLES, math.ceil(blocks), 1))
     picks = (starts + np.arange(length)).reshape(_RESAMPLES, -1)[:, : values.size] % values.size
     error = np.median(values[picks], axis=1).std() * math.sqrt(blocks / (blocks - 1))
+    from scipy.special import stdtrit  # The dashboard starts without scipy.
+
     return float(stdtrit(blocks - 1, 0.975) * error)
 
 
