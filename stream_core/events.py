@@ -34,6 +34,10 @@ class Metric(_Event, frozen=True, tag="metric"):
     mode : "noise", "walk" or None
     q, h : tuple, shape (q,)
         The orders, and h(q) at each.
+    parted_from : str, or left out
+        The raw channel, if these values are of the breathing that was parted from a forced oscillation in it.
+    secondary : bool, or left out
+        True for whichever of the raw and the parted values page and report do not show.
     """
 
     channel: str
@@ -42,6 +46,8 @@ class Metric(_Event, frozen=True, tag="metric"):
     mode: Mode | None = None
     q: tuple[float, ...] = ()
     h: tuple[float | None, ...] = ()
+    parted_from: str | msgspec.UnsetType = msgspec.UNSET
+    secondary: bool | msgspec.UnsetType = msgspec.UNSET
 
 
 class Measure(_Event, frozen=True, tag="measure"):
@@ -139,7 +145,7 @@ class BreathScaling(_Event, frozen=True, tag="breath_scaling"):
 
     Attributes
     ----------
-    values, flags, mode
+    values, flags, mode, parted_from, secondary
         As in `Metric`, with "hurst" and "width".
     within : tuple
         Short windows within the breath, each with its start `t`, `phase`, `hurst`, `width` and `flags`.
@@ -150,6 +156,8 @@ class BreathScaling(_Event, frozen=True, tag="breath_scaling"):
     flags: tuple[str, ...]
     mode: Mode | None = None
     within: tuple[WithinBreath, ...] = ()
+    parted_from: str | msgspec.UnsetType = msgspec.UNSET
+    secondary: bool | msgspec.UnsetType = msgspec.UNSET
 
 
 class Gap(_Event, frozen=True, tag="gap"):

@@ -11,6 +11,7 @@ from stream_core.events import Alarm, Breath, Impedance, Measure, Metric
 from stream_core.lung_tests.oscillometry.guided import INDICES
 from stream_core.processing.plan import Analysis
 from stream_core.processing.quantity import WINDOW_FAULTS, Quantity
+from stream_core.results.shown import as_shown
 from stream_core.signals import Stream
 
 Result = Metric | Breath | Measure | Impedance
@@ -40,13 +41,13 @@ class OutletPlan(msgspec.Struct, frozen=True):
     channels: tuple[str, ...]
     simulated: bool
 
-    def row(self, result: Result) -> tuple[str, list[float]] | None:
+    def row(self, found: Result) -> tuple[str, list[float]] | None:
         """Its topic, and the channel's number, the count of flags and the values. One that a fault spoils is NaN."""
-        topic = _topic_of(result)
-        if topic not in self.topics:
+        result = as_shown(found) if isinstance(found, Metric) else found
+        if result is None or (topic := _topic_of(result)) not in self.topics:
             return None
         channel = "" if isinstance(result, Impedance) else result.channel
-        row: list[float] = [self.channels.index(channel) + 1 if channel in self.channels else 0, len(result.flags)]
+        row: list[float] = [self.channels.index(channel) + 1 if channel in self.channels else 0, len(found.flags)]
         for quantity in self.topics[topic]:
             value = result.values.get(quantity.name)
             row.append(math.nan if value is None or quantity.spoiling(result.flags) else value)

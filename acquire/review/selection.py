@@ -17,6 +17,7 @@ from stream_core.errors import InputError
 from stream_core.events import Mode
 from stream_core.heart.cleaning import in_seconds, sieve_rr
 from stream_core.numeric.arrays import Floats
+from stream_core.numeric.low_pass import REACH_S, low_passed_at_full_rate
 from stream_core.plots import Plot
 from stream_core.processing.plan import ScalingPlan
 from stream_core.results.differences import Estimate
@@ -58,7 +59,12 @@ class Measured:
 
     @property
     def plan(self) -> ScalingPlan:
-        return self.findings.analysis.scaling[self.selection.channel]
+        return self.findings.channels[self.selection.channel].plan
+
+    @property
+    def is_parted(self) -> bool:
+        """Whether the results are those of the breathing under an oscillation."""
+        return self.findings.channels[self.selection.channel].is_parted
 
     @property
     def mode(self) -> Mode | None:
@@ -78,7 +84,7 @@ class Measured:
 
         count = self.track.samples or 0
         plan = self.plan
-        if self.mode is None or not 4 * plan.scales[-1] <= count <= _MOST_SIMULATED_SAMPLES:
+        if self.mode is None or self.is_parted or not 4 * plan.scales[-1] <= count <= _MOST_SIMULATED_SAMPLES:
             return {}
         parts = self._cleaned_runs(0, self.stretch.end + 1)
         if len(parts) != 1:
@@ -88,10 +94,14 @@ class Measured:
         return {key: Estimate(i.value, i.high - i.value) for key, i in intervals.items() if math.isfinite(i.high)}
 
     def _windows(self) -> Iterator[Floats]:
-        ends = self.findings.summary.scaling[self.selection.channel, "rolling"].trend("hurst")
+        ends = self.findings.channels[self.selection.channel].windows.trend("hurst")
         rate = self.track.stream.rate
         for t, _ in ends[:: max(1, math.ceil(len(ends) / _FIT_WINDOWS))]:
-            yield from self._cleaned_runs(t - (self.plan.window + 0.5) / rate, t - 0.5 / rate)[-1:]
+            reach_s = REACH_S if self.is_parted else 0.0
+            for window in self._cleaned_runs(t - (self.plan.window + 0.5) / rate - reach_s, t - 0.5 / rate + reach_s)[
+                -1:
+            ]:
+                yield low_passed_at_full_rate(window, rate) if self.is_parted else window
 
     def _cleaned_runs(self, start: float, end: float) -> list[Floats]:
         channel = next(each for each in self.track.stream.channels if each.name == self.selection.channel)

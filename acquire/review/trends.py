@@ -15,6 +15,7 @@ from drivers.recording import Recording
 from stream_core.events import Breath, Event, Measure, Metric, Values
 from stream_core.processing.plan import Analysis
 from stream_core.processing.quantity import WINDOW_FAULTS, Quantity
+from stream_core.results.shown import as_shown
 
 _BREATH_CELL_S = 0.25
 _HEAT_MAP_COLUMNS = 400
@@ -99,7 +100,8 @@ class Trends:
         quantity = self._analysis.quantities.get(name)
         return (self._analysis.breath_channel or channel) if quantity and quantity.source == "breath" else channel
 
-    def take(self, event: Event) -> None:
+    def take(self, found: Event) -> None:
+        event = as_shown(found) if isinstance(found, Metric) else found
         if not isinstance(event, Metric | Breath | Measure):
             return
         source = event.method if isinstance(event, Measure) else "window" if isinstance(event, Metric) else "breath"

@@ -84,7 +84,8 @@ def write_results(selection: Selection, events: Iterable[Event], path: Path) -> 
         writer.writerow(_RESULT_COLUMNS)
         for event in events:
             for kind, t, channel, measure, value, flags, text in _rows(selection, event):
-                if selection.start <= t <= selection.end and channel not in dropped:
+                is_dropped = (getattr(event, "parted_from", None) or channel) in dropped
+                if selection.start <= t <= selection.end and not is_dropped:
                     writer.writerow(safe_row((kind, t, channel, measure, value, " ".join(flags), text)))
 
 

@@ -9,6 +9,9 @@ from monitor.drawing import markup
 from monitor.lung_tests.registry import VIEWS
 from monitor.results.result import FileResult
 from stream_core.events import Alarm, Breath, BreathScaling, Event, Gap, Marker, Measure, Metric, Pause, Trial, Values
+from stream_core.processing.quantity import PARTED
+from stream_core.results.findings import Findings
+from stream_core.results.shown import of_the_subject
 
 _ROWS_SHOWN = 20
 # Each event's table, and the fields that come before its values.
@@ -62,9 +65,11 @@ class Tables:
         self._tables = {name: _empty(fields) for name, fields in _OF_EVENTS.values()}
 
     def take(self, event: Event) -> None:
+        """Give an event its row, if it has a table."""
         if type(event) in _OF_EVENTS:
             name, fields = _OF_EVENTS[type(event)]
-            self._tables[name].add({key: getattr(event, key) for key in fields} | getattr(event, "values", {}))
+            values = of_the_subject(getattr(event, "values", {}), getattr(event, "flags", ()))
+            self._tables[name].add({key: getattr(event, key) for key in fields} | values)
 
     def finish(self, result: FileResult) -> dict[str, Table]:
         """Give all tables, with those of the channels and the trials, which come from the `result`."""
@@ -83,4 +88,17 @@ class Tables:
                 cells = (view.test.name, judged.number, trial.t, trial.stage, judged.verdict, trial.flags)
                 indices: Values = trial.impedance.values if isinstance(trial, Trial) and trial.impedance else {}
                 trials.add(dict(zip(_TRIAL_FIELDS, cells, strict=True)) | indices | trial.values)
-        return {"channels": channels, **self._tables, "trials": trials}
+        parted = {name: _with_parted(self._tables[name], findings) for name in ("windows", "breath_scaling")}
+        return {"channels": channels, **(self._tables | parted), "trials": trials}
+
+
+def _with_parted(table: Table, findings: Findings) -> Table:
+    """Keep one kind of row for each channel, as the report does: its parted breathing if it had tones, or its own."""
+    raw_names = {findings.summary.parted.get(name, name): name for name in findings.channels}
+    kept = [place for place, channel in enumerate(table["channel"]) if channel in raw_names]
+    shown = Table({name: [column[place] for place in kept] for name, column in table.items()})
+    for place, channel in enumerate(shown["channel"]):
+        if channel != raw_names[channel]:
+            shown["channel"][place] = raw_names[channel]
+            shown["flags"][place] = f"{shown['flags'][place]} {PARTED}".strip()
+    return shown

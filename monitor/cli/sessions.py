@@ -24,6 +24,7 @@ from stream_core.alarms.lung_state import LUNG_BASELINES
 from stream_core.engine.engine import Engine
 from stream_core.errors import InputError
 from stream_core.processing.plan import Analysis
+from stream_core.rolling.listening import parted_names
 from stream_core.settings.analysis import LearntSettings, Settings
 from stream_core.signals import Stream
 
@@ -34,7 +35,8 @@ def _settings(base: Settings, streams: Sequence[Stream], flags: SessionFlags) ->
     settings = assigned(base, flags.assignments or (), flags.measures or ())
     if flags.baseline is None:
         return settings
-    names = {"breaths", *LUNG_BASELINES, *(channel.name for stream in streams for channel in stream.channels)}
+    channels = [channel.name for stream in streams for channel in stream.channels]
+    names = {"breaths", *LUNG_BASELINES, *channels, *parted_names(channels, taken=channels).values()}
     stored = open_files([flags.baseline], None, None).baselines
     if not (usable := {name: baseline for name, baseline in stored.items() if name in names}):
         raise InputError(f"{flags.baseline} holds no baseline of these channels. Record them until one is learnt.")

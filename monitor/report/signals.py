@@ -42,7 +42,8 @@ def signal_sections(result: AnalysisResult, trial_loops: str = "") -> str:
 
 def _overview(result: AnalysisResult) -> str:
     channels = table(*channel_table(result.findings))
-    return section("Medians and their quality", _breaths(result), channels, paragraph(_HOW_TO_READ, "small"))
+    notes = (paragraph(note, "small") for note in (*result.parted_notes, _HOW_TO_READ))
+    return section("Medians and their quality", _breaths(result), channels, *notes)
 
 
 def _breaths(result: AnalysisResult) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from drivers.plausibility.checking import fast_rate_of
 from drivers.recording import Recording
-from monitor.words.breath_notes import polarity_note, why_no_breaths
+from monitor.words.breath_notes import parted_note, polarity_note, why_no_breaths
 from monitor.words.loop_notes import loop_notes
 from stream_core.results.findings import Findings
 
@@ -68,9 +68,15 @@ class AnalysisResult:
         return None
 
     @property
+    def parted_notes(self) -> list[str]:
+        """What was done to the channels that carry an oscillation."""
+        names = [name for name, own in self.findings.channels.items() if own.is_parted]
+        return [parted_note(names)] if names else []
+
+    @property
     def all_notices(self) -> list[str]:
         """Those on the reading, on the analysis, and on the breaths."""
-        return [*self.notices, *self.findings.analysis.notes, *self.breath_notes]
+        return [*self.notices, *self.findings.analysis.notes, *self.parted_notes, *self.breath_notes]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -17,7 +17,7 @@ def json_entry(result: FileResult) -> dict[str, Any]:
     entry = describe(result.source.path, result.source.recording)
     for channel in entry["channels"]:
         own = findings.channels[channel["name"]]
-        channel |= asdict(own.digests) | {"settings": own.plan}
+        channel |= asdict(own.digests) | {"settings": own.plan, "parted": own.is_parted}
     stretch = result.source.stretch
     outcomes = [(view, findings.procedure.outcome(view.test)) for view in VIEWS]
     return entry | {

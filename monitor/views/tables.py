@@ -18,7 +18,7 @@ def channel_table(findings: Findings, quartiles: bool = False) -> Table:
         (
             name,
             own.channel.kind,
-            own.digests.mode or "–",
+            f"{own.digests.mode or '–'}{', filtered' if own.is_parted else ''}",
             str(own.windows.count),
             *(_median(own.windows, quantity, quartiles) for quantity in quantities),
             flag_counts(own.windows.flags, own.windows.count) or "none",

@@ -87,7 +87,7 @@ def _events(parts: Sequence[Recording], analysis: Analysis) -> Iterator[Event]:
                 alarms.add(event)
             elif isinstance(event, Metric) and event.h:
                 # A part that was made with other settings has its h at other q.
-                plan = analysis.scaling.get(event.channel)
+                plan = analysis.scaling.get(event.parted_from or event.channel)
                 event = event if plan and len(plan.q) == len(event.h) else replace(event, h=())
             yield event
         if part is not parts[-1]:

@@ -1,8 +1,9 @@
 """What a reader must be told about the breaths of a recording, or about their absence."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from stream_core.breathing.polarity import how_to_turn
+from stream_core.numeric.low_pass import CUTOFF_HZ
 from stream_core.signals import Channel
 
 _SHORTEST_S = 4.0
@@ -38,6 +39,14 @@ def polarity_note(channel: Channel, has_minus: bool, breaths: int, flags: Mappin
     return (
         f"Check the polarity of {channel.name!r}: it looks reversed, with expiration positive. "
         f"If so, {how_to_turn(channel, has_minus)}."
+    )
+
+
+def parted_note(channels: Sequence[str]) -> str:
+    """Say that these channels' fractal results are of filtered samples."""
+    return (
+        f"H, h(q) and Δα of {', '.join(map(repr, channels))} describe the breathing under the oscillation, after a "
+        f"low-pass at {CUTOFF_HZ:g} Hz and at longer scales. Do not compare them with those of an unfiltered channel."
     )
 
 

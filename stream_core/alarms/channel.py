@@ -7,10 +7,9 @@ from stream_core.alarms.features import LOWEST_SOUND_RATE_HZ, channel_features
 from stream_core.alarms.shifts import CusumTiming
 from stream_core.alarms.state import SignalState
 from stream_core.events import Metric
-from stream_core.processing.plan import ScalingPlan
 from stream_core.processing.quantity import in_words
+from stream_core.rolling.processor import ScalingProcessor
 from stream_core.settings.alarms import AlarmSettings
-from stream_core.signals import Channel
 
 _OBSERVATIONS_PER_WINDOW = 8
 # All in windows.
@@ -26,8 +25,12 @@ _FAULT_WINDOWS = 2.0
 
 
 class ChannelFeatures:
-    def __init__(self, channel: Channel, rate: float, plan: ScalingPlan, settings: AlarmSettings) -> None:
-        self.channel = channel
+    """What is watched of one channel's rolling MF-DFA, and at what pace. One window in `every` is observed."""
+
+    def __init__(self, scaling: ScalingProcessor, settings: AlarmSettings) -> None:
+        self.channel = channel = scaling.tap.channel
+        rate = scaling.tap.stream.rate
+        plan = scaling.plan
         self.is_sound = channel.kind == "sound" and rate >= LOWEST_SOUND_RATE_HZ
         self.features = channel_features(self.is_sound, rate)
         self.signal = SignalState()
@@ -65,4 +68,5 @@ class ChannelFeatures:
             signal.fault = in_words(found)
             signal.changed_at = None
         elif not found and lasted >= _FAULT_WINDOWS / 2:
-            signal.fault = signal.changed_at = None
+            signal.fault = None
+            signal.changed_at = None

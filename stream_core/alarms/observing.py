@@ -52,7 +52,7 @@ class Observer:
         self._power.push(values)
         found: list[Timed] = []
         for place, scaling in enumerate(self._scalings):
-            for metric in scaling.new_metrics:
+            for metric in (each for each in scaling.new_metrics if not each.secondary):
                 end = round(metric.t * self._rate) - self._run_start
                 if (end - self._plan.window) // self._plan.hop % self._every == 0:
                     known, shared = scaling.timed(metric)

@@ -8,6 +8,7 @@ from typing import Any, Self, get_args
 import msgspec
 from msgspec.structs import replace
 
+from stream_core.alarms.absence import AbsenceProcessor
 from stream_core.alarms.channel import ChannelFeatures
 from stream_core.alarms.limits import LimitAlarms
 from stream_core.alarms.lung import LungAlarms
@@ -17,7 +18,7 @@ from stream_core.alarms.sound_alarms import SoundAlarms
 from stream_core.alarms.standby import StandbyProcessor
 from stream_core.alarms.state import AlarmState
 from stream_core.alarms.watching import BaselineWatcher
-from stream_core.breathing.apnoea import Apnoea
+from stream_core.breathing.apnoea import Absence, Apnoea
 from stream_core.breathing.manoeuvres import Manoeuvre
 from stream_core.breathing.processor import BreathProcessor
 from stream_core.events import Action, Breath, Event, Gap, Measure, Metric, Standby
@@ -25,8 +26,9 @@ from stream_core.lung_tests.oscillometry.tracker import ImpedanceReading
 from stream_core.numeric.arrays import Floats
 from stream_core.pictures import WatchPicture
 from stream_core.processing.processor import Context, Processor, Timed
+from stream_core.rolling.parted import PartedProcessor
 from stream_core.rolling.processor import ScalingProcessor
-from stream_core.signals import Frame
+from stream_core.signals import BREATHING_KINDS, Frame
 
 _GAP_CLEARS_S = 5.0
 _CAUGHT_UP_S = 30.0
@@ -43,7 +45,7 @@ class Tick(msgspec.Struct, frozen=True):
 
 
 class AlarmProcessor(Processor):
-    reacts_to = (*get_args(Event), FeatureSample, Apnoea, Manoeuvre, Tick, ImpedanceReading)
+    reacts_to = (*get_args(Event), FeatureSample, Absence, Apnoea, Manoeuvre, Tick, ImpedanceReading)
 
     def __init__(self, context: Context) -> None:
         self.streams = context.streams
@@ -52,10 +54,7 @@ class AlarmProcessor(Processor):
         self._channels_of = {stream.name: [channel.name for channel in stream.channels] for stream in self.streams}
         self._received = dict.fromkeys(self._channels_of, 0)
         scalings = {each.tap.channel.name: each for each in context.all(ScalingProcessor)}
-        self._channels = channels = {
-            name: ChannelFeatures(each.tap.channel, each.tap.stream.rate, each.plan, settings.alarms)
-            for name, each in scalings.items()
-        }
+        self._channels = channels = {name: ChannelFeatures(each, settings.alarms) for name, each in scalings.items()}
         self._observers = {
             stream: observers_of([scalings[name] for name in names], channels)
             for stream, names in self._channels_of.items()
@@ -64,13 +63,18 @@ class AlarmProcessor(Processor):
         self._lead = lead = breaths.lead.channel.name if breaths else ""
         loops_of = lead if breaths and breaths.pressure else None
         self._standby = context.all(StandbyProcessor)[0]
+        self._absence = context.all(AbsenceProcessor)[0]
         self._apnoea: Apnoea | None = None
         self._said: list[Event] = []
         self._registry = AlarmRegistry(self._said.append)
         self._gaps: dict[str, float] = {}
         self._skipped_at = 0.0
         self._manoeuvre_until = -math.inf
-        self._watching = BaselineWatcher(channels, loops_of, settings, self._registry, self._said.append)
+        parted = context.all(PartedProcessor)[0].channels
+        self._parted = {name: ChannelFeatures(each.scaling, settings.alarms) for name, each in parted.items()}
+        self._watching = BaselineWatcher(channels, self._parted, loops_of, settings, self._registry, self._said.append)
+        for name in (name for name, each in parted.items() if each.listener.shows_parted_at(0)):
+            self._watching.show_parted(name)
         offered = {
             channel.channel: {q.name: q for each in context.earlier for q in each.quantities.get(name, ())}
             for name, channel in channels.items()
@@ -87,6 +91,7 @@ class AlarmProcessor(Processor):
             Tick: self._tick,
             Measure: self._take_measure,
             Breath: self._take_breath,
+            Absence: self._take_absence,
             Apnoea: self._take_apnoea,
             Manoeuvre: self._follow_manoeuvre,
             Gap: self._judge_gap,
@@ -140,17 +145,42 @@ class AlarmProcessor(Processor):
         return self._standby.is_responding
 
     def _take_metric(self, known: float, metric: Metric) -> None:
-        start = metric.t - self._channels[metric.channel].window_s
+        name = metric.parted_from or metric.channel
+        start = metric.t - (self._parted if metric.parted_from else self._channels)[name].window_s
+        if metric.parted_from:
+            if not metric.secondary:
+                self._watching.show_parted(name)
+            if self._is_monitored_since(name, start) and not self._is_responding(metric.t):
+                self._watching.watch_parted(name, metric)
+        if metric.secondary:
+            return
         # The signal's own faults matter during standby too.
         if start >= self._manoeuvre_until:
             self._watching.judge_signal(metric)
-        if self._settings.limit and self._is_monitored_since(metric.channel, start):
-            self._limits.take(metric, metric.t)
+        if self._settings.limit and self._is_monitored_since(name, start):
+            self._limits.take(replace(metric, channel=name), metric.t)
 
     def _take_observation(self, known: float, sample: FeatureSample) -> None:
         start = sample.t - self._channels[sample.channel].window_s
-        if self._is_monitored_since(sample.channel, start) and not self._is_responding(sample.t):
+        if not self._is_monitored_since(sample.channel, start) or self._is_responding(sample.t):
+            return
+        if not (self._absence.was_absent_since(start) and self._waits_for_breathing(sample.channel)):
             self._watching.watch(sample.channel, sample.t, sample.observation)
+
+    def _waits_for_breathing(self, name: str) -> bool:
+        """Say whether a channel's windows are passed over while breathing is absent.
+
+        Worn sensors are still judged. But they learn nothing, unless the subject may merely be off the mouthpiece.
+        """
+        if name in self._absence.channels:
+            return True
+        follows_breathing = self._channels[name].channel.kind in ("sound", *BREATHING_KINDS)
+        has_stopped = self._absence.has_breathed and not self._standby.resting
+        return follows_breathing and has_stopped and self._watching.is_learning(name)
+
+    def _take_absence(self, known: float, absence: Absence) -> None:
+        if absence.over and not absence.has_breathed and not self._standby.resting:
+            self._watching.learn_with_subject(absence.t)
 
     def _take_measure(self, known: float, measure: Measure) -> None:
         self._judge_pace(measure)
@@ -184,8 +214,9 @@ class AlarmProcessor(Processor):
 
     def take_pictures(self) -> Iterable[WatchPicture]:
         standby = self._standby
+        still = self._absence.channels if self._absence.is_absent else ()
         yield WatchPicture(
-            self._watching.describe(standby.resting) | self._lung.describe(),
+            self._watching.describe(standby.resting, still) | self._lung.describe(),
             standby=standby.is_full,
             is_responding=standby.is_responding,
             off_mouthpiece=() if standby.is_full else standby.resting,
@@ -252,7 +283,11 @@ class AlarmProcessor(Processor):
             if tick.t - self._channels[name].window_s < self._manoeuvre_until or self._standby.rests(name):
                 continue
             if self._settings.limit:
-                self._limits.tick(name, tick.t, tick.seconds, apnoea is not None and bool(apnoea.causes))
+                # Values are missing for want of breathing, which has an alarm of its own.
+                is_excused = self._absence.has_breathed and self._absence.spoils(name, tick.t)
+                self._limits.tick(
+                    name, tick.t, 0.0 if is_excused else tick.seconds, apnoea is not None and bool(apnoea.causes)
+                )
             self._watching.tick(name, tick.t, tick.seconds)
 
     def _judge_apnoea(self, finding: Apnoea) -> None:

@@ -31,6 +31,7 @@ class ShiftAlarms:
         self._groups = {watch.group: ShiftGroupState() for watch in watches.values()}
 
     def take(self, name: str, t: float, observation: Observation) -> None:
+        """Give a watch its next observation, and raise or end the alarms of its changes."""
         watch = self.watches[name]
         before = watch.cusums.copy()
         watch.take(observation)
@@ -42,16 +43,21 @@ class ShiftAlarms:
                 self._announce(name, cusum.change, _cause(name, depth), t)
 
     def replace_watch(self, name: str, watch: ShiftDetector, t: float) -> None:
+        """End what a watch holds up, and put another in its place."""
         for depth, cusum in enumerate(self.watches[name].cusums):
             self._end(cusum.change, _cause(name, depth), t)
         self.watches[name] = watch
 
     def forget_changes(self, channels: Collection[str], t: float) -> None:
         """Keep the baselines of these channels, but no evidence and no alarm."""
-        for name, watch in self.watches.items():
+        for name in self.watches:
             if self._shown_as.get(name, name) in channels:
-                self.replace_watch(name, watch, t)
-                watch.forget_changes()
+                self.forget_changes_of(name, t)
+
+    def forget_changes_of(self, name: str, t: float) -> None:
+        """Keep the baseline of one watch, but no evidence and no alarm."""
+        self.replace_watch(name, self.watches[name], t)
+        self.watches[name].forget_changes()
 
     def _end(self, change: ChangeState, cause: str, t: float) -> None:
         change.is_announced = False

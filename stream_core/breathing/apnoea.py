@@ -24,6 +24,26 @@ class Apnoea:
     never_breathed: bool = False
 
 
+@dataclass(frozen=True, slots=True)
+class Absence:
+    """No air has moved for as long as the shortest pause, or (`over`) there is an inspiration again.
+
+    It begins sooner than an `Apnoea`, or with it. `has_breathed` says whether there was any breath before it.
+    """
+
+    t: float
+    over: bool
+    has_breathed: bool
+
+
+class Lull(NamedTuple):
+    """The sample `found` has shown an `Absence` to begin or to be over."""
+
+    found: int
+    over: bool
+    has_breathed: bool
+
+
 class Change(NamedTuple):
     """The sample `found` has shown an apnoea to begin or to be over."""
 
@@ -33,6 +53,8 @@ class Change(NamedTuple):
 
 
 class Stillness(NamedTuple):
+    """The sample `found` has ended a pause from `start` to `end`."""
+
     found: int
     start: float
     end: float
@@ -46,7 +68,7 @@ class ApnoeaTimer:
     """
 
     def __init__(self, limit_s: float, memory: BreathMemory, start: float, skew: float) -> None:
-        self.findings: list[Change | Stillness] = []
+        self.findings: list[Change | Lull | Stillness] = []
         self.quiet_since = start if memory.quiet_since is None else memory.quiet_since - skew
         self.still_since = self.quiet_since if memory.still_since is None else memory.still_since - skew
         self.has_breathed = memory.has_breathed
@@ -55,8 +77,10 @@ class ApnoeaTimer:
         self._unwatched_s = max(0.0, start - self.quiet_since - memory.watched_s)
         self._gap_ended = start if self._unwatched_s else -math.inf
         self._apnoeic: bool | None = None
+        self._is_absent = False
 
     def watched_s(self, now: float) -> float:
+        """Return how much signal there has been since the last inspiration."""
         return max(0.0, now - self.quiet_since - self._unwatched_s)
 
     def skip(self, start: float, end: float) -> None:
@@ -73,13 +97,23 @@ class ApnoeaTimer:
         return min(2 * period_s + 1, self.limit_s / 2) - self.watched_s(now)
 
     def check(self, now: float, found: int, period_s: float, inspiring: bool) -> None:
+        """Note an absence or an apnoea, if one has begun by `now`."""
         wait_s = _LONGEST_WAIT_S if inspiring else 0
         if not self._apnoeic and now >= self.due(now, period_s) + wait_s:
             self._apnoeic = True
             self.findings.append(Change(found, False, not self.has_breathed))
+        # Before the first breath there is no telling noise from air that moves out.
+        still_s = min(now - self.still_since if self.has_breathed else math.inf, self.watched_s(now))
+        if not self._is_absent and (self._apnoeic or (still_s >= SHORTEST_PAUSE_S and not inspiring)):
+            self._is_absent = True
+            self.findings.append(Lull(found, False, self.has_breathed))
 
     def breathed_in(self, start: float, end: float, found: int, period_s: float) -> None:
+        """Take an inspiration from `start` to `end`. It ends any pause, absence and apnoea."""
         self.moved(start, end, found, period_s)
+        if self._is_absent:
+            self._is_absent = False
+            self.findings.append(Lull(found, True, self.has_breathed))
         if self._apnoeic is not False:
             self.findings.append(Change(found, True))
         self.quiet_since = end

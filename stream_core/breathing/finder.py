@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from stream_core.breathing.apnoea import ApnoeaTimer, Change, Stillness
+from stream_core.breathing.apnoea import ApnoeaTimer, Change, Lull, Stillness
 from stream_core.breathing.cycles import Cycle
 from stream_core.breathing.detector import BreathDetector, Knowledge
 from stream_core.breathing.manoeuvres import Edge
@@ -21,7 +21,7 @@ _BRIDGED_S = 0.2
 # Smoothing takes memory for each sample and weight.
 _LONGEST_CHUNK_S = 30.0
 
-Found = Cycle | Change | Stillness
+Found = Cycle | Change | Lull | Stillness
 
 
 class BreathFinder:

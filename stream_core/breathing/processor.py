@@ -7,7 +7,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from stream_core.breathing.apnoea import Apnoea, Change
+from stream_core.breathing.apnoea import Absence, Apnoea, Change, Lull
 from stream_core.breathing.channels import choose_channels, explain_no_lead, explain_pressure
 from stream_core.breathing.cycles import Cycle
 from stream_core.breathing.drawn_loops import Loops
@@ -15,14 +15,18 @@ from stream_core.breathing.finder import BreathFinder, Found
 from stream_core.breathing.manoeuvres import ManoeuvreSource
 from stream_core.breathing.measures import breath_quantities, measure_breath
 from stream_core.breathing.memory import BreathMemory
+from stream_core.breathing.parted_scaling import parted_breath_scaling, with_flag_of_oscillation
 from stream_core.breathing.pressure_check import PressureCheck
 from stream_core.breathing.scaling import breath_scaling, no_scaling
 from stream_core.breathing.sensor import Sensor
 from stream_core.events import BreathScaling, Pause
 from stream_core.numeric.arrays import Floats
+from stream_core.numeric.low_pass import REACH_S
 from stream_core.pictures import LoopPicture
 from stream_core.processing.history import Tap
 from stream_core.processing.processor import Context, Processor, Timed
+from stream_core.processing.quantity import OSCILLATION
+from stream_core.rolling.parted import PartedChannel, PartedProcessor
 from stream_core.rolling.processor import ScalingProcessor
 from stream_core.signals import Frame
 
@@ -55,6 +59,9 @@ class BreathProcessor(Processor):
         self._loops: deque[Loops] = deque(maxlen=LOOPS_SHOWN)
         self._scaled = list(context.taps) if settings.scaling else []
         self._scaling = {each.tap.channel.name: each for each in context.all(ScalingProcessor)}
+        self._parted = context.all(PartedProcessor)[0].channels
+        # Each with the time at which the scaling of its raw samples was known.
+        self._waiting_to_part: list[tuple[Cycle, PartedChannel, float]] = []
         self._manoeuvres = next(iter(context.all(ManoeuvreSource)), None)
         self._notes = explain_pressure(context.taps, pressure)
         memory = context.state["breaths"] if context.state.get("breath_channel") == lead.channel.name else None
@@ -118,7 +125,40 @@ class BreathProcessor(Processor):
                     self._loops.append(loops)
                     ready.append((due, loops))
             else:
+                parted = self._parted.get(tap.channel.name)
+                if parted and parted.is_measured_at(self._span_in(tap, cycle)[1]):
+                    self._waiting_to_part.append((cycle, parted, due))
                 ready.append((due, self._scale(cycle, tap, math.inf if now == math.inf else due)))
+        if self._waiting_to_part:
+            ready += self._scale_parted(now)
+        return ready
+
+    def _span_in(self, tap: Tap, cycle: Cycle) -> tuple[range, int]:
+        """Return a breath's samples in a channel, and up to where that channel is sure to have come."""
+        start, stop = map(round, tap.span_of(cycle.start, cycle.end, self.lead))
+        return range(start, stop), cycle.found if tap.history is self.lead.history else stop
+
+    def _scale_parted(self, now: float) -> list[Timed]:
+        """Analyse the parted breaths for which the filter has its samples on both sides."""
+        ready: list[Timed] = []
+        history = self.lead.history
+        waiting = self._waiting_to_part
+        self._waiting_to_part = []
+        for cycle, parted, earliest in waiting:
+            tap = parted.source.tap
+            due = max(earliest, history.time_of(cycle.end) + REACH_S + _MARGIN_S)
+            if self._lags(tap, cycle, REACH_S + _MARGIN_S):
+                due = max(due, history.time_of(cycle.found) + _WAIT_FOR_SOURCE_S)
+            if due > now:
+                self._waiting_to_part.append((cycle, parted, earliest))
+                continue
+            span, known = self._span_in(tap, cycle)
+            inspiration_s = (cycle.turn - cycle.start) / self.lead.stream.rate
+            result = parted_breath_scaling(parted, span, history.time_of(cycle.start), inspiration_s)
+            if parted.listener.heard_too_low(span.start, known):
+                result = with_flag_of_oscillation(result)
+            is_shown = parted.listener.shows_parted_at(known)
+            ready.append((due, replace(result, parted_from=tap.channel.name, secondary=not is_shown)))
         return ready
 
     def _take(self, findings: list[Found]) -> list[Timed]:
@@ -132,21 +172,34 @@ class BreathProcessor(Processor):
                 self._waiting += [(each, tap) for tap in (None, *(self._scaled if each.is_whole else ()))]
             elif isinstance(each, Change):
                 ready.append((known, Apnoea(known, name, each.over, each.never_breathed)))
+            elif isinstance(each, Lull):
+                ready.append((known, Absence(known, each.over, each.has_breathed)))
             else:
                 skew = known - each.found / self.lead.stream.rate
                 ready.append((known, Pause(each.start + skew, each.end - each.start, each.flags, name)))
         return ready
 
-    def _lags(self, tap: Tap | None, cycle: Cycle) -> bool:
+    def _lags(self, tap: Tap | None, cycle: Cycle, margin_s: float = _MARGIN_S) -> bool:
         if tap is None or tap.stream.source == self.lead.stream.source:
             return False
-        return tap.history.time_of(tap.history.end or 0) <= self.lead.history.time_of(cycle.end) + _MARGIN_S
+        return tap.history.time_of(tap.history.end or 0) <= self.lead.history.time_of(cycle.end) + margin_s
 
     def _decided_at(self, tap: Tap) -> float:
         own_time = self._scaling[tap.channel.name].decided_at
         return tap.history.time_of(round(own_time * tap.stream.rate)) if math.isfinite(own_time) else own_time
 
     def _scale(self, cycle: Cycle, tap: Tap, due: float) -> BreathScaling:
+        """Analyse a breath's raw samples in one channel, unless they hold tones."""
+        if (parted := self._parted.get(tap.channel.name)) is None:
+            return self._scale_raw(cycle, tap, due)
+        span, known = self._span_in(tap, cycle)
+        if parted.listener.heard(span.start, known):
+            result = no_scaling(self.lead.history.time_of(cycle.start), tap.channel.name, OSCILLATION)
+        else:
+            result = self._scale_raw(cycle, tap, due)
+        return replace(result, secondary=True) if parted.listener.shows_parted_at(known) else result
+
+    def _scale_raw(self, cycle: Cycle, tap: Tap, due: float) -> BreathScaling:
         rate = self.lead.stream.rate
         name = tap.channel.name
         t = self.lead.history.time_of(cycle.start)

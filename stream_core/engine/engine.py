@@ -71,6 +71,7 @@ class Engine:
         self._takers = {s.name: [each for each in processors if s in each.streams] for s in context.streams}
         self._reactors = [each for each in processors if each.reacts_to]
         self._reactors_to: dict[type, list[Processor]] = {}
+        self._revisers = {kind: [p for p in processors if kind in p.revises] for p in processors for kind in p.revises}
         self._history_s = max(each.history_s for each in processors)
 
     @property
@@ -228,7 +229,10 @@ class Engine:
             history.trim(self._history_s)
         timed.sort(key=_order)
         events: list[Event] = []
-        for known, finding in timed:
+        for known, found in timed:
+            finding = found
+            for processor in self._revisers.get(type(found), ()):
+                finding = processor.revise(finding)
             if not _rank(type(finding))[0]:
                 events.append(cast(Event, finding))
             events += self._reactions(known, finding)

@@ -19,6 +19,8 @@ class EngineState(msgspec.Struct, frozen=True, kw_only=True):
     blows: BlowMemory | None = None
     standby: StandbyState | None = None
     variability: VariabilityState | None = None
+    oscillated: tuple[str, ...] = ()
+    """The channels that have had a lasting oscillation, so that their parted breathing is shown."""
 
     @property
     def alarm_events(self) -> list[Alarm]:

@@ -21,7 +21,9 @@ from stream_core.numeric.input_checks import merged
 from stream_core.pictures import MethodPicture
 from stream_core.processing.history import History, Tap, taps_of
 from stream_core.processing.plan import MethodPlan, MethodPlans, ScalingPlan
+from stream_core.processing.quantity import OSCILLATION
 from stream_core.rolling.plan import plan_scaling
+from stream_core.sensors.tone_search import holds_tones
 from stream_core.settings.analysis import ScalingSettings, Settings
 from stream_core.signals import Frame, Stream, longest_hold
 
@@ -224,7 +226,10 @@ class MethodRunner:
             given = band_filter(samples, tap.stream.rate, *job.options.filter_hz)
         integrate = self._integrate(channel.name, plan, samples)
         window = window_of(tap, start, given, job.plan.stride, flow, plan, integrate, job.options, clean)
-        return _Cut(window, _sensor_faults(tap, raw, samples, plan))
+        faults = _sensor_faults(tap, raw, samples, plan)
+        if holds_tones(channel, tap.stream.rate, given):
+            faults += (OSCILLATION,)
+        return _Cut(window, faults)
 
     def _integrate(self, name: str, plan: ScalingPlan, samples: Floats) -> bool:
         """Noise or walk is decided once, and by the same rule as for the channel's own MF-DFA."""

@@ -18,6 +18,13 @@ class ScalingPlan(msgspec.Struct, frozen=True):
     mode: Literal["auto", "noise", "walk"]
 
 
+class PartedPlan(msgspec.Struct, frozen=True):
+    """The rolling MF-DFA of the breathing under an oscillation: its channel's `name`, and its plan in raw samples."""
+
+    name: str
+    scaling: ScalingPlan
+
+
 class MethodPlan(msgspec.Struct, frozen=True):
     """One optional method of one channel, with the labels of its `values`. It sees every `stride`-th sample."""
 
@@ -50,6 +57,8 @@ class Analysis(msgspec.Struct, frozen=True):
     """The methods that are on by default. They run in the engine's own process."""
     notes: tuple[str, ...] = ()
     quantities: dict[str, Quantity] = {}
+    parted: dict[str, PartedPlan] = {}
+    """By the raw channel, for each that could carry an oscillation."""
 
     @property
     def all_methods(self) -> MethodPlans:

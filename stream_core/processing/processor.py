@@ -69,6 +69,8 @@ class Processor:
     streams: Sequence[Stream] = ()
     """Those whose frames it takes."""
     reacts_to: tuple[type, ...] = ()
+    revises: tuple[type, ...] = ()
+    """The types of other processors' findings that it may change before they are published."""
     quantities: Mapping[str, Sequence[Quantity]] = {}
     """By channel, every value that it can publish."""
     events_per_second = 0.0
@@ -90,6 +92,10 @@ class Processor:
     def flush(self, now: float) -> Iterable[Timed]:
         """`now` is the time of the latest sample, or infinity when the data has ended."""
         return ()
+
+    def revise(self, finding: Any) -> Any:
+        """Return a finding of one of the types in `revises`, changed or not. All earlier ones have been reacted to."""
+        return finding
 
     def react(self, known: float, finding: Any) -> Sequence[Event]:
         """The events that follow from a finding. The processors after this one react to them in turn."""

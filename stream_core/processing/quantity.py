@@ -8,10 +8,18 @@ import msgspec
 # A bent log-log plot, and the like, is the nature of most real signals. These flags are faults.
 WINDOW_FAULTS = frozenset(
     ("flat", "clipped", "gap", "too_short", "dropout", "many_removed", "no_qrs", "too_slow", "no_matches", "no_minimum",
-     "no_saturation", "skipped")
+     "no_saturation", "skipped", "oscillation", "no_breathing")
 )  # fmt: skip
 # It comes with "gap", which then spoils nothing: missing samples have cost only a few segments.
 FEW_MISSING = "few_missing"
+# The value describes a forced oscillation, and not the breathing under it.
+OSCILLATION = "oscillation"
+# The window holds a stretch in which nobody breathed, so the value describes the sensor's noise.
+NO_BREATHING = "no_breathing"
+# Values with these flags are kept out of statistics too.
+NOT_OF_THE_SUBJECT = frozenset((OSCILLATION, NO_BREATHING))
+# Only for display: the value is of the breathing that was parted from an oscillation.
+PARTED = "parted"
 _FLAG_WORDS = {"gap": "missing values", "too_short": "too short between gaps"}
 
 

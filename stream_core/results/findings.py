@@ -17,13 +17,17 @@ from stream_core.signals import Channel, Stream
 
 @dataclass(frozen=True, slots=True)
 class ChannelFindings:
-    """One channel: what it is, how it was analysed, its rolling `windows`, and the `digests` of all its results."""
+    """One channel: what it is, how it was analysed, its rolling `windows`, and the `digests` of all its results.
+
+    If it `is_parted`, the plan and the MF-DFA are those of the breathing under its oscillation.
+    """
 
     channel: Channel
     stream: Stream
     plan: ScalingPlan
     windows: Tally
     digests: ChannelSummary
+    is_parted: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,17 +63,19 @@ class Findings:
     @cached_property
     def channels(self) -> dict[str, ChannelFindings]:
         """Each channel's findings, by its name."""
-        return {
-            channel.name: ChannelFindings(
-                channel=channel,
-                stream=stream,
-                plan=self.analysis.scaling[channel.name],
-                windows=self.summary.scaling[channel.name, "rolling"],
-                digests=self.summary.channel(channel.name),
-            )
-            for stream in self.streams
-            for channel in stream.channels
-        }
+        return {each.name: self._of_channel(each, stream) for stream in self.streams for each in stream.channels}
+
+    def _of_channel(self, channel: Channel, stream: Stream) -> ChannelFindings:
+        name = channel.name
+        parted = self.analysis.parted.get(name) if name in self.summary.parted else None
+        return ChannelFindings(
+            channel=channel,
+            stream=stream,
+            plan=parted.scaling if parted else self.analysis.scaling[name],
+            windows=self.summary.scaling[self.summary.parted.get(name, name), "rolling"],
+            digests=self.summary.channel(name),
+            is_parted=parted is not None,
+        )
 
     @property
     def breath_channel(self) -> ChannelFindings | None:

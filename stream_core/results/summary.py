@@ -26,7 +26,9 @@ from stream_core.events import (
     Variability,
 )
 from stream_core.pictures import LoopPicture, MethodPicture, Picture
+from stream_core.processing.quantity import NOT_OF_THE_SUBJECT
 from stream_core.results.downsample import Series
+from stream_core.results.shown import of_the_subject
 from stream_core.variability.series import BreathSeries
 
 _CURVES_KEPT = 512
@@ -88,7 +90,7 @@ class Tally:
         for flag in flags:
             self.flags[flag] += 1
         self._times.append(t)
-        self._unsorted.append(values)
+        self._unsorted.append(of_the_subject(values, flags) if flags else values)
         if len(self._times) >= self._most_unsorted:
             self._sorted()
 
@@ -149,7 +151,9 @@ class Summary:
 
     A value's median is exact while it has come fewer than `capacity` times, and is that of an even sample of at least
     half as many after that. Of gaps, pauses, alarms and markers the latest `capacity` are kept. Counts are exact.
-    `scaling` goes by channel and part, and `methods` by channel and method.
+    `scaling` goes by channel and part, and `methods` by channel and method. `parted` has the channels that the
+    breathing parted from an oscillation stands for, each with the name that this is tallied under. Values that do not
+    describe the subject count only among the flags.
     """
 
     def __init__(self, capacity: int) -> None:
@@ -165,13 +169,17 @@ class Summary:
         self.variability = Tally(capacity)
         self.scaling: dict[tuple[str, _Part], Tally] = defaultdict(lambda: Tally(capacity))
         self.methods: dict[tuple[str, str], MethodTally] = defaultdict(lambda: MethodTally(capacity))
+        self.parted: dict[str, str] = {}
         self._h: dict[str, Series] = defaultdict(lambda: Series(_CURVES_KEPT))
         self._latest: dict[str, Metric] = {}
 
     def take(self, item: Event | Picture) -> None:
         if isinstance(item, Metric):
             self.scaling[item.channel, "rolling"].add(item.t, item.values, item.flags)
-            if item.h and _is_whole(item.h) and len(item.h) == len(self._latest.get(item.channel, item).h):
+            if item.parted_from and not item.secondary:
+                self.parted[item.parted_from] = item.channel
+            is_usable = item.h and _is_whole(item.h) and NOT_OF_THE_SUBJECT.isdisjoint(item.flags)
+            if is_usable and len(item.h) == len(self._latest.get(item.channel, item).h):
                 self._h[item.channel].add(*cast("tuple[float, ...]", item.h))
                 self._latest[item.channel] = item
         elif isinstance(item, Measure):
@@ -206,10 +214,14 @@ class Summary:
             self.methods[item.channel, item.method].picture = item
 
     def channel(self, name: str) -> ChannelSummary:
-        """The digests of one channel. Its `h` is the median of each h(q), over at most 511 evenly spaced windows."""
+        """Digest one channel, or the breathing parted from it if that stands for it.
+
+        Its `h` is the median of each h(q), over at most 511 evenly spaced windows.
+        """
+        measures = {key[1]: tally.digest() for key, tally in self.methods.items() if key[0] == name and tally.count}
+        name = self.parted.get(name, name)
         parts: tuple[_Part, ...] = ("rolling", "per_breath", "inspiration", "expiration")
         digests: dict[str, Digest] = {part: self.scaling[name, part].digest() for part in parts}
-        measures = {key[1]: tally.digest() for key, tally in self.methods.items() if key[0] == name and tally.count}
         latest = self._latest.get(name)
         if latest is None:
             return ChannelSummary(mode=None, q=(), h=[], measures=measures, **digests)

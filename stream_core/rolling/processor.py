@@ -21,7 +21,8 @@ from stream_core.numeric.input_checks import merged
 from stream_core.pictures import SpectrumPicture
 from stream_core.processing.history import Tap
 from stream_core.processing.processor import Context, Processor, Timed
-from stream_core.processing.quantity import FEW_MISSING, WINDOW_FAULTS, Quantity
+from stream_core.processing.quantity import FEW_MISSING, OSCILLATION, WINDOW_FAULTS, Quantity
+from stream_core.rolling.listening import Listener, ListeningProcessor
 from stream_core.rolling.plan import plan_scaling
 from stream_core.settings.analysis import Settings
 from stream_core.signals import KINDS, Frame, longest_hold
@@ -53,8 +54,9 @@ _MOST_WAITING = 16
 class ScalingProcessor(Processor):
     """Holds the channel's decision between noise and walk, also across gaps. `decided_at` is when it was made."""
 
-    def __init__(self, tap: Tap, settings: Settings) -> None:
+    def __init__(self, tap: Tap, settings: Settings, listener: Listener | None = None) -> None:
         self.tap = tap
+        self._listener = listener
         channel = tap.channel
         rate = tap.stream.rate
         self.streams = (tap.stream,)
@@ -88,7 +90,8 @@ class ScalingProcessor(Processor):
 
     @classmethod
     def build(cls, context: Context) -> list[Self]:
-        targets = ["all", *KINDS, *(tap.channel.name for tap in context.taps)]
+        (listening,) = context.all(ListeningProcessor)
+        targets = ["all", *KINDS, *(tap.channel.name for tap in context.taps), *listening.parted_names.values()]
         for target in context.settings.scaling:
             if target not in targets:
                 hint = choices(target, targets)
@@ -98,7 +101,7 @@ class ScalingProcessor(Processor):
                     f"The filter for {target!r} would do nothing: it is for further measures, and the rolling MF-DFA "
                     "always takes raw samples. Add one, such as --measure multiresolution."
                 )
-        return [cls(tap, context.settings) for tap in context.taps]
+        return [cls(tap, context.settings, listening.listeners.get(tap.channel.name)) for tap in context.taps]
 
     def process(self, frame: Frame, values: Sequence[Floats]) -> Iterable[Timed]:
         samples = values[self.tap.column]
@@ -189,7 +192,8 @@ class ScalingProcessor(Processor):
         return [self._metric(result, merged(result.flags, ("too_short",)), gaussian, summed.hurst, now)]
 
     def take_pictures(self) -> Iterable[SpectrumPicture]:
-        if self._newest is None:
+        is_parted = self._listener is not None and self._listener.parted_at is not None
+        if self._newest is None or is_parted:
             return
         (t, result), self._newest = self._newest, None
         q = result.q
@@ -212,7 +216,16 @@ class ScalingProcessor(Processor):
     def _absent(self, length: int) -> Metric:
         t = (self._run_start + (self._beats.seen if self._beats else length)) / self._rate
         names = (each.name for each in self.quantities[self._channel.name] if each is not _REMOVED_BEATS)
-        return Metric(t, self._channel.name, dict.fromkeys(names), ("too_short",), self.mode)
+        metric = Metric(t, self._channel.name, dict.fromkeys(names), ("too_short",), self.mode)
+        return self._with_oscillation(metric, self._run_start + length)
+
+    def _with_oscillation(self, metric: Metric, end: int) -> Metric:
+        """Flag a window that holds tones, and mark it as secondary once the parted breathing is shown instead."""
+        if (listener := self._listener) is None:
+            return metric
+        if listener.heard(max(self._run_start, end - self.plan.window), end):
+            metric = replace(metric, flags=(*metric.flags, OSCILLATION))
+        return replace(metric, secondary=True) if listener.shows_parted_at(end) else metric
 
     def _metric(
         self, result: Spectrum, flags: tuple[str, ...], gaussian: float, summed: float | None = None,
@@ -249,7 +262,8 @@ class ScalingProcessor(Processor):
             flags += removal_flags(removed, removed + min(result.end, self.plan.window))
         # All of h or none, so that its readers need look at the first only.
         known_h = h if has_value else (None,) * len(h)
-        return Metric(t, self._channel.name, values, flags, self.mode, self.plan.q, known_h)
+        metric = Metric(t, self._channel.name, values, flags, self.mode, self.plan.q, known_h)
+        return self._with_oscillation(metric, end)
 
 
 @lru_cache(maxsize=256)

@@ -199,7 +199,7 @@ class LearntSettings(msgspec.Struct):
 
     def take(self, event: Event) -> bool:
         """Return whether the event changed anything."""
-        if isinstance(event, Metric) and event.mode and event.channel not in self.modes:
+        if isinstance(event, Metric) and event.mode and event.channel not in self.modes and not event.parted_from:
             self.modes[event.channel] = event.mode
         elif isinstance(event, Baseline):
             self.baselines[event.channel] = event

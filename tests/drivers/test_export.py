@@ -91,7 +91,7 @@ def test_results_are_the_live_ones_or_made_with_other_settings(tmp_path):
     fractalung("export", VERSION_1, "live.csv", "--results", "--start", 8, "--only", "fot_flow")
     fractalung("export", VERSION_1, "other.csv", "--results", "--set", "all.order=2")
     live, other = (
-        [float(r["value"]) for r in rows(tmp_path / name) if r["measure"] == "hurst"]
+        [float(r["value"]) for r in rows(tmp_path / name) if r["measure"] == "hurst" and r["value"]]
         for name in ("live.csv", "other.csv")
     )
     assert live == [metric.values["hurst"] for metric in stored]

@@ -35,6 +35,7 @@ export function quality(channel) {
     "poor_fit",
     "inverted_spectrum",
     "narrow_scales",
+    "parted",
     ...(channel.flags.includes("few_missing") ? ["gap", "few_missing"] : []),
   ];
   const faults = channel.flags.filter((flag) => !harmless.includes(flag));

@@ -11,6 +11,7 @@ from monitor.dashboard.layout import plot
 from monitor.dashboard.state import Fields, Layout, Panel
 from stream_core.events import Breath, Metric
 from stream_core.processing.quantity import Quantity
+from stream_core.results.shown import as_shown
 
 _TREND_S = 300
 _TREND_STEP_S = 0.25
@@ -40,11 +41,13 @@ class TilePanel(Panel):
         self._breaths = History[Breath](2 * _TREND_S)
 
     def take(self, message: Message, now: float) -> None:
-        if isinstance(message, Metric) and (trend := self._trends.get(message.channel)):
-            if not trend.items or message.t >= trend.items[-1][0] + _TREND_STEP_S:
-                values = (message.values.get(name) for name, tile in self._tiles.items() if tile.source == "window")
-                trend.add((message.t, *values))
-        elif isinstance(message, Breath) and "incomplete" not in message.flags:
+        if isinstance(message, Metric) and (metric := as_shown(message)):
+            trend = self._trends.get(metric.channel)
+            if trend and (not trend.items or metric.t >= trend.items[-1][0] + _TREND_STEP_S):
+                values = (metric.values.get(name) for name, tile in self._tiles.items() if tile.source == "window")
+                trend.add((metric.t, *values))
+        # A breath that a long pause has ended is old by the time that it comes.
+        elif isinstance(message, Breath) and not {"incomplete", "pause"}.intersection(message.flags):
             self._breaths.add(message)
 
     def setup(self) -> Fields:

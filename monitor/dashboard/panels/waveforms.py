@@ -11,6 +11,7 @@ from monitor.dashboard.layout import data_attributes
 from monitor.dashboard.state import SILENCE_S, Fields, Layout, Panel
 from stream_core.events import Marker, Metric
 from stream_core.results.envelope import Envelope
+from stream_core.results.shown import as_shown
 from stream_core.signals import Channel, Frame, Stream
 
 _SHORTEST_SPAN_S = 12.0
@@ -38,9 +39,9 @@ class WaveformPanel(Panel):
         if isinstance(message, Frame):
             self._envelopes[message.stream.name].push(message)
             self._skews[message.stream.name] = message.skew
-        elif isinstance(message, Metric) and message.channel in self._metrics:
-            self._metrics[message.channel] = message
-            self._metric_counts[message.channel] += 1
+        elif isinstance(message, Metric) and (metric := as_shown(message)) and metric.channel in self._metrics:
+            self._metrics[metric.channel] = metric
+            self._metric_counts[metric.channel] += 1
         elif isinstance(message, Marker):
             self._markers.add(message)
 

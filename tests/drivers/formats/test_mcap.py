@@ -38,10 +38,12 @@ def test_version_1_opens_whole_and_gives_its_live_results_again():
     assert [(c.name, c.unit) for c in recording.streams[0].channels] == [("fot_pressure", "kPa"), ("fot_flow", "L/s")]
     assert recording.settings.scaling["all"].window_s == 4
     stored, replayed = list(recording.stored_events()), run_recording(recording, **recording.settings.to_tables())
+    # That release did not notice the oscillation.
+    replayed = [event for event in replayed if not getattr(event, "parted_from", None)]
     for kind in (sc.Metric, sc.Breath):
         assert len(only(kind, stored)) > 3
         for live, again in zip(only(kind, stored), only(kind, replayed), strict=True):
-            assert again.flags == live.flags
+            assert tuple(flag for flag in again.flags if flag != "oscillation") == live.flags
             if kind is sc.Breath and live.t > only(sc.Gap, stored)[0].t:
                 # The release that made this file learnt the zero line afresh after a gap. Now it is kept.
                 assert again.t == pytest.approx(live.t, abs=0.15)

@@ -26,7 +26,9 @@ def test_analyze_summarises_the_engines_events():
     (result,) = json.loads(fractalung("analyze", CSV, "--json").stdout)["files"]
     events = run_recording(open_recording(CSV))
     hurst = result["channels"][1]["rolling"]["values"]["hurst"]["median"]
-    assert hurst == np.median(column(only(sc.Metric, events, "fot_flow"), "hurst"))
+    assert hurst == np.median(column(only(sc.Metric, events, "fot_flow_breathing"), "hurst"))
+    assert result["channels"][1]["parted"]
+    assert any("breathing under the oscillation" in notice for notice in result["notices"])
     assert result["simulated"]
     assert result["breaths"]["count"] == len(only(sc.Breath, events))
     assert result["breaths"]["values"]["resistance_kpa_s_l"]["median"] == pytest.approx(0.7, rel=0.03)
