@@ -2,7 +2,18 @@
 
 import sys
 
-from benchmarks.validation import breathing, eeg, heart, known, loops, lung_sounds, memory, sounds
+from benchmarks.validation import (
+    breathing,
+    eeg,
+    heart,
+    known,
+    loops,
+    lung_sounds,
+    mechanics,
+    memory,
+    oscillation,
+    sounds,
+)
 from benchmarks.validation.page import claims_section, figures_section
 from tests.support.needs import DATA, ROOT
 
@@ -23,6 +34,8 @@ CREDITS = """## The recordings
 | icbhi | chest sounds from three stethoscopes, labelled by breath | Rocha and others, ICBHI 2017 |
 | ventmap, labchart | flow and pressure at two ventilators | UC Davis's ventMAP; Damien Bachasson |
 | howe_mouth | flow and pressure at the mouth of three people | the project slhowe/Spiro |
+| flexivent_mouse | oscillometry of a mouse | the project htomazamorim/Matlab-software---Lab-data-treatment |
+| test_lung | a mechanical lung on a ventilator | the project RespiraWorks/Ventilator |
 | cpap_resmed | flow and pressure under CPAP | Will Pfleger |
 | breathmetrics, physio_nasal | flow at the nose | the projects zelanolab/breathmetrics and samuelgarcia/physio |
 | nsr2db, chf2db | day-long RR intervals | PhysioNet; Goldberger and others, Circulation 101:e215, 2000 |
@@ -43,6 +56,8 @@ def main() -> bool:
         figures_section("On reference results and labels", R_PEAKS, real),
         claims_section("Saatçi and Saatçi: MF-DFA of sounds and breathing", [*sounds.scaling(), *breathing.scaling()]),
         *loops.sections(),
+        *oscillation.sections(),
+        *mechanics.sections(),
         claims_section("Raj and others: stridor", sounds.stridor()),
         claims_section("Gospodinova and others: RR intervals", heart.claims()),
         claims_section("Pavlova and others: multiresolution WTMM of EEG", eeg.claims()),

@@ -11,7 +11,7 @@ from stream_core.breathing.mean_loops import delays_agree, mean_loops
 from stream_core.events import Action
 from stream_core.pictures import LoopPicture
 from stream_core.results.summary import Summary
-from tests.support import real_breathing, ventmap
+from tests.support import real_breathing, ventilated_test_lung, ventmap
 from tests.support.engine import column, only, run_recording, run_samples
 from tests.support.handover import run_with_handovers
 from tests.support.needs import DATA, ROOT, real_files
@@ -61,6 +61,20 @@ def test_unrelated_pressure_is_flagged_and_its_figures_withheld(rng, kind, lead)
     assert not [
         name for name, value in flagged.values.items() if value and name.startswith(("p", "work", "res", "com"))
     ]
+
+
+def test_a_test_lung_has_the_compliance_that_was_set_and_its_faults_are_flagged():
+    real_files("test_lung/*.dat")
+    for number in (2, 7):
+        breaths = only(sc.Breath, ventilated_test_lung.events(f"covent_pc_{number}"))
+        ml_per_cmh2o = 98.0665 * np.nanmedian(column(breaths, "compliance_l_kpa"))
+        assert ml_per_cmh2o == pytest.approx(
+            float(ventilated_test_lung.settings()[number]["lung_compliance"]), rel=0.06
+        )
+    for name, (start, end) in ventilated_test_lung.FAULTS.items():
+        breaths = only(sc.Breath, ventilated_test_lung.events(name))
+        during = [breath for breath in breaths if breath.t < end and breath.t + breath.duration > start + 0.5]
+        assert {bool({"poor_fit", "unrelated_pressure"} & set(breath.flags)) for breath in during} == {True}
 
 
 def test_real_mouth_and_ventilator_pressure_is_not_flagged():
