@@ -47,6 +47,7 @@ class Analyst(ABC):
         return PATIENCE_S
 
     def take(self, message: Message | None) -> None:
+        """Take the next message, or None if none has come within `patience_s`."""
         if isinstance(message, Frame):
             source = message.stream.source
             self._held[source].append(message)
@@ -70,23 +71,36 @@ class Analyst(ABC):
             self._show()
 
     def _release(self, sources: list[str]) -> list[Frame]:
+        """Return the frames that are held of these sources, and forget them."""
         return [frame for source in sources for frame in self._held.pop(source, [])]
 
     def _show(self) -> None:
+        """Send the pictures now."""
         self._pictures_due = time.monotonic() + _PICTURE_PERIOD_S
         self._shown_if_paused_at = math.inf
         for picture in self._pictures():
             self._bus.send(picture)
 
     @abstractmethod
-    def _push(self, frames: list[Frame], passing: Iterable[Event] = ()) -> None: ...
+    def _push(self, frames: list[Frame], passing: Iterable[Event] = ()) -> None:
+        """Analyse frames and publish the results. `passing` are stored events, to be put in their place among them."""
+
     @abstractmethod
-    def _finish(self) -> None: ...
+    def _finish(self) -> None:
+        """Publish the last results, since the samples have ended."""
+
     @abstractmethod
-    def _pictures(self) -> Iterable[Picture | Preview]: ...
+    def _pictures(self) -> Iterable[Picture | Preview]:
+        """Return the pictures that are new."""
+
     @abstractmethod
-    def _confirm(self, batch: Batch) -> None: ...
+    def _confirm(self, batch: Batch) -> None:
+        """Tell the others that a batch has been analysed."""
+
     @abstractmethod
-    def _restart(self, order: RestartAnalysis) -> None: ...
+    def _restart(self, order: RestartAnalysis) -> None:
+        """Start the analysis afresh, for Record or a seek."""
+
     @abstractmethod
-    def _obey(self, order: EngineCommand) -> None: ...
+    def _obey(self, order: EngineCommand) -> None:
+        """Carry out an operator's command."""

@@ -14,7 +14,10 @@ _PATIENCE_S = 120.0
 
 
 class CarriedTrial:
-    """The new engine must see only what the recording holds. So the old one runs beside it, for the trial alone."""
+    """Runs the old engine beside the new one until its trial is over.
+
+    The new engine cannot finish the trial, since it must see only what the recording holds.
+    """
 
     def __init__(self, trial_s: float) -> None:
         self._longest_s = trial_s + _PATIENCE_S
@@ -28,8 +31,9 @@ class CarriedTrial:
             self._engine = engine
 
     def merge(self, events: list[Event], frames: Iterable[Frame], is_last: bool = False) -> list[Event]:
-        """The `events` that the new engine made of `frames`, with the old engine's trial once it is over."""
-        if old := self._engine:
+        """Return the `events` that the new engine made of `frames`, with the old engine's trial once it is over."""
+        old = self._engine
+        if old:
             self._carried_until = old.now
         # Both engines may find the same blow.
         events = [each for each in events if not (isinstance(each, TRIAL_EVENTS) and each.t <= self._carried_until)]

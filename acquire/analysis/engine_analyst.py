@@ -45,6 +45,8 @@ _LAST_MEASURES_S = 5.0
 
 
 class EngineAnalyst(Analyst):
+    """Runs the `Engine`, and keeps the supervisor told of the state that a successor would need."""
+
     def __init__(self, job: Job, inbox: Inbox) -> None:
         super().__init__(job, inbox)
         self._learnt = job.learnt
@@ -52,20 +54,25 @@ class EngineAnalyst(Analyst):
         self._commands_done = 0
         self._visit_began_s = job.visit_began_s
         self._trial = CarriedTrial(job.settings.impedance.trial_s)
+        # A successor's clock stands where the last engine's did, until samples come.
         self._clock_is_stale = job.is_successor
-        self._report_due = self._state_due = self._acted_at = 0.0
+        self._report_due = 0.0
+        self._state_due = 0.0
+        self._acted_at = 0.0
         self._unreported: dict[str, Batch] = {}
-        self._ending: tuple[Batch, float] | None = None
-        self._measured: Batch | None = None
+        self._last_batch: Batch | None = None
+        self._waits_for_methods_until = 0.0
+        self._done_by_methods: Batch | None = None
 
     def take(self, message: Message | None) -> None:
+        """Take the next message, or None if none has come."""
         super().take(message)
         if isinstance(message, Start):
             self._announce_standing_alarms()
         elif isinstance(message, Measure) and (not self._visit or is_since(message, self._visit_began_s)):
             self._publish(self._engine.judge(message))
         elif isinstance(message, Done) and message.name == METHODS:
-            self._measured = message.batch
+            self._done_by_methods = message.batch
         self._report_progress()
 
     def _start_engine(self, state: EngineState | None) -> None:
@@ -77,7 +84,7 @@ class EngineAnalyst(Analyst):
         gc.collect()
 
     def _announce_standing_alarms(self) -> None:
-        """Those that stood when a recording began are news to all who follow its replay."""
+        """Announce the alarms that stood when a recording began, since they are news to all who follow its replay."""
         self._publish([*self._engine.snapshot().alarm_events])
 
     def _finish(self) -> None:
@@ -89,31 +96,38 @@ class EngineAnalyst(Analyst):
     def _confirm(self, batch: Batch) -> None:
         if batch.last:
             self._unreported.clear()
-            self._ending = batch, time.monotonic() + (_LAST_MEASURES_S if self._job.is_live else math.inf)
+            self._last_batch = batch
+            self._waits_for_methods_until = time.monotonic() + (_LAST_MEASURES_S if self._job.is_live else math.inf)
         elif batch.paced:
             self._report(batch)
         elif batch.source in self._sources:
             self._unreported[batch.source] = batch
 
     def _report_progress(self) -> None:
-        """Live, a few times a second is enough. Files are closed on the last word, so that waits for all measures."""
+        """Report the batches that have been analysed. Live, a few times a second is enough.
+
+        The last batch closes the files, so it is reported only once the further methods have finished too.
+        """
         now = time.monotonic()
         if self._unreported and now >= self._report_due:
             self._report_due = now + REPORT_PERIOD_S
             while self._unreported:
                 self._report(self._unreported.popitem()[1])
-        if self._ending and self._inbox.other_is_behind:
-            self._ending = self._ending[0], max(self._ending[1], now + _LAST_MEASURES_S)
-        if self._ending and (not self._job.methods or self._measured == self._ending[0] or now > self._ending[1]):
-            self._report(self._ending[0])
-            self._ending = None
+        if self._last_batch is None:
+            return
+        if self._inbox.other_is_behind:
+            self._waits_for_methods_until = max(self._waits_for_methods_until, now + _LAST_MEASURES_S)
+        methods_are_done = not self._job.methods or self._done_by_methods == self._last_batch
+        if methods_are_done or now > self._waits_for_methods_until:
+            self._report(self._last_batch)
+            self._last_batch = None
 
     def _report(self, batch: Batch) -> None:
         self._bus.send(Progress(batch, self._bus.malformed))
         self._bus.confirm(ENGINE, batch)
 
     def _restart(self, order: RestartAnalysis) -> None:
-        """The action's event parts the old engine's events from the new one's."""
+        """Replace the engine, for Record. The order's action parts the old engine's events from the new one's."""
         # The recorder has only just joined the bus, and may have missed the news of the present visit.
         self._state_due = 0.0
         self._push(self._release(list(self._held)))
@@ -129,7 +143,7 @@ class EngineAnalyst(Analyst):
         self._bus.send(order.action)
 
     def _obey(self, order: EngineCommand) -> None:
-        """An action lies just after the latest sample, where a replay will put it too."""
+        """Carry out the next command, once. Its action lies just after the latest sample, as in a replay."""
         if order.number != self._commands_done + 1:
             return
         if order.visit:
@@ -138,8 +152,13 @@ class EngineAnalyst(Analyst):
         # Two actions at one sample keep their order too.
         self._acted_at = max(self._acted_at, now) + _JUST_AFTER_S
         command = order.command
-        details = command.subject or msgspec.UNSET, command.medication or msgspec.UNSET
-        action = Action(self._acted_at, cast(AnalysisAction, command.verb), command.text, *details)
+        action = Action(
+            t=self._acted_at,
+            action=cast(AnalysisAction, command.verb),
+            target=command.text,
+            subject=command.subject or msgspec.UNSET,
+            medication=command.medication or msgspec.UNSET,
+        )
         actions = [action]
         if order.visit:
             # Between two tests nobody is on the mouthpiece, so standby goes on. As an action it is recorded too.
@@ -149,7 +168,7 @@ class EngineAnalyst(Analyst):
             self._end_visit(is_late=order.is_repeat)
             self._begin_visit(order.visit)
         self._commands_done = order.number
-        events = self._trial.merge(self._engine.push([], self._count, actions), [])
+        events = self._trial.merge(self._engine.push([], self._count_malformed, actions), [])
         self._publish(events, has_forgotten=order.visit is not None)
         self._show()
 
@@ -176,12 +195,16 @@ class EngineAnalyst(Analyst):
     def _push(self, frames: list[Frame], passing: Iterable[Event] = ()) -> None:
         if frames:
             self._clock_is_stale = False
-        self._publish(self._trial.merge(self._engine.push(frames, self._count, passing), frames))
+        self._publish(self._trial.merge(self._engine.push(frames, self._count_malformed, passing), frames))
 
-    def _count(self, _: InputError) -> None:
+    def _count_malformed(self, _: InputError) -> None:
         self._bus.malformed += 1
 
     def _publish(self, events: list[Event], has_forgotten: bool = False) -> None:
+        """Send events, after a `StateUpdate` if one is due or if they must not be lost with this process.
+
+        `has_forgotten` says that what was learnt has just been discarded.
+        """
         has_learnt = sum(map(self._learnt.take, events)) > 0 or has_forgotten
         lasting = tuple(event for event in events if isinstance(event, (Alarm, TEST_EVENTS)))
         if has_learnt or lasting or time.monotonic() >= self._state_due:

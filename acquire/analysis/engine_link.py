@@ -33,9 +33,10 @@ class _Waiting(NamedTuple):
 
 
 class EngineLink:
-    """Commands are numbered, and sent until the engine confirms them, so each is carried out once and in order.
+    """Numbers the commands and sends them until the engine confirms them, so each is carried out once and in order.
 
     `tell(subject, code, problem, t, now)` raises a passing technical alarm.
+    `learnt` and `state` are the latest that the engine has sent.
     """
 
     def __init__(
@@ -63,17 +64,18 @@ class EngineLink:
         return verbs[-1] == "start_trial" if verbs else self._trial.start is not None
 
     def handover(self) -> tuple[LearntSettings, EngineState | None]:
-        """What a recording may start from: nothing learnt, while the engine is still with the subject before."""
+        """Return what a recording may start from. Nothing is learnt yet while the engine is with the subject before."""
         if changes := [each.visit for each in self._waiting if each.visit]:
             return LearntSettings(), changes[-1].first_state
         return self.learnt, self.state
 
     def begin_visit(self, change: VisitChange, t: float, now: float) -> None:
-        """Never refused. Its place on the bus parts the frames of two subjects."""
+        """Send the order that begins a visit. It is never refused: its place on the bus parts two subjects' frames."""
         subject = change.visit.subject
         self._pass_on(_Waiting(Command("subject", text=subject.code[:MAX_TEXT], subject=subject), now, change), t)
 
     def take(self, message: Message, t: float, now: float) -> None:
+        """Take any message from the bus, or a command that has been accepted."""
         if isinstance(message, Command) and message.verb in get_args(AnalysisAction):
             self._queue(message, t, now)
         elif isinstance(message, StateUpdate):
@@ -95,13 +97,14 @@ class EngineLink:
             self._follow(message)
 
     def poll(self, t: float, now: float) -> None:
+        """Send the unconfirmed commands again, twice a second."""
         if now >= self._resend_at:
             self._resend_at = now + _RESEND_S
             for number, each in enumerate(self._waiting, self._confirmed + 1):
                 self._send(EngineCommand(number, t, each.command, each.visit, is_repeat=True))
 
     def prepare_successor(self, t: float, now: float) -> None:
-        """The engine has died. Announce what it had decided but not yet said, and cancel the trial that it held."""
+        """Announce what a dead engine had decided but not yet said, and cancel the trial that it was measuring."""
         unannounced = self._unannounced
         self._unannounced = []
         self._confirmed = 0

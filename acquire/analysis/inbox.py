@@ -30,7 +30,10 @@ _CATCH_UP_MARGIN_S = 30.0
 
 
 def time_to_catch_up(held_s: float) -> float:
-    """A process that takes longer than this is too slow for its signals, and its lag is no longer the compiler's."""
+    """Return how long a process may take to work through `held_s` seconds of messages.
+
+    One that takes longer is too slow for its signals, and its lag is no longer the compiler's.
+    """
     return held_s + _CATCH_UP_MARGIN_S
 
 
@@ -52,10 +55,11 @@ class HeldMessages:
 
     @property
     def has_room(self) -> bool:
-        """False long before anything is dropped, so that a source that can wait has time to."""
+        """Whether it is under half full. That leaves a source that can wait the time to do so."""
         return self._bytes < self._most_bytes // 2
 
     def add(self, message: Message, now: float) -> None:
+        """Queue a message that arrived at `now`. A command that is queued already is left out."""
         is_signal = isinstance(message, Frame | Measure) or (isinstance(message, Batch) and not message.last)
         if is_signal and self._bytes + _size(message) > self._most_bytes:
             self.has_dropped = True
@@ -68,7 +72,7 @@ class HeldMessages:
         self._queue.append((now, message))
 
     def pop(self) -> tuple[Message, float]:
-        """The oldest message, and the seconds by which the next one followed it."""
+        """Remove the oldest message. Return it, and the seconds by which the next one followed it."""
         arrived, message = self._queue.popleft()
         self._bytes -= _size(message)
         if isinstance(message, EngineCommand):
@@ -95,22 +99,26 @@ class Inbox:
         self._stop = stop
         self._closing = ExitStack()
         self._state: CompilingState = "done"
-        self._is_open = self._is_kept = False
+        self._is_open = False
+        self._thread_is_holding = False
         self._latest_t: float | None = None
-        self._news_due = self._next_due = self._held_from = self._held_until = 0.0
+        self._news_due = 0.0
+        self._next_message_due = 0.0
+        self._held_from = 0.0
+        self._held_until = 0.0
         self._other_behind_until = -math.inf
 
     def __enter__(self) -> Self:
-        compile_watchers.append(self._kept_by_a_thread)
+        compile_watchers.append(self._holding_in_a_thread)
         return self
 
     def __exit__(self, *_: object) -> None:
-        compile_watchers.remove(self._kept_by_a_thread)
+        compile_watchers.remove(self._holding_in_a_thread)
         self._closing.close()
 
     @cached_property
     def bus(self) -> Connection:
-        """Connected on first use, so that nothing queues up while kernels are merely loaded."""
+        """The connection. It is made on first use, so that nothing queues up while kernels are merely loaded."""
         return self._closing.enter_context(Connection(self._addresses, self._kinds))
 
     @property
@@ -134,51 +142,55 @@ class Inbox:
             self.bus.send(Ready(self._name))
 
     def show_life(self) -> None:
+        """Send the heartbeat, and news of being behind, if they are due."""
         self.bus.heartbeat(self._name)
         if self._state != "done" and time.monotonic() >= self._news_due:
-            self._tell()
+            self._send_news()
 
     def receive(self, timeout_s: float) -> Message | None:
+        """Return the next message, or None if there is none in time or the process must wait."""
         self.show_life()
         if self._name != ENGINE and self.other_is_behind:
             self._hold(_TURN_S)
-            self._enter("waiting")
+            self._change_state("waiting")
             return None
         if self._state != "done":
             return self._catch_up()
         message = self.bus.receive(timeout_s)
-        return None if message is None or self._is_news(message) else message
+        return None if message is None or self._take_news(message) else message
 
     def _catch_up(self) -> Message | None:
-        self._enter("catching_up")
+        """Return the oldest held message, at a pace that the other processes can follow."""
+        self._change_state("catching_up")
         self._collect(0)
         if not self.held:
-            self._enter("done")
+            self._change_state("done")
             return None
         now = time.monotonic()
-        time.sleep(min(_TURN_S, max(0.0, self._next_due - now)))
+        time.sleep(min(_TURN_S, max(0.0, self._next_message_due - now)))
         message, pause_s = self.held.pop()
-        self._next_due = max(self._next_due, now - _TURN_S) + min(pause_s, 1.0) / _CATCH_UP_SPEED
+        self._next_message_due = max(self._next_message_due, now - _TURN_S) + min(pause_s, 1.0) / _CATCH_UP_SPEED
         return message
 
     @contextmanager
-    def _kept_by_a_thread(self) -> Iterator[None]:
-        if self._is_kept:
+    def _holding_in_a_thread(self) -> Iterator[None]:
+        """While the main thread compiles, let another send the heartbeats and hold the messages."""
+        if self._thread_is_holding:
             yield
             return
-        self._is_kept = True
+        self._thread_is_holding = True
         compiled = threading.Event()
-        keeper = threading.Thread(target=self._keep, args=(compiled,), name="inbox", daemon=True)
-        keeper.start()
+        holder = threading.Thread(target=self._hold_while_compiling, args=(compiled,), name="inbox", daemon=True)
+        holder.start()
         try:
             yield
         finally:
             compiled.set()
-            keeper.join()
-            self._is_kept = False
+            holder.join()
+            self._thread_is_holding = False
 
-    def _keep(self, compiled: threading.Event) -> None:
-        self._enter("compiling")
+    def _hold_while_compiling(self, compiled: threading.Event) -> None:
+        self._change_state("compiling")
         self.open()
         while not compiled.wait(_TURN_S):
             if self._stop.is_set():
@@ -192,29 +204,33 @@ class Inbox:
         self._held_until = time.monotonic()
 
     def _collect(self, period_s: float) -> None:
+        """Move the messages that have arrived on the bus into `held`."""
         for message in self.bus.gather(period_s, at_once=not period_s):
-            if not self._is_news(message):
+            if not self._take_news(message):
                 self.held.add(message, time.monotonic())
             if isinstance(message, Batch):
                 self._latest_t = message.t
 
-    def _is_news(self, message: Message) -> bool:
+    def _take_news(self, message: Message) -> bool:
+        """Take note of a `Compiling`. Return whether the message is one, and so not for the analysis."""
         if not isinstance(message, Compiling):
             return False
         if message.name != self._name:
             self._other_behind_until = -math.inf if message.state == "done" else time.monotonic() + NEWS_LASTS_S
         return True
 
-    def _enter(self, state: CompilingState) -> None:
+    def _change_state(self, state: CompilingState) -> None:
+        """Change the state, and tell the others."""
         if state == self._state:
             return
         if self._state == "done":
-            self._held_from = self._held_until = time.monotonic()
+            self._held_from = time.monotonic()
+            self._held_until = self._held_from
             self._latest_t = None
             self.held.has_dropped = False
         self._state = state
-        self._tell()
+        self._send_news()
 
-    def _tell(self) -> None:
+    def _send_news(self) -> None:
         self._news_due = time.monotonic() + _NEWS_PERIOD_S
         self.bus.send(Compiling(self._name, self._state, self._latest_t, self.held.has_room, self.held.has_dropped))

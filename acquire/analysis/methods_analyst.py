@@ -37,6 +37,7 @@ class MethodsAnalyst(Analyst):
         self._start(job.learnt)
 
     def take(self, message: Message | None) -> None:
+        """Take the next message, or None if none has come."""
         if isinstance(message, CaughtUp):
             self._role = "rest"
         super().take(message)
@@ -83,5 +84,6 @@ class MethodsAnalyst(Analyst):
             self._bus.send(measure if self._role == "publish" else Preview(events=(measure,)))
 
     def _is_late(self) -> bool:
+        """Whether windows should be skipped. It is asked between windows, so it also keeps up the heartbeat."""
         self._inbox.show_life()
         return self._job.is_live and time.monotonic() - self._stamp > _LATEST_S + self._inbox.excused_s

@@ -34,6 +34,7 @@ _METHODS_NICENESS = 10
 
 
 def run(job: Job, stop: threading.Event) -> None:
+    """Analyse the samples on the bus until `stop` is set."""
     followed: tuple[type[Message], ...] = (Frame, Batch, RestartAnalysis, EngineCommand)
     if job.name == ENGINE:
         followed += (Start, *((Measure, Done) if job.methods else ()))

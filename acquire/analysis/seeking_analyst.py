@@ -36,9 +36,11 @@ class SeekingAnalyst(EngineAnalyst):
 
     @property
     def patience_s(self) -> float:
+        """How long to wait for a message: not at all while there is catching up to do."""
         return 0.0 if self._seeks.has_work else PATIENCE_S
 
     def take(self, message: Message | None) -> None:
+        """Take the next message. If there is none, go on catching up after a seek."""
         super().take(message)
         if message is None and self._seeks.has_work:
             self._catch_up()

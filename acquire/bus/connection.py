@@ -39,7 +39,8 @@ class Addresses(msgspec.Struct, frozen=True):
 
 def _socket(context: "zmq.Context[zmq.Socket[bytes]]", kind: int) -> "zmq.Socket[bytes]":
     socket = context.socket(kind)
-    socket.sndhwm = socket.rcvhwm = QUEUE_LENGTH
+    socket.sndhwm = QUEUE_LENGTH
+    socket.rcvhwm = QUEUE_LENGTH
     # A part up to this size is counted as malformed. For a larger one, ZeroMQ disconnects its sender.
     socket.maxmsgsize = 4 * wire.MAX_PART_BYTES
     socket.linger = _LINGER_MS
@@ -47,6 +48,7 @@ def _socket(context: "zmq.Context[zmq.Socket[bytes]]", kind: int) -> "zmq.Socket
 
 
 def _bind_shortcuts(inlet: "zmq.Socket[bytes]", outlet: "zmq.Socket[bytes]") -> tuple[str, str] | None:
+    """Also bind both sockets to Unix addresses, and return those. None if the system has none."""
     if sys.platform != "linux":
         return None
     # A name that begins with @ has no file, so a session that is killed leaves none behind.
@@ -91,7 +93,10 @@ class Bus:
 
 
 class Connection:
-    """Use it from one thread. Once `join` has returned, every message of the `kinds` asked for is received."""
+    """A process's way to send and receive. Use it from one thread.
+
+    Once `join` has returned, every message of the `kinds` asked for is received. `malformed` counts those dropped.
+    """
 
     def __init__(self, addresses: Addresses, kinds: Iterable[type[wire.Message]]) -> None:
         self.malformed = 0
@@ -113,6 +118,7 @@ class Connection:
         return self
 
     def join(self, stop: threading.Event) -> Self:
+        """Wait until the subscriptions are in force, or `stop` is set."""
         # Twice: a new socket sends its subscriptions in any order, so only the second Hello proves all are active.
         for _ in range(2):
             hello = Hello(secrets.token_hex(8))
@@ -127,20 +133,22 @@ class Connection:
         return self
 
     def send(self, *messages: wire.Message) -> None:
-        """Never waits. If the bus has stopped taking messages they are lost, and receivers see a gap."""
+        """Send without waiting. If the bus has stopped taking messages they are lost, and receivers see a gap."""
         # Encoded first, so that they go in one burst and wake the other side once.
         for parts in [wire.encode(message) for message in messages]:
             self._send(parts)
 
     def send_to_hook_topic(self, name: str, body: bytes) -> None:
+        """Publish a hook's `body` on the topic of that hook's name."""
         self._send([wire.PREFIX + f"hook/{name}/".encode(), body])
 
     def confirm(self, name: str, batch: Batch) -> None:
+        """Tell that the consumer `name` has finished with a batch, if anybody waits for that."""
         if batch.paced or batch.last:
             self.send(Done(name, batch))
 
     def heartbeat(self, name: str) -> None:
-        """Call it on every turn of a main loop."""
+        """Tell that the process `name` is alive, if that is due. Call it on every turn of a main loop."""
         if (now := time.monotonic()) >= self._beat_due:
             self._beat_due = now + HEARTBEAT_S
             self.send(Alive(name))
@@ -152,10 +160,11 @@ class Connection:
             self._push.send(parts[-1], _AT_ONCE)
 
     def receive(self, timeout_s: float) -> wire.Message | None:
-        """The next message. None if there is none in time, or if it is malformed, which is counted."""
+        """Return the next message. None if there is none in time, or if it is malformed, which is counted."""
         # A timeout on the socket costs far less than a poll before each message.
         if (timeout_ms := round(1000 * max(0.0, timeout_s))) != self._timeout_ms:
-            self._subscriber.rcvtimeo = self._timeout_ms = timeout_ms
+            self._subscriber.rcvtimeo = timeout_ms
+            self._timeout_ms = timeout_ms
         try:
             parts = [part := self._subscriber.recv(copy=False)]
             while part.more:
@@ -172,10 +181,10 @@ class Connection:
         if not (at_once or self._has_backlog):
             time.sleep(period_s - time.monotonic() % period_s)
         messages: list[wire.Message] = []
-        while (
-            len(messages) < _MOST_GATHERED
-            and (message := self.receive(period_s if at_once and not messages else 0)) is not None
-        ):
+        while len(messages) < _MOST_GATHERED:
+            message = self.receive(period_s if at_once and not messages else 0)
+            if message is None:
+                break
             messages.append(message)
         self._has_backlog = len(messages) == _MOST_GATHERED
         return messages

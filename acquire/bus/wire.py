@@ -20,6 +20,8 @@ Message = Frame | Event | Picture | Control
 
 
 class MalformedMessage(ValueError):
+    """The parts that arrived are no message of this protocol."""
+
     pass
 
 
@@ -41,7 +43,7 @@ _DECODERS: dict[bytes, msgspec.json.Decoder[Any]] = {
 
 
 def topic(kind: type[Message]) -> bytes:
-    """The topic of a type of message. That of a frame goes on with the stream's name."""
+    """Return the topic of a type of message. That of a frame goes on with the stream's name."""
     if issubclass(kind, Frame):
         return PREFIX + b"frame/"
     family = "event" if issubclass(kind, Event) else "picture" if issubclass(kind, Picture) else "control"
@@ -52,10 +54,12 @@ _TOPICS = {kind: topic(kind) for kind in get_args(Message)}
 
 
 def frame_topic(stream: Stream) -> bytes:
+    """Return the topic of one stream's frames."""
     return topic(Frame) + stream.name.encode() + b"/"
 
 
 def encode(message: Message) -> list[bytes]:
+    """Return a message's parts: its topic, its JSON, and for a frame its samples."""
     if not isinstance(message, Frame):
         return [_TOPICS[type(message)], _ENCODER.encode(message)]
     samples = message.little_endian
@@ -66,11 +70,12 @@ def encode(message: Message) -> list[bytes]:
 
 @lru_cache(maxsize=32)
 def _stream_from(description: bytes) -> Stream:
-    """Every frame repeats it."""
+    """Decode a stream's description. It is cached, since every frame repeats it."""
     return msgspec.json.decode(description, type=Stream)
 
 
 def decode(parts: Sequence[bytes]) -> Message:
+    """Return the message that these parts make. Raises MalformedMessage."""
     if len(parts[-1]) > MAX_PART_BYTES or (len(parts) == 3 and len(parts[1]) > MAX_HEADER_BYTES):
         raise MalformedMessage("a part is too large")
     family = parts[0].removeprefix(PREFIX).partition(b"/")[0] if parts[0].startswith(PREFIX) else b""

@@ -17,6 +17,8 @@ from stream_core.events import Marker, SourceStarted
 
 
 class Job(msgspec.Struct, frozen=True):
+    """What to read. `origin` is the monotonic clock at t = 0, and `place` is where the last driver had got to."""
+
     bus: Addresses
     source: Source
     origin: float
@@ -24,6 +26,7 @@ class Job(msgspec.Struct, frozen=True):
 
 
 def run(job: Job, stop: threading.Event) -> None:
+    """Publish the source's frames until `stop` is set, or report why that cannot be done."""
     with Connection(job.bus, ()).join(stop) as bus, ExitStack() as closing:
         try:
             _publish(closing.enter_context(Acquisition(job.source, job.origin, job.place)), job, bus, stop)

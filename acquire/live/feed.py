@@ -25,6 +25,11 @@ _LAGGING_S = 2.0
 
 
 class LiveFeed:
+    """The `Feed` of a rig: a driver process for each source, which is replaced at any fault, and the oscillation.
+
+    `duration` ends the session so many seconds after its first sample. `excite` plays the oscillation throughout.
+    """
+
     is_live = True
     seekable_files: Files | None = None
     ended_safely = True
@@ -47,28 +52,31 @@ class LiveFeed:
         self._excitation: ExcitationControl | None = None
         self._stopping = False
 
-    def prepare(self, stage: FeedContext) -> frozenset[str]:
-        self._stage = stage
+    def prepare(self, context: FeedContext) -> frozenset[str]:
+        """Load the drivers, without opening any device yet."""
+        self._context = context
         # Loaded while the other processes are, so that the samples begin when the clock does.
         self._loaded = [Child(device.__name__, None) for _ in self._rig.sources]
         return frozenset()
 
     def begin(self, now: float) -> None:
+        """Start the clock, and open the devices."""
         self._origin = now
         for source in self._rig.sources:
             timeouts = Timeouts(_OPENING_S, SILENCE_S + 1 / source.rate)
             self._workers.append(Worker(source.name, partial(self._start_driver, source, now), timeouts, now))
         if (table := self._rig.excitation) is not None:
-            self._excitation = ExcitationControl(self._rig, table, self._trial_s, self._stage, now)
+            self._excitation = ExcitationControl(self._rig, table, self._trial_s, self._context, now)
             if self._excite:
                 self._excitation.play(math.inf, now)
 
     def _start_driver(self, source: Source, origin: float) -> Child:
         child = self._loaded.pop(0) if self._loaded else Child(device.__name__, None)
-        child.give(device.Job(self._stage.addresses, source, origin, self._health[source.name].place))
+        child.give(device.Job(self._context.addresses, source, origin, self._health[source.name].place))
         return child
 
     def take(self, message: Message, now: float) -> None:
+        """Follow the drivers and the engine's lag. Raises InputError if the rig cannot work at all."""
         workers = {worker.name: worker for worker in self._workers}
         if isinstance(message, Health) and message.source in workers:
             self._health[message.source] = message
@@ -82,14 +90,15 @@ class LiveFeed:
                 raise InputError(" ".join(f"{worker.name}: {worker.fault}" for worker in self._workers))
         elif isinstance(message, Progress) and not message.batch.last:
             lag = self._backlog_s(message.batch)
+            # Between the two, the alarm stays as it is.
             if not _CAUGHT_UP_S < lag < _LAGGING_S:
                 problem = f"It is {lag:.1f} s behind the signal. Close other programs." if lag >= _LAGGING_S else None
-                self._stage.faults.update(self.time(now), "engine", "lag", problem, "medium")
+                self._context.faults.update(self.time(now), "engine", "lag", problem, "medium")
         elif self._excitation and not self._stopping:
             self._excitation.take(message, now)
 
     def _backlog_s(self, analysed: Batch) -> float:
-        """How much more of a source has been sent than analysed."""
+        """Return how many seconds more of a source have been sent than analysed."""
         for source in self._rig.sources:
             if source.name == analysed.source:
                 place = self._health[source.name].place
@@ -97,10 +106,11 @@ class LiveFeed:
         return 0.0
 
     def poll(self, now: float) -> None:
+        """Replace drivers that have failed, and keep their alarms up to date."""
         if self._stopping:
             return
         t = self.time(now)
-        faults = self._stage.faults
+        faults = self._context.faults
         for source, worker in zip(self._rig.sources, self._workers, strict=False):
             worker.poll(now)
             faults.update(t, source.name, "lost", worker.fault)
@@ -110,15 +120,18 @@ class LiveFeed:
             self._excitation.poll(now)
 
     def extend_deadlines(self, seconds: float) -> None:
+        """Excuse so many seconds of silence."""
         for worker in self._workers:
             worker.extend_deadlines(seconds)
         if self._excitation:
             self._excitation.extend_deadlines(seconds)
 
     def time(self, now: float) -> float:
+        """Return the seconds since `begin`."""
         return 0.0 if self._origin is None else now - self._origin
 
     def status(self) -> Status:
+        """Return the state of each source, and of the oscillation."""
         sources = []
         for source, worker in zip(self._rig.sources, self._workers, strict=False):
             health = self._health[source.name]
@@ -135,11 +148,13 @@ class LiveFeed:
         return Status(tuple(sources), oscillation_kpa=self._excitation.peak_to_peak_kpa if self._excitation else None)
 
     def is_over(self, now: float) -> bool:
+        """Whether the session's duration has passed."""
         if self._duration is None or self._first_data_at is None:
             return False
         return now - self._first_data_at >= self._duration
 
     def stop(self, now: float) -> None:
+        """End the oscillation, and then the drivers."""
         self._stopping = True
         # The oscillation goes first, while its pressure is still measured.
         if self._excitation:
@@ -152,8 +167,10 @@ class LiveFeed:
             child.end(GRACE_S)
 
     def conclude(self, now: float) -> None:
-        self._stage.bus.send(Batch("", 0, self._stopped_t, last=True))
+        """Send the last batch."""
+        self._context.bus.send(Batch("", 0, self._stopped_t, last=True))
 
     def children(self) -> list[Child]:
+        """Return the processes of the drivers and the oscillation."""
         drivers = [worker.child for worker in self._workers if worker.child]
         return [*(self._excitation.children() if self._excitation else ()), *drivers, *self._loaded]

@@ -23,6 +23,7 @@ GRACE_S = 2.0
 
 
 def _stop_when_closed(lifeline: int, stop: threading.Event) -> None:
+    """Set `stop` when the parent's pipe closes, and end the process if it has not stopped in time."""
     while os.read(lifeline, 1):
         pass
     stop.set()
@@ -36,6 +37,7 @@ def _load(module_name: str) -> ModuleType:
 
 
 def main(module_name: str) -> int:
+    """Read the job, and run the module's `run` with it. Return the exit status."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     write_utf8()
     job_text = sys.stdin.buffer.readline()

@@ -25,11 +25,13 @@ class BackgroundHandler(QueueHandler):
     def __init__(self, write: Callable[[str], None]) -> None:
         self._waiting: queue.Queue[logging.LogRecord | None] = queue.Queue(_MOST_WAITING)
         super().__init__(self._waiting)
-        self._dropped = self._written = 0
+        self._dropped = 0
+        self._written = 0
         self._thread = threading.Thread(target=self._drain, args=(write,), name="log", daemon=True)
         self._thread.start()
 
     def enqueue(self, record: logging.LogRecord | None) -> None:
+        """Queue a record, in place of the oldest if there is no room. None ends the thread."""
         if self._waiting.full():
             with suppress(queue.Empty):
                 self._waiting.get_nowait()

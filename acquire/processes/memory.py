@@ -15,7 +15,7 @@ _MOST_KEPT_FREE = 32 << 20
 
 @contextmanager
 def lasting_objects() -> Iterator[None]:
-    """For imports, which make many objects and no garbage. No collection walks through them, now or later."""
+    """Hide the objects made inside from the garbage collector for good. Imports make many, and no garbage."""
     gc.disable()
     try:
         yield
@@ -26,7 +26,7 @@ def lasting_objects() -> Iterator[None]:
 
 @contextmanager
 def few_collections() -> Iterator[None]:
-    """For work that loads libraries or makes many results. Each collection would walk them all, and find little."""
+    """Collect garbage seldom. While libraries load or results pile up, a collection walks all and finds little."""
     thresholds = gc.get_threshold()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
@@ -36,19 +36,19 @@ def few_collections() -> Iterator[None]:
 
 
 def release_garbage() -> None:
-    """After a start that has made much of it."""
+    """Free the garbage of a process's start, and give its memory back to the system."""
     gc.collect()
     gc.freeze()
     trim_heap()
 
 
 def trim_heap() -> None:
-    """Unless it is asked, glibc gives back no freed memory that lies below some that is in use."""
+    """Give freed memory back to the system. Unless asked, glibc keeps any that lies below some that is in use."""
     _call_glibc("malloc_trim", 0)
 
 
 def keep_freed_memory() -> None:
-    """For work in large batches. glibc would give each batch's memory back, and fault it in again page by page."""
+    """Make glibc keep freed memory. It would give each large batch's back, and fault it in again page by page."""
     _call_glibc("mallopt", _M_MMAP_THRESHOLD, _LARGEST_IN_HEAP)
     _call_glibc("mallopt", _M_TRIM_THRESHOLD, _MOST_KEPT_FREE)
 

@@ -19,7 +19,7 @@ _LAST_OUTPUT_S = 0.2
 
 
 def _relay(pipe: IO[bytes] | None, write: Callable[[str], None]) -> threading.Thread:
-    """A child writes to pipes that are always read, never to the terminal, which may be stopped."""
+    """Pass each line of a child's output to `write`, on a thread. The terminal may be stopped, but a pipe is read."""
 
     def copy() -> None:
         assert pipe is not None
@@ -62,6 +62,7 @@ class Child:
         self._write_line(b"" if job is None else msgspec.json.encode(job))
 
     def give(self, job: object) -> None:
+        """Give its job to a child that was started without one."""
         self._write_line(msgspec.json.encode(job))
 
     def _write_line(self, line: bytes) -> None:
@@ -71,13 +72,16 @@ class Child:
 
     @property
     def exit_status(self) -> int | None:
+        """None while the child runs."""
         return self._process.poll()
 
     def ask_to_stop(self) -> None:
+        """Close the child's standard input, which tells it to stop. It does not wait."""
         with suppress(OSError):
             self._lifeline.close()
 
     def end(self, timeout_s: float = GRACE_S) -> None:
+        """Ask the child to stop, and kill it if it has not within `timeout_s`."""
         self.ask_to_stop()
         try:
             self._process.wait(timeout_s)

@@ -11,7 +11,7 @@ _SPELLINGS = {"Δ": "delta ", "α": "alpha", "σ": "sigma", "τ": "tau"}
 
 
 def write_utf8() -> None:
-    """For a child process, whose parent reads its output as UTF-8."""
+    """Make the standard streams write UTF-8, which is how a parent reads its child's output."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")

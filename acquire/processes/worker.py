@@ -22,7 +22,12 @@ class Timeouts:
 
 
 class Worker:
-    """`fault` says what is wrong, from when that is noticed until the process shows life again."""
+    """Keeps one child running, which `start` makes. `now` is always the monotonic clock.
+
+    Attributes:
+        fault: What is wrong, from when that is noticed until the process shows life again.
+        child: None while the next try is being waited for.
+    """
 
     def __init__(self, name: str, start: Callable[[], Child], timeouts: Timeouts, now: float) -> None:
         self.name = name
@@ -38,6 +43,7 @@ class Worker:
         self._gave_reason = False
 
     def heard(self, now: float) -> None:
+        """Note a sign of life, which ends any fault."""
         if self.child is not None and not self._gave_reason:
             self._heard_at = now
             self.fault = None
@@ -46,14 +52,14 @@ class Worker:
                 self._delay_s = _FIRST_DELAY_S
 
     def failed(self, reason: str) -> None:
-        """The process has said why it cannot go on, and waits to be let go."""
+        """Note why the process cannot go on, as it has said itself, and ask it to stop."""
         self.fault = reason
         self._gave_reason = True
         if self.child is not None:
             self.child.ask_to_stop()
 
     def extend_deadlines(self, seconds: float) -> None:
-        """The watcher itself was held up, so this much silence proves nothing."""
+        """Excuse so many seconds of silence, since the watcher itself was held up."""
         self._started_at += seconds
         if self._heard_at is not None:
             self._heard_at += seconds
@@ -71,6 +77,7 @@ class Worker:
         self._gave_reason = False
 
     def poll(self, now: float) -> None:
+        """Notice death or silence, kill a process that hangs, and start another when that is due."""
         if self.child is None:
             if now >= self._retry_at:
                 self._start_child(now)

@@ -24,8 +24,8 @@ class ReplayFeed:
         self._t = 0.0
         self._ended = self._stopping = self._engine_trails = False
 
-    def prepare(self, stage: FeedContext) -> frozenset[str]:
-        job = player.Job(stage.addresses, self._playback, tuple(stage.consumers), self._events_per_second)
+    def prepare(self, context: FeedContext) -> frozenset[str]:
+        job = player.Job(context.addresses, self._playback, tuple(context.consumers), self._events_per_second)
         self._player = Child(player.__name__, job)
         return frozenset((player.NAME,))
 

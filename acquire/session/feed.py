@@ -21,6 +21,7 @@ class ChildFailed(Exception):
 
 
 def require_alive(name: str, child: Child | None) -> None:
+    """Raise ChildFailed if the child has ended."""
     if child is not None and child.exit_status is not None:
         raise ChildFailed(name, child.exit_status)
 
@@ -36,31 +37,37 @@ class FeedContext:
 
 
 class Feed(Protocol):
+    """A source of samples: a rig, files or the simulator. `now` is always the monotonic clock."""
+
     is_live: bool
     seekable_files: Files | None
     """What is being replayed, if the operator may seek in it."""
     ended_safely: bool
     """False if an output may still drive the loudspeaker, which has been said already."""
 
-    def prepare(self, stage: FeedContext) -> frozenset[str]:
+    def prepare(self, context: FeedContext) -> frozenset[str]:
         """Start what can start early, and name the processes that will report ready."""
 
     def begin(self, now: float) -> None:
-        """All are ready."""
+        """Begin to send samples, since all processes are ready."""
 
-    def take(self, message: Message, now: float) -> None: ...
+    def take(self, message: Message, now: float) -> None:
+        """Take any message from the bus, or a command that has been accepted."""
 
-    def poll(self, now: float) -> None: ...
+    def poll(self, now: float) -> None:
+        """Watch the feed's own processes. It is called ten times a second."""
 
     def extend_deadlines(self, seconds: float) -> None:
-        """The supervisor itself was held up, so this much silence proves nothing."""
+        """Excuse so many seconds of silence, since the supervisor itself was held up."""
 
     def time(self, now: float) -> float:
-        """The time on the session's clock."""
+        """Return the time on the session's clock."""
 
-    def status(self) -> Status: ...
+    def status(self) -> Status:
+        """Return the feed's part of the session's status."""
 
-    def is_over(self, now: float) -> bool: ...
+    def is_over(self, now: float) -> bool:
+        """Whether the session should end by itself."""
 
     def stop(self, now: float) -> None:
         """Stop the samples."""
@@ -68,4 +75,5 @@ class Feed(Protocol):
     def conclude(self, now: float) -> None:
         """See to it that a last batch follows them."""
 
-    def children(self) -> list[Child]: ...
+    def children(self) -> list[Child]:
+        """Return the feed's processes."""

@@ -23,21 +23,29 @@ from stream_core.signals import Stream
 class Observer(Protocol):
     """Told how a session goes."""
 
-    def bus_opened(self, addresses: Addresses) -> None: ...
-    def compiling(self, name: str, news: CompilingNews) -> None: ...
-    def take(self, message: Message) -> None: ...
+    def bus_opened(self, addresses: Addresses) -> None:
+        """Take the addresses at which others can reach the bus."""
+
+    def compiling(self, name: str, news: CompilingNews) -> None:
+        """Take the news of an analysis process that is behind."""
+
+    def take(self, message: Message) -> None:
+        """Take each message that the supervisor follows."""
 
 
 class DisplayProcess(Protocol):
-    """A further consumer, which `acquire` cannot import."""
+    """The dashboard, which `acquire` cannot import."""
 
     name: str
 
-    def start(self, addresses: Addresses, visit: VisitChange, sorter: VisitSorter) -> Child: ...
+    def start(self, addresses: Addresses, visit: VisitChange, sorter: VisitSorter) -> Child:
+        """Start the process in the present visit. It is called again to replace it."""
 
 
 @dataclass(frozen=True, slots=True)
 class SessionPlan:
+    """All that `run_session` needs. `events` is the path of the event file, and `model` that of a sound model."""
+
     feed: Feed
     streams: tuple[Stream, ...]
     settings: Settings

@@ -13,7 +13,7 @@ _LONGEST_CODE = 40
 
 
 def safe_text(code: str) -> str:
-    """A subject's code as part of a file's name, on any system: ASCII letters, digits and hyphens."""
+    """Return a subject's code as part of a file's name, on any system: ASCII letters, digits and hyphens."""
     plain = unicodedata.normalize("NFKD", code).encode("ascii", "ignore").decode()
     return re.sub(r"[^A-Za-z0-9]+", "-", plain)[:_LONGEST_CODE].strip("-")
 
@@ -26,7 +26,7 @@ class FileNames(msgspec.Struct, frozen=True):
     pid: int
 
     def wanted(self, visit_number: int, code: str, at: datetime) -> Path:
-        """The session's first visit gets the very `path` that was asked for."""
+        """Return the path for a visit's file, taken or not. The first visit gets the very `path` that was asked for."""
         if self.path is None:
             parts = f"{at:%Y-%m-%d_%H%M%S}", safe_text(code), str(self.pid)
             return Path(os.fsdecode(self.folder)) / f"{'_'.join(filter(None, parts))}.mcap"
@@ -35,6 +35,6 @@ class FileNames(msgspec.Struct, frozen=True):
 
 
 def unused(wanted: Path) -> Path:
-    """`wanted`, with a number added if a file has that name."""
+    """Return `wanted`, with a number added if a file has that name."""
     names = (wanted.with_stem(f"{wanted.stem}_{number}") if number > 1 else wanted for number in count(1))
     return next(name for name in names if not os.path.lexists(name))

@@ -16,11 +16,16 @@ _ALWAYS_FROM_ENGINE = frozenset((*get_args(Event), *get_args(Picture), Recording
 
 
 class VisitSorter(msgspec.Struct):
-    """Every process sees the bus in the same order, so all that use this part the visits at the same place.
+    """Sorts messages into visits. Every process sees the bus in one order, so all part the visits at the same place.
 
-    Frames belong to the `current` visit from the order that begins it. The engine's events belong to the visit of its
-    latest `StateUpdate`, `analysed`, which trails for as long as the engine is busy or dead. `since` is the time in
-    seconds at which that visit began. Visits are numbered from 0 within a session.
+    Visits are numbered from 0 within a session.
+
+    Attributes:
+        current: The visit that frames belong to, from the order that begins it.
+        analysed: The visit of the engine's latest `StateUpdate`, which its events belong to. It trails for as long
+            as the engine is busy or dead.
+        since: The time in seconds at which that visit began.
+        engine_alarms: The alarms that this update announced. Any other is the supervisor's.
     """
 
     current: int = 0
@@ -29,7 +34,7 @@ class VisitSorter(msgspec.Struct):
     engine_alarms: tuple[Alarm, ...] = ()
 
     def take(self, message: Message) -> VisitChange | None:
-        """Give it each message before `visit_of`. Returns the visit that the message begins, if any."""
+        """Take each message, before `visit_of` is asked. Return the visit that the message begins, if any."""
         if isinstance(message, EngineCommand) and message.visit and message.visit.number > self.current:
             self.current = message.visit.number
             return message.visit
@@ -41,7 +46,7 @@ class VisitSorter(msgspec.Struct):
         return None
 
     def visit_of(self, message: Message) -> int | None:
-        """None for a result of the further methods that comes too late for its visit: their process may trail far."""
+        """Return the number of a message's visit. None for a result of the further methods whose visit is over."""
         if type(message) in _ALWAYS_FROM_ENGINE:
             return self.analysed
         if isinstance(message, (Measure, MethodPicture)):
@@ -58,5 +63,5 @@ class VisitSorter(msgspec.Struct):
 
 
 def is_since(result: Measure | MethodPicture, t: float) -> bool:
-    """Whether its window lies after `t`. A window never spans two visits, so its middle decides."""
+    """Whether a result's window lies after `t`. A window never spans two visits, so its middle decides."""
     return result.t - (result.duration / 2 if isinstance(result, Measure) else _FIRST_PICTURE_S) > t

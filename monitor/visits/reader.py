@@ -25,12 +25,12 @@ class _Report(msgspec.Struct, frozen=True, tag="report"):
 
 
 def read_entries(paths: list[bytes]) -> list[Entry | str]:
-    """For each recording its entry, or why it cannot be read."""
+    """Return for each recording its entry, or why it cannot be read."""
     return msgspec.json.decode(_ask(_Listing(paths)), type=list[Entry | str]) if paths else []
 
 
 def read_report(paths: list[bytes], present: Visit | None, being_written: str | None = None) -> str:
-    """See `stored_report`."""
+    """Return the page that `stored_report` makes."""
     return _ask(_Report(paths, present, being_written)).decode()
 
 

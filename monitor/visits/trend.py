@@ -18,13 +18,16 @@ _DAY_S = 86400
 
 
 def render_trend(code: str, visits: Sequence[Entry]) -> str:
-    """`visits` are the last entry of each of the subject's visits. Simulated and real ones never share a chart."""
+    """Return the page of a subject's trend. `visits` are the last entry of each of their visits.
+
+    Simulated and real visits never share a chart.
+    """
     visits = sorted(visits, key=lambda visit: visit.began.timestamp())
-    sections = [
-        _test(view, [v for v in visits if v.simulated == simulated and v.results.get(view.test.name)], simulated)
-        for simulated in (False, True)
-        for view in VIEWS
-    ]
+    sections = []
+    for simulated in (False, True):
+        for view in VIEWS:
+            tested = [visit for visit in visits if visit.simulated == simulated and visit.results.get(view.test.name)]
+            sections.append(_section_of_test(view, tested, simulated))
     return document(
         f"trend of {code}",
         "<h1>Trend</h1>",
@@ -34,7 +37,7 @@ def render_trend(code: str, visits: Sequence[Entry]) -> str:
     )
 
 
-def _test(view: View[Any, Any], visits: Sequence[Entry], simulated: bool) -> str:
+def _section_of_test(view: View[Any, Any], visits: Sequence[Entry], simulated: bool) -> str:
     if not visits:
         return ""
     results = [(visit, stage, values) for visit in visits for stage, values in visit.results[view.test.name].items()]

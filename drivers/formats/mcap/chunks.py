@@ -23,6 +23,8 @@ _SEARCH_BYTES = 1 << 12
 
 
 class Message(NamedTuple):
+    """One message of a chunk. `sequence` counts all messages of the file."""
+
     channel: int
     sequence: int
     time_ns: int
@@ -37,7 +39,7 @@ class Entry(NamedTuple):
 
 
 def read_chunk(file: BinaryIO, offset: int) -> list[Message] | None:
-    """None if it is cut or fails its CRC."""
+    """Return the messages of the chunk at `offset`, or None if it is cut or fails its CRC."""
     file.seek(offset)
     try:
         _, length, _, _, size, crc, _, stored = _CHUNK.unpack(file.read(_CHUNK.size))
@@ -56,7 +58,7 @@ def read_chunk(file: BinaryIO, offset: int) -> list[Message] | None:
 
 
 def read_index(file: BinaryIO) -> list[Entry] | None:
-    """The chunks of a finished file, from its summary; None if that is absent or damaged."""
+    """Return the chunks of a finished file, from its summary; None if that is absent or damaged."""
     size = file.seek(0, 2)
     if size < _FOOTER.size:
         return None
@@ -74,7 +76,7 @@ def read_index(file: BinaryIO) -> list[Entry] | None:
 
 
 def scan(file: BinaryIO) -> Iterator[tuple[int, list[Message]]]:
-    """Every intact chunk with its offset. It trusts no length that it has not checked."""
+    """Yield every intact chunk with its offset. It trusts no length that it has not checked."""
     position = _SIGNATURE_AT
     while True:
         file.seek(position)

@@ -21,6 +21,7 @@ class IndexSpool:
         vars(writer)["_Writer__chunk_indices"] = self
 
     def append(self, index: ChunkIndex) -> None:
+        """Store one chunk's entry."""
         builder = RecordBuilder()
         index.write(builder)
         self._file.write(builder.end())  # type: ignore[no-untyped-call]
@@ -30,8 +31,10 @@ class IndexSpool:
         yield self
 
     def write(self, builder: RecordBuilder) -> None:
+        """Write all entries into the file's summary."""
         self._file.seek(0)
         builder.write(self._file.read())
 
     def close(self) -> None:
+        """Discard the entries."""
         self._file.close()

@@ -223,17 +223,19 @@ class _Store:
         self._ends_s = array("d", ((entry.end_ns - epoch_ns) / 1e9 for entry in index))
 
     def blocks(self, position: int, from_s: float) -> Iterator[Block]:
+        """Yield the samples of the stream at `position`, from the chunk that holds the time `from_s`."""
         channels = len(self._session.streams[position].channels)
         with _understood():
             for data in self._messages(schema.FIRST_STREAM + position, from_s):
                 yield schema.decode_samples(data, channels)
 
     def events(self) -> Iterator[Event]:
+        """Yield all stored events."""
         with _understood():
             yield from map(_EVENTS.decode, self._messages(schema.EVENTS, 0))
 
     def _chunk(self, file: BinaryIO, offset: int) -> list[chunks.Message] | None:
-        """The streams are read side by side, and each needs every chunk."""
+        """Return a chunk's messages. The latest are cached, since each stream's reader needs every chunk."""
         if offset not in self._recent:
             if len(self._recent) >= _CHUNKS_KEPT:
                 del self._recent[next(iter(self._recent))]

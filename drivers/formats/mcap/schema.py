@@ -47,6 +47,8 @@ class RecordingHeader(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Extent(msgspec.Struct):
+    """How many samples of a stream there are, and when they begin and end."""
+
     samples: int = 0
     start_s: float = 0.0
     end_s: float = 0.0
@@ -62,25 +64,30 @@ class Contents(msgspec.Struct):
     happenings: list[Event] = []
 
     def add_block(self, position: int, rate: float, block: Block) -> None:
+        """Count a block of the stream at `position`."""
         extent = self.extents.setdefault(position, Extent(0, block.first / rate + block.skew))
         extent.samples += len(block.samples)
         extent.end_s = (block.first + len(block.samples)) / rate + block.skew
 
     def add_event(self, event: Event) -> None:
+        """List an event, if it is of a kind that is listed."""
         if type(event) in _LISTED:
             self.happenings.append(event)
 
 
 def encode_header(header: RecordingHeader) -> bytes:
+    """Return the JSON of a description, with this release's edition of the defaults."""
     return msgspec.json.encode(msgspec.structs.replace(header, edition=EDITION))
 
 
 def encode_samples(frame: Frame) -> bytes:
+    """Return a frame as it is stored: its index, skew and type, and then its rows."""
     samples = frame.little_endian
     return _BLOCK_HEAD.pack(frame.index, frame.skew, samples.dtype.str.encode()) + np.ascontiguousarray(samples).data
 
 
 def decode_samples(data: bytes | memoryview, channels: int) -> Block:
+    """Undo `encode_samples`. Raises ValueError if the data cannot be right."""
     index, skew, dtype = _BLOCK_HEAD.unpack_from(data)
     if dtype not in (b"<i2\0", b"<i4\0", b"<f4\0", b"<f8\0") or not (0 <= index < 2**52 and abs(skew) < 1e9):
         raise ValueError("a block of samples has an impossible head")

@@ -80,7 +80,7 @@ class RecordingWriter:
             self._add(schema.SESSION, self._t, schema.encode_header(_abridged(self.session, Journal(new))))
 
     def add_frame(self, frame: Frame) -> None:
-        """Like the engine, it takes no frame of another stream, and none that repeats samples."""
+        """Store a frame with the next flush. Like the engine, ignore one of another stream or with old samples."""
         position = self._positions.get(frame.stream.name)
         if position is None or frame.stream != self.session.streams[position] or not len(frame.samples):
             return
