@@ -6,6 +6,7 @@ damage nothing but its last line.
 
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 import msgspec
@@ -25,6 +26,11 @@ class _Heading(msgspec.Struct, frozen=True, tag_field="format", tag="fractalung-
 def journal_path(folder: Path, visit_id: str) -> Path:
     """Return where a visit's journal is kept. It goes by the visit, so that recordings can be renamed."""
     return folder / f"visit-{re.sub(r'[^A-Za-z0-9]', '-', visit_id)[:_LONGEST_ID]}.journal"
+
+
+def journals_in(folders: Iterable[Path]) -> set[Path]:
+    """Return the journals of all visits in these folders."""
+    return {path for folder in folders for path in folder.glob("visit-*.journal")}
 
 
 def read_journal(path: Path) -> tuple[Journal, list[str]]:

@@ -18,9 +18,11 @@ from acquire.review.trends import Trends
 from drivers import load_model
 from drivers.formats.opening import open_recording
 from drivers.recording import Recording
+from drivers.visit import Visit
 from stream_core.engine.engine import Engine
 from stream_core.errors import InputError
 from stream_core.events import Action, Alarm, Event, Marker, Metric
+from stream_core.subject import Subject
 
 __all__ = ["Job", "run"]
 
@@ -50,8 +52,11 @@ def _index(
 ) -> None:
     actions = [event for event in recording.happenings if isinstance(event, Action)]
     known: list[Event] = [*recording.markers, *recording.alarms, *actions]
+    visit = recording.visit or Visit.new(Subject())
+    procedure = visit.procedure(recording.settings)
     for event in known:
         marks.take(event)
+        procedure.take(event)
     marks.commit(progress)
     model = load_model(os.fsdecode(recipe.model)) if recipe.model else None
     settings = assigned(without_baselines(recording.settings), recipe.sets, recipe.measures)
@@ -81,5 +86,6 @@ def _index(
     for event in as_stored() if progress.stored else engine_events(recording, engine, reached):
         trends.take(event)
         if not isinstance(event, Marker | Action) and not (is_ours and isinstance(event, Alarm)):
-            marks.take(event)
+            # The drug may have been entered or undone after the blow.
+            marks.take(procedure.restaged(event))
     trends.flush()

@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 
 from acquire.batch.assignments import Recipe
 from acquire.processes.process import Child
+from drivers.journal_file import journals_in
 from monitor.dashboard.job import Access
 from monitor.dashboard.review_job import ReviewJob
 from stream_core.errors import InputError
@@ -24,8 +25,9 @@ class Launcher:
 
     def port_of(self, paths: list[Path]) -> int:
         """Of the review of these files, which is started if need be. Beyond a few, the oldest is ended."""
-        # A file that has grown since is opened afresh.
-        key = tuple((bytes(path), path.stat().st_size) for path in paths)
+        # A file that has grown since is opened afresh, and so is one whose subject may have been corrected.
+        journals = sorted(journals_in(path.parent for path in paths))
+        key = tuple((bytes(path), path.stat().st_size) for path in (*paths, *journals))
         with self._lock:
             known = self._open.pop(key, None)
             if known is None or known[0].exit_status is not None:

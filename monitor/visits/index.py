@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from acquire.visits.stored import Entry, recordings_in
-from drivers.journal_file import journal_path
+from drivers.journal_file import journal_path, journals_in
 from monitor.visits.reader import read_entries
 
 # A file's size and time of change.
@@ -37,7 +37,7 @@ class VisitIndex:
         return entries, sorted(each for each in found if isinstance(each, str))
 
     def _forget_corrected(self) -> None:
-        journals = _stamps(path for folder in self._folders for path in folder.glob("visit-*.journal"))
+        journals = _stamps(journals_in(self._folders))
         changed = {path for path, _ in journals.items() ^ self._journals.items()}
         self._journals = journals
         if changed:

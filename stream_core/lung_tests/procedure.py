@@ -219,8 +219,13 @@ class Procedure:
         stage = self.state.stage_at(trial.t)
         return trial if stage in (None, trial.stage) else replace(trial, stage=stage)
 
+    def restaged(self, event: Event) -> Event:
+        """Like `staged`, for any event on the recording's own clock. What is no trial is returned as it is."""
+        stage = self.state.stage_at(event.t + self._offset_s) if type(event) in self._trials else None
+        return event if stage is None else replace(event, stage=stage)
+
     def outcome(self, test: GuidedTest[TrialT, ResultT]) -> ProcedureResult[TrialT, ResultT]:
-        """The trials of one test in order of time, the result of each stage, and the change between the stages."""
+        """Return the trials of one test in order of time, the result of each stage, and the change between them."""
         ordered = sorted(self._trials[test.trial_event].items(), key=lambda item: item[1].t)
         judged = [
             Judged(number, key, self.state.verdicts.get(key, test.first_verdict), self.staged(trial))
@@ -245,7 +250,7 @@ def _change_percent(before: float | None, after: float | None) -> float | None:
 
 
 def key_of(t: float) -> str:
-    """The target by which `accept_trial` and `reject_trial` name the trial at `t` seconds."""
+    """Return the target by which `accept_trial` and `reject_trial` name the trial at `t` seconds."""
     return f"{t:.3f}"
 
 

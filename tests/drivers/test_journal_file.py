@@ -29,6 +29,9 @@ def test_version_1_corrects_its_recording_in_the_list_and_in_a_stretch(tmp_path,
     (entry,), _ = index.read(None)
     assert (entry.subject.code, entry.bronchodilator.drug) == ("SIM-03", "terbutaline")
     assert list(entry.results["oscillometry"]) == ["after"]
+    visit = open_recording(tmp_path / "visit.mcap").visit
+    (trial,) = visit.earlier.trials
+    assert (trial.stage, visit.procedure(sc.Settings()).restaged(trial).stage) == ("before", "after")
     stretch = open_recording(tmp_path / "visit.mcap").stretch(1, 3).visit.procedure(sc.Settings())
     assert (stretch.subject, stretch.state.stage_at(0)) == ("SIM-03", "after")
 

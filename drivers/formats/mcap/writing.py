@@ -52,6 +52,8 @@ class RecordingWriter:
         self._flushes = 0
         self._t = 0.0
         self._file = open(path, "xb", opener=lambda name, flags: os.open(name, flags, 0o600))  # noqa: SIM115
+        # Some file systems give every file 0 links.
+        self._counts_links = os.fstat(self._file.fileno()).st_nlink > 0
         self._writer = Writer(self._file)
         self._index = IndexSpool(self._writer, path.parent)
         self._writer.start(library=session.software)
@@ -119,11 +121,9 @@ class RecordingWriter:
 
     def whereabouts(self) -> Literal["in_place", "moved", "deleted"]:
         """Tell whether the file is still at its path. POSIX lets one write on into a file that has been deleted."""
-        status = os.fstat(self._file.fileno())
-        # Only its absence is trusted: on some file systems, a file's number and count of links mean nothing.
-        if os.path.lexists(self.path):
-            return "in_place"
-        return "moved" if status.st_nlink else "deleted"
+        if self._counts_links and not os.fstat(self._file.fileno()).st_nlink:
+            return "deleted"
+        return "in_place" if os.path.lexists(self.path) else "moved"
 
     def sync(self) -> None:
         """Have what was flushed put on the disk. It may be called from another thread."""

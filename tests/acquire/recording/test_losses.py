@@ -22,7 +22,7 @@ def bench(monkeypatch, tmp_path):
     bench.quit()
 
 
-@pytest.mark.parametrize("deed", ["delete the file", "delete the folder", "move the file"])
+@pytest.mark.parametrize("deed", ["delete the file", "delete the folder", "overwrite the file", "move the file"])
 def test_recording_goes_on_in_a_new_file_if_the_open_one_vanishes(bench, tmp_path, deed):
     bench.do("bronchodilator")
     (path,) = bench.recordings()
@@ -30,6 +30,9 @@ def test_recording_goes_on_in_a_new_file_if_the_open_one_vanishes(bench, tmp_pat
         bench.delete_folder()
     elif deed == "delete the file":
         path.unlink()
+    elif deed == "overwrite the file":
+        (tmp_path / "other").touch()
+        (tmp_path / "other").replace(path)
     else:
         path.rename(tmp_path / "moved.mcap")
     bench.wait(15)
@@ -38,7 +41,7 @@ def test_recording_goes_on_in_a_new_file_if_the_open_one_vanishes(bench, tmp_pat
     bench.do("acknowledge")
     assert bench.all(sc.Alarm)[-1].state == "cleared"
     bench.quit()
-    recording = open_recording(*bench.recordings())
+    recording = open_recording(max(bench.recordings(), key=lambda path: path.stat().st_size))
     assert recording.visit.procedure(sc.Settings()).bronchodilator is not None
     (gap,) = bench.all(sc.Gap, lost_from="recording")
     assert gap.t + gap.duration == pytest.approx(recording.start)

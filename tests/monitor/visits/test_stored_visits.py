@@ -15,10 +15,8 @@ from monitor.visits.index import VisitIndex
 from monitor.visits.report import stored_report
 from monitor.visits.trend import render_trend
 from stream_core.events import Action
-from tests.support.needs import ROOT
-from tests.support.recordings import VERSION_1, write_recording
+from tests.support.recordings import VERSION_1, VERSION_2, write_recording
 
-VERSION_2 = ROOT / "tests" / "fixtures" / "simulated_v2.mcap"
 SIGNAL = simulate("healthy", 1, 3, ["fot"])
 
 
