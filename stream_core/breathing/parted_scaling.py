@@ -36,7 +36,12 @@ def parted_breath_scaling(parted: PartedChannel, span: range, t: float, inspirat
     block = block_length(tap.stream.rate)
     weights = low_pass_weights(tap.stream.rate / block)
     reach = weights.size // 2 * block
-    samples = tap.values(span.start - reach, span.stop + reach)
+    # Tones move a breath's landmarks by a few hundredths of a second, and Δα of so few segments would jump with
+    # them. So the landmarks are rounded to the smallest scale, below which the filter has left no detail.
+    grid = round(SMALLEST_SCALE_S * tap.stream.rate)
+    landmarks = (span.start, span.start + inspiration_s * tap.stream.rate, span.stop)
+    start, turn, stop = (grid * round(each / grid) for each in landmarks)
+    samples = tap.values(start - reach, stop + reach)
     if samples is None:
         return no_scaling(t, parted.name, "gap")
     step = max(1, int(tap.stream.rate / block // _LEAST_RATE_HZ))
@@ -45,10 +50,10 @@ def parted_breath_scaling(parted: PartedChannel, span: range, t: float, inspirat
     if (whole := _spectrum_of(breathing, rate, parted)) is None:
         return no_scaling(t, parted.name, "too_short")
 
-    turn = round(inspiration_s * rate)
+    inspired = (turn - start) // (block * step)
     phases: dict[Phase, tuple[float, Floats]] = {
-        "inspiration": (t, breathing[:turn]),
-        "expiration": (t + inspiration_s, breathing[turn:]),
+        "inspiration": (t, breathing[:inspired]),
+        "expiration": (t + inspiration_s, breathing[inspired:]),
     }
     within = []
     for phase, (begins, part) in phases.items():
