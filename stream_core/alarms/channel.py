@@ -12,7 +12,7 @@ from stream_core.rolling.processor import ScalingProcessor
 from stream_core.settings.alarms import AlarmSettings
 
 _OBSERVATIONS_PER_WINDOW = 8
-# All in windows.
+# The rest count windows: to clear an alarm, to learn, to convince, and for a loud burst to pass as an artefact.
 _CLEAR = 1.0
 _LEAST_BASELINE = 10
 # A cough shows in up to two windows' worth of observations.
@@ -45,9 +45,11 @@ class ChannelFeatures:
         per_second = rate / (self.every * plan.hop)
         per_window = max(1.0, plan.window / rate * per_second)
         learn = max(settings.baseline_s * per_second, 0 if self.is_sound else _LEAST_BASELINE * per_window, 8)
-        convince, burst = (_SOUND_CONVINCE, _SOUND_BURST) if self.is_sound else (_SLOW_CONVINCE, _SLOW_BURST)
         self.pace = CusumTiming(
-            round(learn), convince * per_window, math.ceil(_CLEAR * per_window), round(burst * per_window)
+            learn=round(learn),
+            convince=(_SOUND_CONVINCE if self.is_sound else _SLOW_CONVINCE) * per_window,
+            clear=math.ceil(_CLEAR * per_window),
+            burst=round((_SOUND_BURST if self.is_sound else _SLOW_BURST) * per_window),
         )
         self.learning_s = learn / per_second
 

@@ -26,6 +26,8 @@ LOWEST_SOUND_RATE_HZ = 1000
 
 @dataclass(frozen=True, slots=True)
 class Feature:
+    """One thing that is compared with its baseline. `floor` is its least spread."""
+
     name: str
     floor: float
     unit: str = ""
@@ -34,6 +36,7 @@ class Feature:
     """A further floor, for each unit by which the Δα of the baseline exceeds that of an even sound."""
 
     def show(self, value: float) -> str:
+        """Write a value as an alarm's message gives it."""
         return f"{value:.1f}" if self.unit == " dB" else f"{math.exp(value) if self.logarithmic else value:.2f}"
 
 
@@ -71,12 +74,13 @@ _BREATH_KEYS = {feature.name: key for key, feature in (BREATH_FEATURES | _OWN_RA
 
 
 def breath_features(baseline: Baseline | None) -> list[Feature]:
-    """Those that a stored baseline holds, or that a new one is to learn."""
+    """List the features of breaths: those that a stored baseline holds, or that a new one is to learn."""
     on_own_range = baseline is not None and _OWN_RANGE_FEATURES["ppp_dimension"].name in baseline.features
     return list((_OWN_RANGE_FEATURES if on_own_range else BREATH_FEATURES).values())
 
 
 def channel_features(is_sound: bool, rate: float) -> list[Feature]:
+    """List what is watched of a channel's windows."""
     if not is_sound:
         return [Feature(name, floor) for (name, _), floor in zip(_SPECTRUM, _SLOW_FLOORS, strict=True)]
     bands = [Feature(f"power at {band}", 0.7, " dB", uneven_floor=_UNEVEN_BAND_FLOOR_DB) for band in band_names(rate)]
@@ -85,13 +89,14 @@ def channel_features(is_sound: bool, rate: float) -> list[Feature]:
 
 
 def floors(features: Sequence[Feature], centres: Sequence[float]) -> list[float]:
-    """The least spread of each feature, in a baseline that has these centres."""
+    """Return the least spread of each feature, in a baseline that has these centres."""
     width = next((centre for each, centre in zip(features, centres, strict=True) if each.name == "Δα"), 0.0)
     unevenness = width - _EVEN_WIDTH if width > _EVEN_WIDTH else 0.0
     return [math.hypot(each.floor, unevenness * each.uneven_floor) for each in features]
 
 
 def observe_window(metric: Metric, peak: float, bands: list[float]) -> Observation:
+    """Take the features from a metric. `bands` are a sound's shares of power, in dB."""
     h = cast("tuple[float, ...]", metric.h)
     if not HURST.spoilt_by.isdisjoint(metric.flags) or not h or metric.h[0] is None:
         return Observation(metric.t, ())
@@ -103,7 +108,7 @@ def observe_window(metric: Metric, peak: float, bands: list[float]) -> Observati
 def observe_breath(
     breath: Breath, t: float, features: Sequence[Feature], quantities: Mapping[str, Quantity]
 ) -> Observation:
-    """A value that is absent or spoilt is NaN."""
+    """Take the features from a breath. A value that is absent or spoilt is NaN."""
     values = []
     for feature in features:
         key = _BREATH_KEYS[feature.name]
@@ -113,7 +118,7 @@ def observe_breath(
 
 
 def only_worsening(breath: Observation, centres: Floats) -> Observation:
-    """A breath as if nothing had changed but a rise in resistance, which no bronchodilator should cause."""
+    """Return a breath as if nothing had changed but a rise in resistance, which no bronchodilator causes."""
     if not breath.values:
         return breath
     values = centres.tolist()

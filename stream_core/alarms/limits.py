@@ -37,6 +37,7 @@ class LimitDetector:
         self._patience_s = max(_LEAST_PATIENCE_S, 3 * window_s if quantity.source == "window" else 0)
 
     def take(self, event: Metric | Breath | Measure, t: float) -> None:
+        """Judge the value in an event, or note why it cannot be judged."""
         state = self.state
         value = event.values[self.limit.measure]
         spoilt_by = self._quantity.spoiling(event.flags)
@@ -67,6 +68,7 @@ class LimitDetector:
                 self._judge(t, at_most)
 
     def saw_inspiration(self, t: float) -> None:
+        """Note that a breath began at `t`, so that the wait for the next counts from there."""
         self.state.breath_began_at = max(t, self.state.breath_began_at or t)
 
     def interrupt(self, t: float) -> None:
@@ -91,11 +93,12 @@ class LimitDetector:
         # With no spoilt value to blame, the wait may be for a very slow breath.
         patience_s = 2 * self._patience_s if self.of_breaths and not state.reason else self._patience_s
         if may_complain and state.blind_s >= patience_s:
-            state.changed_at = state.valid_since = None
+            state.changed_at = None
+            state.valid_since = None
             state.unjudged = state.unjudged or state.reason or ("no breaths" if self.of_breaths else "no value")
 
     def _judge(self, t: float, value: float | None) -> None:
-        """None is a sound window with nothing to measure, such as the pitch of no tone. It is within any limit."""
+        """Compare a value with the bounds. None, such as the pitch of no tone, is within any limit."""
         state = self.state
         limit = self.limit
         state.blind_s = 0.0
@@ -156,9 +159,11 @@ class LimitAlarms:
                 self._detectors.setdefault(channel.name, []).append(detector)
 
     def of(self, channel: str) -> Sequence[LimitDetector]:
+        """Return the detectors of a channel."""
         return self._detectors.get(channel, ())
 
     def take(self, event: Metric | Breath | Measure, t: float) -> None:
+        """Judge an event against the limits of its channel."""
         for detector in self.of(event.channel):
             if detector.limit.measure in event.values:
                 before = detector.state.complaint
@@ -166,6 +171,7 @@ class LimitAlarms:
                 self._announce(detector.state, before, t)
 
     def tick(self, channel: str, t: float, seconds: float, in_apnoea: bool) -> None:
+        """Tell a channel's limits that so many more seconds of it have come."""
         for detector in self.of(channel):
             before = detector.state.complaint
             detector.tick(t, seconds, in_apnoea)
@@ -175,6 +181,7 @@ class LimitAlarms:
             self._registry.begin(key, "", technical(key, "measures", t, complaint, "low"))
 
     def forget(self, channels: Sequence[str]) -> None:
+        """Drop the evidence about these channels."""
         for detector in (each for channel in channels for each in self.of(channel)):
             detector.state = LimitState(detector.state.number, detector.limit, detector.state.channel)
 
@@ -195,9 +202,11 @@ class LimitAlarms:
             self._registry.begin(key, channel, technical(key, channel, t, complaint, "low"))
 
     def snapshot(self) -> tuple[LimitState, ...]:
+        """Return the state of each limit on each channel."""
         return tuple(copy(detector.state) for detectors in self._detectors.values() for detector in detectors)
 
     def restore(self, states: Sequence[LimitState]) -> None:
+        """Go on from the states of those limits that are still the same."""
         for state in states:
             for detector in self.of(state.channel):
                 if (detector.state.number, detector.limit) == (state.number, state.limit):

@@ -8,7 +8,7 @@ _OF_BREATHS = {
 
 
 def meaning_of(group: str, feature: str, has_risen: bool) -> str:
-    """`group` is "breathing" or a kind of channel."""
+    """Say what a feature's rise or fall may mean. `group` is "breathing" or a kind of channel."""
     if feature in _OF_BREATHS:
         return _OF_BREATHS[feature][not has_risen]
     if group == "sound":

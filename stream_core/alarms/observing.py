@@ -22,7 +22,7 @@ class FeatureSample(msgspec.Struct, frozen=True):
 
 
 class Observer:
-    """Of the channels of one stream whose windows are alike, so that they are observed at the same samples."""
+    """Observes the channels of one stream whose windows are alike, so that they end at the same samples."""
 
     def __init__(self, scalings: Sequence[ScalingProcessor], features: ChannelFeatures) -> None:
         self._scalings = scalings
@@ -36,7 +36,8 @@ class Observer:
         self._begin_run(-1)
 
     def _begin_run(self, index: int) -> None:
-        self._run_start = self._next_index = index
+        self._run_start = index
+        self._next_index = index
         columns = [each.tap.column for each in self._scalings]
         self._power = BlockPower(self._rate, self._plan.window, self._is_sound, columns)
 
@@ -62,7 +63,7 @@ class Observer:
 
 
 def observers_of(scalings: Sequence[ScalingProcessor], channels: Mapping[str, ChannelFeatures]) -> list[Observer]:
-    """For the channels of one stream."""
+    """Make the observers for the channels of one stream."""
     alike: dict[tuple[int, int, int, bool], list[ScalingProcessor]] = {}
     for each in scalings:
         key = each.plan.window, each.plan.hop, each.longest_bridge, channels[each.tap.channel.name].is_sound

@@ -85,6 +85,7 @@ class BlockPower:
 
 
 def band_names(rate: float) -> list[str]:
+    """Name the bands of power that a sound at this rate has."""
     return [f"{low}–{high} Hz" for low, high in pairwise(hz for hz in _EDGES_HZ if hz < rate / 2)]
 
 

@@ -41,6 +41,7 @@ class AlarmRegistry:
             self._standing[key] = replace(entry, causes=(*entry.causes, cause))
 
     def end(self, key: str, cause: str, t: float) -> None:
+        """End one cause of an alarm, if it stands. The alarm clears with its last cause, unless it is latched."""
         if (entry := self._standing.get(key)) is not None and cause in entry.causes:
             self._settle(replace(entry, causes=tuple(each for each in entry.causes if each != cause)), t)
 
@@ -56,7 +57,7 @@ class AlarmRegistry:
                     self.end(entry.key, cause, t)
 
     def acknowledge(self, alarm_id: str, t: float) -> None:
-        """An empty id means all."""
+        """Acknowledge the alarm with this id, or all if it is empty."""
         for entry in list(self._standing.values()):
             if alarm_id in ("", entry.raised.id) and entry.acknowledged_at is None:
                 self._announce(replace(entry.raised, t=t, state="acknowledged"))
@@ -71,9 +72,10 @@ class AlarmRegistry:
 
 
 def physiological(key: str, channel: str, t: float, complaint: str, priority: Priority) -> Alarm:
-    """An alarm's code is its key up to the first colon."""
+    """Make the event that raises an alarm about the subject. Its code is its key up to the first colon."""
     return Alarm(t, channel, "physiological", "raised", priority, f"{channel}: {complaint}", key.partition(":")[0])
 
 
 def technical(key: str, channel: str, t: float, complaint: str, priority: Priority) -> Alarm:
+    """Make the event that raises an alarm about the equipment."""
     return replace(physiological(key, channel, t, complaint, priority), category="technical")

@@ -79,7 +79,7 @@ class ShiftAlarms:
         self._registry.begin(key, cause, physiological(key, channel, t, complaint, "medium"), self._latch)
 
     def _start_alarm(self, group: str, is_further: bool, t: float) -> str:
-        """Return a key for it."""
+        """Count a new alarm of a group, measure further changes from here, and return its key."""
         state = self._groups[group]
         state.count = state.count + 1 if is_further else 1
         state.next_at = t + _SPACING_S * 2 ** min(state.count - 2, _MOST_DOUBLINGS) if is_further else t
@@ -92,10 +92,12 @@ class ShiftAlarms:
         return next(key for key in keys if key not in self._registry.standing)
 
     def snapshot(self) -> tuple[dict[str, ShiftState], dict[str, ShiftGroupState]]:
+        """Return the state of each watch that has a baseline, and of each group."""
         shifts = {name: watch.snapshot() for name, watch in self.watches.items() if watch.norm}
         return shifts, {group: copy(state) for group, state in self._groups.items()}
 
     def restore(self, shifts: Mapping[str, ShiftState], groups: Mapping[str, ShiftGroupState]) -> None:
+        """Go on from the states of the watches that are here too."""
         for name in shifts.keys() & self.watches.keys():
             self.watches[name].restore(shifts[name])
         self._groups |= {group: copy(state) for group, state in groups.items()}

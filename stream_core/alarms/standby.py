@@ -37,6 +37,7 @@ class StandbyProcessor(Processor):
 
     @classmethod
     def build(cls, context: Context) -> Sequence[Processor]:
+        """Make the one processor that serves all channels."""
         channels = [tap.channel for tap in context.taps]
         mouthpiece = mouthpiece_channels(channels, context.settings.alarms.mouthpiece)
         state = copy(context.state.get("standby") or StandbyState())
@@ -44,6 +45,7 @@ class StandbyProcessor(Processor):
         return [cls(state, tuple(channel.name for channel in channels), mouthpiece, lead)]
 
     def snapshot(self) -> Mapping[str, Any]:
+        """Hand on whether a standby is on, and what would end it."""
         return {"standby": copy(self.state)}
 
     @property
@@ -81,6 +83,7 @@ class StandbyProcessor(Processor):
         return True
 
     def react(self, known: float, finding: Any) -> Sequence[Event]:
+        """Begin or end a standby, by the operator's actions, trials and breaths."""
         state = self.state
         if isinstance(finding, Action):
             return self._obey(finding)

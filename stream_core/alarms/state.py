@@ -41,7 +41,7 @@ class SignalState(msgspec.Struct, omit_defaults=True):
 
 
 class StallState(msgspec.Struct, omit_defaults=True):
-    """See `StallDetector`."""
+    """The balance of usable and unusable signal in a `StallDetector`."""
 
     deficit: float = 0.0
     lost_to_learning: float = 0.0
@@ -64,6 +64,8 @@ class ChangeState(msgspec.Struct, omit_defaults=True):
 
 
 class CusumState(msgspec.Struct, frozen=True):
+    """The sums of one `Cusum`."""
+
     change: ChangeState
     offsets: Sides
     sums: Sides
@@ -72,6 +74,8 @@ class CusumState(msgspec.Struct, frozen=True):
 
 
 class ShiftState(msgspec.Struct, frozen=True, omit_defaults=True):
+    """The evidence of one `ShiftDetector`."""
+
     group: str
     cusums: tuple[CusumState, ...]
     level: Sides | None = None

@@ -69,7 +69,7 @@ class WholeBreath:
 
 
 class BreathMeasure(NamedTuple):
-    """`compute` may add to the breath's flags. A quantity that it leaves out is absent."""
+    """Some quantities, and how to `compute` them. That may add to the breath's flags, and leave values out."""
 
     quantities: Sequence[Quantity]
     compute: Callable[[WholeBreath], Values]

@@ -23,6 +23,7 @@ class Cycle:
 
     @property
     def is_whole(self) -> bool:
+        """Whether the next inspiration ended it."""
         return "incomplete" not in self.flags and "pause" not in self.flags
 
 

@@ -50,7 +50,7 @@ class Knowledge:
 
 
 class BreathDetector:
-    """The run begins at the stream's sample `origin`. Inside, positions count the trace's values from there."""
+    """Finds breaths in the run that begins at the sample `origin`. A position counts the trace's values."""
 
     def __init__(self, sensor: Sensor, origin: int, known: Knowledge) -> None:
         self._sensor = sensor
@@ -60,9 +60,12 @@ class BreathDetector:
         self._timer = known.timer
         self._trace = trace = FlowTrace(sensor.rate, sensor.smoothing_s, sensor.is_volume, sensor.is_chest)
         self._turn_bands()
-        self._finding, self._sizing = (trace.slow, trace.slow) if sensor.is_chest else (trace.smooth, trace.wide)
+        # The bands in which humps are found, and from which their volumes are taken.
+        self._finding = trace.slow if sensor.is_chest else trace.smooth
+        self._sizing = trace.slow if sensor.is_chest else trace.wide
         self._tick = max(1, trace.samples(_TICK_S))
-        self._now = self._reviewed_at = 0
+        self._now = 0
+        self._reviewed_at = 0
         self._humps = HumpFinder(0, trace.rate)
         self._expirations = HumpFinder(0, trace.rate)
         self._last: Hump | None = None
@@ -77,7 +80,7 @@ class BreathDetector:
         return self._time(self._now)
 
     def push(self, samples: Floats) -> list[Cycle]:
-        """The samples are not copied, so the caller must leave them alone."""
+        """Take the next samples, and return the breaths that they end. The caller must not change them."""
         self._waiting.append(samples)
         self._received += samples.size
         if self._received < (self._now + self._tick + self._trace.reach) * self._trace.step:

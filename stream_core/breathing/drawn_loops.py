@@ -9,7 +9,7 @@ _PICTURE_STRIDE = 8
 
 
 class Loops(NamedTuple):
-    """Of the breath that starts at `t`. It takes its place among the events, but is not published."""
+    """The loops of the breath that starts at `t`. They take their place among the events, but are not published."""
 
     t: float
     duration: float
@@ -18,5 +18,6 @@ class Loops(NamedTuple):
     delayed_pressure: Floats
 
     def picture(self) -> LoopPicture:
+        """Thin the loops out for a display."""
         curves = self.pressure, self.volume, self.delayed_pressure
         return LoopPicture(self.t, self.duration, *[each[::_PICTURE_STRIDE].tolist() for each in curves])

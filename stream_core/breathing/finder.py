@@ -25,7 +25,7 @@ Found = Cycle | Change | Lull | Stillness
 
 
 class BreathFinder:
-    """Gives findings in the stream's own indices. A hole ends no pause, and the usual breath outlasts it."""
+    """Finds breaths, pauses and apnoeas in a channel, by its own indices. A hole ends no pause."""
 
     def __init__(self, sensor: Sensor, apnoea_s: float, memory: BreathMemory) -> None:
         self._sensor = sensor
@@ -34,12 +34,14 @@ class BreathFinder:
         self._known: Knowledge | None = None
         self._detector: BreathDetector | None = None
         self._holes: list[tuple[int, int]] = []
-        self._next = self._hole_start = 0
+        self._next = 0
+        self._hole_start = 0
         self._held = 0.0
         self._in_manoeuvre = False
         self._found: list[Found] = []
 
     def memory(self, skew: float) -> BreathMemory:
+        """Return what a successor needs. `skew` puts its times on the shared clock."""
         if (known := self._known) is None:
             return self._memory
         timer = known.timer
@@ -54,6 +56,7 @@ class BreathFinder:
         )
 
     def push(self, index: int, values: Floats, skew: float) -> list[Found]:
+        """Take the samples from `index` on, and return what they reveal."""
         if self._known is None:
             self._known = self._recall(index / self._sensor.rate, skew)
             self._next = index
@@ -92,7 +95,7 @@ class BreathFinder:
         return found
 
     def finish(self) -> list[Found]:
-        """The data has ended."""
+        """End the data, and return the last findings."""
         if known := self._known:
             self._end_run(known)
             end = self._next / self._sensor.rate

@@ -20,18 +20,20 @@ class Hump(NamedTuple):
 
 
 class HumpFinder:
-    """Has seen all before `position`. `size` is the volume so far of a hump that is under way, and otherwise 0."""
+    """Finds humps in a flow, of which it has seen all before `position`."""
 
     def __init__(self, position: int, rate: float) -> None:
         self.position = position
         self._rate = rate
         self._start = position
-        self._sum = self._trough = 0.0
+        self._sum = 0.0
+        self._trough = 0.0
         self._heights: list[float] = []
         self._peak = 0.0
 
     @property
     def size(self) -> float:
+        """The volume so far of a hump that is under way, and otherwise 0."""
         return self._sum / self._rate if self._heights else 0.0
 
     def scan(self, smooth: Floats, sizing: Floats, foot: float) -> Hump | None:
@@ -81,6 +83,7 @@ class HumpFinder:
         return hump
 
     def scan_all(self, smooth: Floats, sizing: Floats, foot: float) -> list[Hump]:
+        """Go on through all the next values, and return their humps."""
         humps = []
         first = self.position
         while hump := self.scan(smooth[self.position - first :], sizing[self.position - first :], foot):

@@ -48,7 +48,7 @@ class LoopCurves(NamedTuple):
 
 
 def loop_curves(harmonics: Samples, flow: Floats | None, duration: float, cutoff_hz: float) -> LoopCurves:
-    """`harmonics` has the `rfft` of pressure and, if there is a `flow`, of that flow with any offset, as its rows."""
+    """Filter and fit one breath. The rows of `harmonics` are the `rfft` of pressure and of any `flow`."""
     filtered = np.empty((2 if flow is None else 3, _HARMONICS), complex)
     net_volume = 0.0 if flow is None else float(flow.sum()) * duration / POINTS
     mechanics = Mechanics(*_filter_and_fit(harmonics, net_volume, duration, float(cutoff_hz), filtered))
@@ -68,6 +68,7 @@ def _filter_and_fit(
 
     By Parseval's theorem, the sums of products that least squares needs can be taken over the harmonics.
     """
+    # Sums of products of pressure (p), flow (q) and volume (v).
     pp = pq = pv = qq = qv = vv = 0.0
     filtered[0, 0] = harmonics[0, 0]
     filtered[1, 0] = 0
@@ -120,5 +121,7 @@ def _depths(volume: Floats, flow: Floats, net_volume: float, duration: float) ->
     for i in range(POINTS):
         volume[i] -= lowest
         step = (flow[i] * duration - net_volume) / POINTS
-        total, low, high = total + step, min(low, total + step / 2), max(high, total + step / 2)
+        low = min(low, total + step / 2)
+        high = max(high, total + step / 2)
+        total += step
     return depth, high - low

@@ -22,6 +22,8 @@ _DELAYS_AGREE = 0.25
 
 
 class MeanLoops(NamedTuple):
+    """The mean curves of several breaths, in kPa and L, and the values measured on them."""
+
     pressure: list[float]
     volume: list[float]
     delayed_pressure: list[float]
@@ -29,7 +31,7 @@ class MeanLoops(NamedTuple):
 
 
 def mean_loops(loops: Sequence[LoopPicture]) -> MeanLoops:
-    """Every breath has the same number of points, so they are averaged by phase. What cannot be had is None."""
+    """Average the loops of several breaths by phase, and measure them. What cannot be had is None."""
     # These load numba, which the dashboard does without when it imports `delays_agree`.
     from stream_core.breathing.physical_axes import is_on_scale, physical_counts
     from stream_core.fractal.boxcount import loop_dimension

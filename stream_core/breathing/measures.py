@@ -29,12 +29,14 @@ _BASIC = (
 
 
 def breath_quantities() -> list[Quantity]:
+    """List every value that a breath can have."""
     return [*_BASIC, *chain.from_iterable(measure.quantities for measure in BREATH_MEASURES)]
 
 
 def measure_breath(
     cycle: Cycle, lead: Tap, pressure: Tap | None, settings: BreathSettings, pressure_check: PressureCheck
 ) -> tuple[Breath, Loops | None]:
+    """Make the event of a cycle, and its loops if it has any."""
     rate = lead.stream.rate
     whole = cycle.is_whole
     t = lead.history.time_of(cycle.start)

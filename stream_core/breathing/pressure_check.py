@@ -44,6 +44,7 @@ def _correlations(harmonics: Samples, highest: int) -> Correlations:
         q_ramp += harmonics[1, k].imag / k
         v_ramp -= harmonics[1, k].real / k**2
         size += 1 / k**2
+    # Sums of products of pressure (p), flow (q) and volume (v).
     pp = pq = pv = qq = qv = vv = 0.0
     for k in range(1, highest + 1):
         ramp = 1j * (1 / (k * size))

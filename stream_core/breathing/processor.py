@@ -44,10 +44,13 @@ class _NoBreaths(Processor):
         self._notes = explain_no_lead(taps)
 
     def describe(self) -> Mapping[str, Any]:
+        """Give the note."""
         return {"notes": self._notes}
 
 
 class BreathProcessor(Processor):
+    """Finds breaths in the `lead` channel, and publishes each with its loops and the MF-DFA of every channel."""
+
     history_s = 50.0
 
     def __init__(self, context: Context, lead: Tap, pressure: Tap | None) -> None:
@@ -73,16 +76,19 @@ class BreathProcessor(Processor):
 
     @classmethod
     def build(cls, context: Context) -> Sequence[Processor]:
+        """Make one for the best channel of breathing, if there is any."""
         lead, pressure = choose_channels(context.taps, context.settings.breaths)
         return [cls(context, lead, pressure)] if lead else [_NoBreaths(context.taps)]
 
     def snapshot(self) -> Mapping[str, Any]:
+        """Hand on the usual breath, the zero line and any pause under way."""
         memory = replace(
             self._finder.memory(self.lead.history.skew), pressure_correlations=tuple(self._pressure_check.recent)
         )
         return {"breath_channel": self.lead.channel.name, "breaths": memory}
 
     def describe(self) -> Mapping[str, Any]:
+        """Name the channels that breaths and loops are taken from."""
         return {
             "breath_channel": self.lead.channel.name,
             "pressure_channel": self.pressure.channel.name if self.pressure else None,
@@ -91,10 +97,12 @@ class BreathProcessor(Processor):
         }
 
     def take_pictures(self) -> Iterable[LoopPicture]:
+        """Give the loops of the newest breaths."""
         while self._loops:
             yield self._loops.popleft().picture()
 
     def process(self, frame: Frame, values: Sequence[Floats]) -> Iterable[Timed]:
+        """Look for breaths in a frame. Return its apnoeas and pauses; breaths wait for `flush`."""
         index = frame.index
         rest = values[self.lead.column]
         found = []
@@ -107,6 +115,7 @@ class BreathProcessor(Processor):
         return self._take(found + self._finder.push(index, rest, frame.skew))
 
     def flush(self, now: float) -> Iterable[Timed]:
+        """Measure the breaths for which the other streams have come far enough."""
         ready = self._take(self._finder.finish()) if now == math.inf else []
         waiting = self._waiting
         self._waiting = []
@@ -180,6 +189,7 @@ class BreathProcessor(Processor):
         return ready
 
     def _lags(self, tap: Tap | None, cycle: Cycle, margin_s: float = _MARGIN_S) -> bool:
+        """Say whether a channel from another source has yet to reach the end of a breath."""
         if tap is None or tap.stream.source == self.lead.stream.source:
             return False
         return tap.history.time_of(tap.history.end or 0) <= self.lead.history.time_of(cycle.end) + margin_s

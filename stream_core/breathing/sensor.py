@@ -30,7 +30,7 @@ _SIGNS = {"auto": None, "high": 1, "low": -1}
 
 @dataclass(frozen=True, slots=True)
 class Sensor:
-    """Sizes are integrals of the flow-like signal. A volume without a unit is taken as a belt or chest impedance."""
+    """How to read a channel of breathing. A size is an integral of its flow, or of what stands in for flow."""
 
     rate: float
     smoothing_s: float
@@ -43,6 +43,7 @@ class Sensor:
 
     @classmethod
     def of(cls, channel: Channel, rate: float, settings: BreathSettings) -> "Sensor":
+        """Describe a channel. A volume without a unit is taken as a belt or chest impedance."""
         is_pressure = channel.kind == "pressure"
         is_volume = channel.kind == "volume"
         least = _MIN_PRESSURE_IMPULSE if is_pressure else settings.min_volume_l
@@ -59,6 +60,7 @@ class Sensor:
 
     @property
     def largest_usual_size(self) -> float:
+        """The most that the usual breath is taken to be, however deep the breathing is."""
         return _QUIET_BREATH_L if self.in_litres else math.inf
 
     def stands_out(self, hump: Hump, trace: FlowTrace, now: int, is_first: bool) -> bool:

@@ -26,6 +26,7 @@ class Hann:
         self._recent = np.empty(0)
 
     def push(self, samples: Floats) -> Floats:
+        """Take the next samples, and return the smoothed values that they complete."""
         if not self._recent.size:
             self._recent = samples[:1].repeat(self.reach)
         recent = np.concatenate((self._recent, samples))
@@ -48,8 +49,10 @@ class Band:
     def __init__(self, hann: Hann | None = None) -> None:
         self.hann = hann
         self.sign = 1
-        self._values = self._room = np.empty(0)
-        self._first = self.end = 0
+        self._values = np.empty(0)
+        self._room = np.empty(0)
+        self._first = 0
+        self.end = 0
 
     def extend(self, values: Floats, keep_from: int) -> None:
         """What lies before `keep_from` is dropped once there is no more room."""
@@ -62,6 +65,7 @@ class Band:
         self._values = self._room[: self.end - self._first]
 
     def span(self, start: int, stop: int) -> Floats:
+        """Return the values from `start` to before `stop`, as far as they are still held."""
         values = self._values[max(0, start - self._first) : max(0, stop - self._first)]
         return values if self.sign == 1 else -values
 
@@ -82,16 +86,20 @@ class FlowTrace:
         self.bands = [self.wide, self.smooth, self.slow] if is_chest else [self.wide, self.smooth]
         self.reach = max(band.hann.reach for band in self.bands if band.hann)
         self._is_volume = is_volume
-        self._left_over = self._last_volume = np.empty(0)
+        self._left_over = np.empty(0)
+        self._last_volume = np.empty(0)
 
     @property
     def end(self) -> int:
+        """The position up to which all bands are complete."""
         return min([band.end for band in self.bands])
 
     def samples(self, seconds: float) -> int:
+        """Return how many of its values make so many seconds."""
         return round(seconds * self.rate)
 
     def push(self, samples: Floats) -> None:
+        """Extend all bands by the next raw samples."""
         raw = np.concatenate((self._left_over, samples))
         whole = raw.size - raw.size % self.step
         self._left_over = raw[whole:]
@@ -100,12 +108,14 @@ class FlowTrace:
         flow = raw if self.step == 1 else raw[:whole].reshape(-1, self.step).sum(axis=1) / self.step
         if self._is_volume:
             before = self._last_volume if self._last_volume.size else flow[:1]
-            flow, self._last_volume = np.diff(flow, prepend=before) * self.rate, flow[-1:]
+            self._last_volume = flow[-1:]
+            flow = np.diff(flow, prepend=before) * self.rate
         keep_from = self.end - self.samples(KEPT_S)
         for band in self.bands:
             band.extend(band.hann.push(flow) if band.hann else flow, keep_from)
 
     def finish(self) -> None:
+        """End the run, and complete the bands that trail."""
         for band in self.bands:
             if band.hann:
                 band.extend(band.hann.finish(), 0)

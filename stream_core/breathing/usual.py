@@ -46,10 +46,12 @@ class UsualBreath:
 
     @property
     def least_size(self) -> float:
+        """The size under which a hump is no breath."""
         return self._smallest * self.size
 
     @property
     def long_term_period(self) -> float:
+        """The median time from breath to breath, in seconds, of all that are remembered."""
         return median([breath.period for breath in self._known])
 
     @property
@@ -58,6 +60,7 @@ class UsualBreath:
         return min(_FOOT * self.size / max(self.width, _QUIET_INSPIRATION_S), _FOOT * self.peak)
 
     def is_narrow(self, hump: Hump) -> bool:
+        """Say whether a hump is as brief as a heartbeat, and much briefer than the usual breath."""
         return hump.width < min(HEARTBEAT_WIDTH_S, 0.6 * self.width)
 
     def may_be_heartbeat(self, hump: Hump) -> bool:
@@ -65,6 +68,7 @@ class UsualBreath:
         return self.is_narrow(hump) if len(self.breaths) < 2 else hump.width < HEARTBEAT_WIDTH_S
 
     def accepts(self, hump: Hump, since_last_s: float) -> bool:
+        """Say whether a hump is an inspiration. One that is narrow or early must be larger."""
         least = _SMALLEST_NARROW * self.size if self.is_narrow(hump) else self.least_size
         if since_last_s < _DUE * self.period:
             last = self.breaths[-1].size if self.breaths else math.inf
@@ -84,6 +88,7 @@ class UsualBreath:
         return latest if keeps_pace and max(sizes) < min(1.7 * min(sizes), 2 * self.least_size) else []
 
     def add(self, hump: Hump, period_s: float) -> None:
+        """Remember an inspiration that came `period_s` after the last."""
         self.breaths.append(PastBreath(hump.size, hump.peak, hump.width, period_s))
         # What would be no breath beside the last three is forgotten: it was the heartbeat before breathing began.
         breaths = list(self.breaths)

@@ -30,6 +30,7 @@ class ZeroLine:
         self._departure = 0.0
 
     def move_to(self, level: float) -> None:
+        """Start afresh from this level."""
         self.level = level
         self._departure = 0.0
         self._breaths.clear()

@@ -13,7 +13,7 @@ _LEAST_SPAN = 4
 
 
 def plan_scaling(channel: Channel, rate: float, settings: Settings) -> ScalingPlan:
-    """Defaults stretch to suit a slow channel or the user's other choices. What the user chose holds or is refused."""
+    """Plan a channel's MF-DFA. Defaults stretch to suit it; what the user chose holds or is refused."""
     chosen = settings.chosen_for(channel)
     setting = defaults_for(channel, chosen.get("edition", EDITION)) | chosen
     window, hop, smallest, largest = (

@@ -52,7 +52,7 @@ _MOST_WAITING = 16
 
 
 class ScalingProcessor(Processor):
-    """Holds the channel's decision between noise and walk, also across gaps. `decided_at` is when it was made."""
+    """Runs one channel's rolling MF-DFA. It decides once between noise and walk, at `decided_at`."""
 
     def __init__(self, tap: Tap, settings: Settings, listener: Listener | None = None) -> None:
         self.tap = tap
@@ -81,7 +81,9 @@ class ScalingProcessor(Processor):
             self._limits = (low, high)
         self._rolling: RollingMFDFA | None = None
         self._gaussian = self._new_gaussian_width()
-        self._run_start = self._end = self._due = 0
+        self._run_start = 0
+        self._end = 0
+        self._due = 0
         self._waiting: list[Floats] = []
         self._bridge = range(0)
         self._skew = 0.0
@@ -90,6 +92,7 @@ class ScalingProcessor(Processor):
 
     @classmethod
     def build(cls, context: Context) -> list[Self]:
+        """Make one for each channel, after checking that every setting has a target."""
         (listening,) = context.all(ListeningProcessor)
         targets = ["all", *KINDS, *(tap.channel.name for tap in context.taps), *listening.parted_names.values()]
         for target in context.settings.scaling:
@@ -104,6 +107,7 @@ class ScalingProcessor(Processor):
         return [cls(tap, context.settings, listening.listeners.get(tap.channel.name)) for tap in context.taps]
 
     def process(self, frame: Frame, values: Sequence[Floats]) -> Iterable[Timed]:
+        """Return the metrics of the windows that a frame completes."""
         samples = values[self.tap.column]
         lost = frame.index - self._end
         timed = []
@@ -133,9 +137,11 @@ class ScalingProcessor(Processor):
         return last / self._rate + skew, self._skewed(metric) if skew else metric
 
     def flush(self, now: float) -> Iterable[Timed]:
+        """At the end of the data, return the metric of a run that never filled a window."""
         return self._run_ends(self._end, self._skew) if now == math.inf else ()
 
     def describe(self) -> Mapping[str, Any]:
+        """Give the channel's plan."""
         return {"scaling": {self._channel.name: self.plan}}
 
     def _run_ends(self, found: int, skew: float) -> list[Timed]:
@@ -192,10 +198,12 @@ class ScalingProcessor(Processor):
         return [self._metric(result, merged(result.flags, ("too_short",)), gaussian, summed.hurst, now)]
 
     def take_pictures(self) -> Iterable[SpectrumPicture]:
+        """Give the newest window's curves, unless the parted breathing is shown in their place."""
         is_parted = self._listener is not None and self._listener.parted_at is not None
         if self._newest is None or is_parted:
             return
-        (t, result), self._newest = self._newest, None
+        t, result = self._newest
+        self._newest = None
         q = result.q
         scales = result.scales
         shown = [0, self.plan.q.index(2), -1]
@@ -214,6 +222,7 @@ class ScalingProcessor(Processor):
         return "auto" if self.mode is None else self.mode == "noise"
 
     def _absent(self, length: int) -> Metric:
+        """Make the metric, without values, of a run too short to analyse."""
         t = (self._run_start + (self._beats.seen if self._beats else length)) / self._rate
         names = (each.name for each in self.quantities[self._channel.name] if each is not _REMOVED_BEATS)
         metric = Metric(t, self._channel.name, dict.fromkeys(names), ("too_short",), self.mode)

@@ -18,7 +18,7 @@ _LONGEST_SWALLOW_S = 1.2
 
 
 def find_artefacts(segments: Sequence[Segment]) -> tuple[list[Artefact], NDArray[np.bool_]]:
-    """The artefacts, and which segments are clear of them."""
+    """Return the artefacts, and which segments are clear of them."""
     size = np.array([s.pressure_size / (s.flow_size or 1e-12) for s in segments])
     size /= statistics.median(size.tolist())
     jolts = np.array([segment.jolt for segment in segments])

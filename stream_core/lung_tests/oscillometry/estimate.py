@@ -15,6 +15,7 @@ from stream_core.lung_tests.oscillometry.segments import HOPS_PER_SEGMENT, LOWES
 from stream_core.settings.impedance import ImpedanceSettings
 
 _LEAST_SEGMENTS = 4
+# A segment whose tones are under this share of their usual size is part of a ramp.
 _FADED = 0.5
 # 200 ppm between two clocks turns a 48 Hz tone by 14 degrees in this long.
 _STEADY_S = 4.0
@@ -22,6 +23,7 @@ _LONGEST_FOR_PHASES_S = 1.6
 _LEAST_BREATHING_L_S = 0.05
 _UNKNOWN = complex("nan+nanj")
 _LOW_COHERENCE = 0.8
+# The relative standard error at which a harmonic of the breathing is flagged.
 _DOUBTFUL = 0.012
 _WRONG_CLOCK = 0.01
 

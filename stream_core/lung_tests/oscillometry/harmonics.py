@@ -32,7 +32,7 @@ _SEGMENTS_PER_LOOK = 2.0
 
 
 class Comb:
-    """Takes them out. Most breathing has none, so after a search in vain it lets the next few estimates pass."""
+    """Takes harmonics of breathing out of the flow. Most breathing has none, so it then skips a few estimates."""
 
     def __init__(self) -> None:
         self._passes = 0
@@ -40,7 +40,7 @@ class Comb:
     def clean(
         self, times: Floats, breathing: Floats, tones_hz: Sequence[float], pressure: Phasors, flow: Phasors
     ) -> tuple[Phasors, float]:
-        """The flow without them, and the largest relative standard error that they leave."""
+        """Return the flow without the harmonics, and the largest relative standard error that they leave."""
         if self._passes:
             self._passes -= 1
             return flow, 0.0

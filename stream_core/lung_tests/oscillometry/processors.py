@@ -13,22 +13,29 @@ from stream_core.signals import Frame
 
 
 class ImpedanceProcessor(Processor):
+    """Runs the impedance tracker of one stream."""
+
     def __init__(self, tracker: ImpedanceTracker) -> None:
         self.streams = (tracker.stream,)
         self.tracker = tracker
 
     @classmethod
     def build(cls, context: Context) -> list[Self]:
+        """Make one for each stream that has both pressure and flow."""
         return [cls(tracker) for tracker in trackers_for(list(context.streams), context.settings.impedance)]
 
     def process(self, frame: Frame, values: Sequence[Floats]) -> Iterable[Timed]:
+        """Return the impedances and segments that a frame completes."""
         return self.tracker.push(frame, values)
 
     def describe(self) -> Mapping[str, Any]:
+        """Say that this run can measure impedance."""
         return {"has_impedance": True}
 
 
 class TrialProcessor(Processor):
+    """Gathers what belongs to an oscillometry trial, and publishes the trial at its end."""
+
     reacts_to = (*get_args(Event), Segments, Loops, WholeTrial, EndOfData)
 
     def __init__(self, runner: TrialRunner) -> None:
@@ -36,9 +43,11 @@ class TrialProcessor(Processor):
 
     @classmethod
     def build(cls, context: Context) -> list[Self]:
+        """Make the one processor that serves all streams."""
         return [cls(TrialRunner(context.settings.impedance))]
 
     def react(self, known: float, finding: Any) -> Sequence[Event]:
+        """Begin, feed or end a trial."""
         if self._runner.is_idle and type(finding) not in (Action, WholeTrial):
             return ()
         if isinstance(finding, WholeTrial):

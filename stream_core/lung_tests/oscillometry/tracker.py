@@ -54,7 +54,7 @@ class ImpedanceReading(msgspec.Struct, frozen=True):
 
 
 def trackers_for(streams: list[Stream], settings: ImpedanceSettings) -> list["ImpedanceTracker"]:
-    """One for each stream that has both signals. Their phases can only be compared if one clock samples both."""
+    """Make a tracker for each stream with both signals. Phases compare only if one clock samples both."""
     trackers = []
     for stream in (stream for stream in streams if stream.rate >= _LOWEST_RATE_HZ):
         columns = [
@@ -78,6 +78,8 @@ def trackers_for(streams: list[Stream], settings: ImpedanceSettings) -> list["Im
 
 
 class ImpedanceTracker:
+    """Looks for tones each second, and measures impedance while they play. `channels` are pressure and flow."""
+
     def __init__(self, stream: Stream, columns: tuple[int, int], settings: ImpedanceSettings) -> None:
         self.stream = stream
         self.channels = stream.channels[columns[0]], stream.channels[columns[1]]
@@ -105,7 +107,7 @@ class ImpedanceTracker:
     def push(
         self, frame: Frame, values: Sequence[Floats]
     ) -> list[tuple[float, Segments | Impedance | ImpedanceReading]]:
-        """`values` are the frame's samples by channel. They are not copied, so the caller must leave them alone."""
+        """Take a frame's samples by channel, and return what they complete. The caller must not change them."""
         if frame.index != self._end:
             self._held = []
             self._run_start = frame.index
@@ -147,7 +149,7 @@ class ImpedanceTracker:
         return may_hold_tones(looks[:_SCREENED_AT_ONCE], self.stream.rate)
 
     def _estimate(self, t: float) -> Impedance | None:
-        """The long window is there to average out breathing. In a pause it would only hide a closing airway."""
+        """Estimate over the window, or over a pause alone: the window would hide an airway that closes in it."""
         latest = [segment for segment in self._segments if segment.t >= t - _PAUSE_S]
         flows = [segment.breathing for segment in latest]
         is_pause = len(flows) > 1 and max(flows) - min(flows) < _STILL_L_S
@@ -167,7 +169,7 @@ class ImpedanceTracker:
         return False
 
     def _advance(self, signals: Floats, t: float) -> tuple[Segment, ...]:
-        """`signals` end at the sample that is due, whose time is `t`."""
+        """Find the tones, and cut new segments up to the sample that is due, whose time is `t`."""
         rate = self.stream.rate
         tones, look = self._tones(signals)
         if not tones:
@@ -227,7 +229,7 @@ class ImpedanceTracker:
         return PressureSpectrum(long[0], self.stream.rate, LONG_LOOK_S).holds(tones, self._stretch)
 
     def _follow_clock(self, spectrum: PressureSpectrum, tones: tuple[float, ...]) -> None:
-        """A sensor whose clock is 1% off sees a tone of 48 Hz half a hertz away from where it was played."""
+        """Follow stated tones to where they appear. With a clock 1% off, 48 Hz is half a hertz away."""
         found = spectrum.stretch(tones)
         if found and abs(found - self._stretch) * tones[-1] > _IN_TUNE_HZ and spectrum.holds(tones, found):
             self._stretch = 1.0 if abs(found - 1) * tones[-1] <= _IN_TUNE_HZ else found

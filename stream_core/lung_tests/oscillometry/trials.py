@@ -42,18 +42,23 @@ class _Running:
 
 
 class TrialRunner:
+    """Runs one trial at a time."""
+
     def __init__(self, settings: ImpedanceSettings) -> None:
         self._settings = settings
         self._running: _Running | None = None
 
     @property
     def is_idle(self) -> bool:
+        """Whether no trial is under way."""
         return self._running is None
 
     def begin(self, stage: Stage, start: float, end: float) -> None:
+        """Begin a trial that is measured from `start` to `end`, in seconds."""
         self._running = _Running(stage, start, end)
 
     def take(self, known: float, finding: object) -> list[Trial]:
+        """Take any finding, and return the trial if it is over by `known`."""
         if isinstance(finding, Action) and is_start_of(OSCILLOMETRY, finding):
             start = finding.t + SETTLING_S
             stage: Stage = "after" if finding.target.rpartition(":")[2] == "after" else "before"
