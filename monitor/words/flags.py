@@ -13,7 +13,7 @@ FLAG_WORDS = {
     "narrow_scales": "scales span too little",
     "noise_floor": "mostly sensor noise",
     "oscillation": "describes the oscillation",
-    "parted": "oscillation filtered out",
+    "parted": "filtered breathing",
     "no_breathing": "no breathing",
     "dropout": "a dropout was analysed as signal",
     "many_removed": "over a tenth of the beats removed",
