@@ -18,13 +18,17 @@ RATE_TOLERANCE = 0.02
 
 
 def rate_complaint(stated: float, measured: float | None, tolerance: float = RATE_TOLERANCE) -> str | None:
+    """Say what is wrong if the measured rate is not the stated one. None if it is, or is not known yet."""
     if measured is None or abs(measured / stated - 1) <= tolerance:
         return None
     return f"samples come at {measured:.4g} Hz, not {stated:g} Hz. Correct the rate in the rig file or in the device."
 
 
 class Acquisition:
-    """Raises DeviceError if the device cannot be opened, fails or stays silent."""
+    """Opens a source's device, and turns its chunks into frames.
+
+    Raises DeviceError if the device cannot be opened, fails or stays silent.
+    """
 
     def __init__(self, source: Source, origin: float, place: Place) -> None:
         self.device: Device
@@ -38,6 +42,7 @@ class Acquisition:
         self._deadline = time.monotonic() + _FIRST_SAMPLE_S + 2 / source.rate
 
     def read(self) -> list[Frame]:
+        """Wait a moment, and return the frames that have come."""
         frames = [frame for chunk in self.device.read() if len(chunk.samples) for frame in self.timeline.push(chunk)]
         if frames:
             self._deadline = time.monotonic() + self._patience_s

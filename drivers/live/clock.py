@@ -2,6 +2,7 @@
 
 from collections import deque
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,14 @@ _LEAST_FOR_DRIFT_S = 20.0
 _GROSS_DRIFT = 0.005
 
 
+class _Line(NamedTuple):
+    """The skew at one device time, and its slope."""
+
+    time: float
+    skew: float
+    slope: float
+
+
 class ClockTracker:
     """Estimates the skew, host time less device time, from when samples arrive.
 
@@ -24,9 +33,10 @@ class ClockTracker:
     def __init__(self) -> None:
         self._earliest: deque[tuple[float, float]] = deque(maxlen=round(_MEMORY_S / _BIN_S))
         self._bin: int | None = None
-        self._line: tuple[float, float, float] | None = None
+        self._line: _Line | None = None
 
     def observe(self, device_time: float, host_time: float) -> None:
+        """Take note that the sample of `device_time` arrived at `host_time`."""
         point = (device_time, host_time - device_time)
         number = int(host_time / _BIN_S)
         if number != self._bin:
@@ -37,21 +47,22 @@ class ClockTracker:
             self._earliest[-1] = point
 
     def skew(self, device_time: float) -> float:
-        if self._line is None or (self._span < _LEAST_FOR_DRIFT_S and abs(self._line[2]) < _GROSS_DRIFT):
+        """The seconds to add to `device_time` to put it on the host's clock."""
+        if self._line is None or (self._span < _LEAST_FOR_DRIFT_S and abs(self._line.slope) < _GROSS_DRIFT):
             return min(skew for _, skew in islice(reversed(self._earliest), round(_RECENT_S / _BIN_S)))
-        time, skew, slope = self._line
-        return skew + slope * (device_time - time)
+        return self._line.skew + self._line.slope * (device_time - self._line.time)
 
     @property
     def speed(self) -> float | None:
         """Device seconds per host second, once there is enough data."""
-        return None if self._line is None or self._line[2] <= -1 else 1 / (1 + self._line[2])
+        return None if self._line is None or self._line.slope <= -1 else 1 / (1 + self._line.slope)
 
     @property
     def _span(self) -> float:
         return self._earliest[-1][0] - self._earliest[0][0]
 
     def _fit(self) -> None:
+        """Fit the line under the earliest arrivals."""
         if len(self._earliest) * _BIN_S < _LEAST_FOR_RATE_S:
             return
         hull: list[tuple[float, float]] = []
@@ -61,7 +72,7 @@ class ClockTracker:
             hull.append(point)
         middle = (hull[0][0] + hull[-1][0]) / 2
         edge = int(np.searchsorted([time for time, _ in hull], middle))
-        self._line = (*hull[edge], _slope(hull[edge - 1], hull[edge]))
+        self._line = _Line(*hull[edge], _slope(hull[edge - 1], hull[edge]))
 
 
 def _slope(first: tuple[float, float], second: tuple[float, float]) -> float:

@@ -38,6 +38,8 @@ class Chunk:
 
 
 class Device(Protocol):
+    """An open device. `resampled_from` is its own rate, if that is not the source's."""
+
     description: str
     resampled_from: float | None
 
@@ -63,7 +65,10 @@ class Found:
 
 
 class ChannelTable(msgspec.Struct, frozen=True, kw_only=True):
-    """value = polarity · gain · reading + offset, in `unit`. `range` is that of the reading."""
+    """One channel of a source in the rig file.
+
+    value = polarity · gain · reading + offset, in `unit`. `range` is that of the reading.
+    """
 
     name: Name
     kind: Kind = "other"
@@ -82,6 +87,7 @@ class ChannelTable(msgspec.Struct, frozen=True, kw_only=True):
             raise InputError(f"range must be [lowest, highest], got {list(self.range)}.")
 
     def channel(self, counts_per_reading: float = 1.0, limits: tuple[float, float] | None = None) -> Channel:
+        """Make the `Channel` for raw counts. `limits` are the device's own, in counts, and `range` overrules them."""
         if self.range is not None:
             limits = self.range[0] * counts_per_reading, self.range[1] * counts_per_reading
         return Channel(
@@ -103,10 +109,13 @@ class SourceTable(msgspec.Struct, frozen=True, kw_only=True, tag_field="driver")
 
     @property
     def counter_modulus(self) -> int:
+        """The number at which the device's sample counter goes back to 0."""
         return 1 << 16
 
     def calibrated_channels(self) -> tuple[Channel, ...]:
+        """The channels, with the gains that turn this driver's raw samples into their units."""
         return tuple(table.channel() for table in self.channels)
 
     def notices(self) -> list[str]:
+        """Doubts about these keys that are worth telling, but are no errors."""
         return []

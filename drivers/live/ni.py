@@ -30,7 +30,10 @@ _TIMEOUT = -200284
 
 
 class NiChannel(ChannelTable, frozen=True, kw_only=True):
-    """A reading is in volts. `input` is such as "ai3", and by default follows the channel's place in the list."""
+    """One channel of an NI source.
+
+    A reading is in volts. `input` is such as "ai3", and by default follows the channel's place in the list.
+    """
 
     range: tuple[Number, Number] = (-10.0, 10.0)
     input: Name | None = None
@@ -38,6 +41,8 @@ class NiChannel(ChannelTable, frozen=True, kw_only=True):
 
 
 class NiSource(SourceTable, frozen=True, kw_only=True, tag="ni"):
+    """An NI-DAQmx source in the rig file."""
+
     channels: tuple[NiChannel, ...]
     device: Name = "Dev1"
 
@@ -47,6 +52,7 @@ class NiSource(SourceTable, frozen=True, kw_only=True, tag="ni"):
 
     @property
     def inputs(self) -> list[str]:
+        """The full name of each channel's input, such as "Dev1/ai0"."""
         names = [table.input or f"ai{place}" for place, table in enumerate(self.channels)]
         return [name if "/" in name else f"{self.device}/{name}" for name in names]
 
@@ -84,17 +90,21 @@ def daqmx(device: str) -> Iterator[Any]:
 
 
 def close_task(task: Any) -> None:
+    """Close a DAQmx task, even if its device has gone."""
     with suppress(DeviceError), daqmx(""), warnings.catch_warnings(action="ignore"):
         task.close()
 
 
 class NiDevice(Device):
+    """A running DAQmx task of analogue inputs."""
+
     resampled_from: float | None = None
 
     def __init__(self, source: NiSource) -> None:
         self.description = source.device
-        self._shape = len(source.channels), max(1, round(_BLOCK_S * source.rate))
-        self._timeout_s = self._shape[1] / source.rate + _LATE_S
+        self._channel_count = len(source.channels)
+        self._block_samples = max(1, round(_BLOCK_S * source.rate))
+        self._timeout_s = self._block_samples / source.rate + _LATE_S
         self._lost_some = False
         with daqmx(source.device) as nidaqmx:
             wanted = [
@@ -127,10 +137,10 @@ class NiDevice(Device):
 
     def read(self) -> list[Chunk]:
         # It waits for a fixed number. Asking how many have come is reported to stall USB devices.
-        volts = np.empty(self._shape)
+        volts = np.empty((self._channel_count, self._block_samples))
         with daqmx(self.description) as nidaqmx:
             try:
-                count = self._reader.read_many_sample(volts, self._shape[1], timeout=self._timeout_s)
+                count = self._reader.read_many_sample(volts, self._block_samples, timeout=self._timeout_s)
             except nidaqmx.errors.DaqError as error:
                 if error.error_code in _OVERRUNS:
                     self._restart(nidaqmx)
@@ -141,10 +151,10 @@ class NiDevice(Device):
                 return []
         lost = self._lost_some
         self._lost_some = False
-        return [Chunk(volts.T[:count].copy(), time.monotonic(), int(lost), lost)]
+        return [Chunk(volts.T[:count].copy(), time.monotonic(), lost=int(lost), uncertain=lost)]
 
     def _restart(self, nidaqmx: Any) -> None:
-        """An overrun ends the acquisition."""
+        """Start the task again, since an overrun ends it."""
         with suppress(nidaqmx.errors.DaqError):
             self._task.stop()
         self._task.start()

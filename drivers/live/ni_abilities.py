@@ -11,7 +11,10 @@ from stream_core.errors import InputError
 
 
 class WantedInput(NamedTuple):
-    """`name` is such as "Dev1/ai0", and `terminal` is a TerminalConfiguration."""
+    """An input as the rig file asks for it.
+
+    `name` is such as "Dev1/ai0", and `terminal` is a TerminalConfiguration.
+    """
 
     name: str
     terminal: Any

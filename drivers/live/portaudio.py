@@ -24,6 +24,7 @@ class Pin(msgspec.Struct, frozen=True):
 
 
 def load_sounddevice() -> Any:
+    """Import sounddevice. Raises InputError if PortAudio is not installed."""
     try:
         import sounddevice
     except OSError:
@@ -114,6 +115,7 @@ class Endpoint:
         return stream
 
     def _begin_watching(self, wanted: str | None) -> None:
+        """Note where the sound server has sent the new stream. Raises DeviceError if that is not to `wanted`."""
         self._server = pulse.connect(self._direction)
         route = self._server.own_route() if self._server else None
         # A server may list a stream a moment after it has started. One that goes straight to a card is never listed.
@@ -121,14 +123,18 @@ class Endpoint:
         while self._server and route is None and time.monotonic() < deadline:
             time.sleep(POLL_S)
             route = self._server.own_route()
-        if wanted and (route is None or route.device != wanted or self._route not in (None, route)):
+        is_as_wanted = route is not None and route.device == wanted and self._route in (None, route)
+        if wanted and not is_as_wanted:
             raise DeviceError(f"The sound server gives {route or 'nothing'} for {self._route or wanted}. {_NO_OTHER}")
         self._route = route
         if route is None:
             self.close()
 
     def is_unmoved(self) -> bool:
-        """False while that cannot be told. Raises DeviceError if the stream is now on another device."""
+        """Whether the stream is still on its device.
+
+        False while that cannot be told. Raises DeviceError if the stream is now on another device.
+        """
         if self._server is None:
             return True
         route = self._server.own_route()
@@ -137,6 +143,7 @@ class Endpoint:
         return route is not None
 
     def is_default(self) -> bool:
+        """Whether this is the system's default device."""
         if self._server and self._route:
             return self._server.default_device() == self._route.device
         # The default is given for MME, which cuts names short.

@@ -33,7 +33,8 @@ class SoundServer:
         self._client = client
         self._is_input = direction == "input"
         self._route: Route | None = None
-        self._is_subscribed = self._has_news = False
+        self._is_subscribed = False
+        self._has_news = False
 
     @contextmanager
     def _asking(self) -> Iterator[Any]:
@@ -53,7 +54,7 @@ class SoundServer:
             return str(info.default_source_name if self._is_input else info.default_sink_name)
 
     def own_route(self) -> Route | None:
-        """That of this process's newest stream. None if it has none, or is between two devices."""
+        """The route of this process's newest stream. None if it has none, or is between two devices."""
         with self._asking() as client:
             if not self._is_subscribed:
                 client.event_callback_set(self._note_news)
@@ -83,7 +84,7 @@ class SoundServer:
 
 
 def connect(direction: Direction) -> SoundServer | None:
-    """None where no server runs, as on Windows and macOS."""
+    """Connect to PulseAudio. None where no server runs, as on Windows and macOS."""
     try:
         import pulsectl
     except (ImportError, OSError):

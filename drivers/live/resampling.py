@@ -9,7 +9,10 @@ from drivers.live.device import Chunk
 
 
 class Resampler:
-    """Samples keep their scale and become floats. The filter starts afresh at a gap, so nothing is smeared over it."""
+    """Converts chunks from one rate to another.
+
+    Samples keep their scale and become floats. The filter starts afresh at a gap, so nothing is smeared over it.
+    """
 
     def __init__(self, from_rate: float, to_rate: float, channels: int) -> None:
         self._filter = soxr.ResampleStream(from_rate, to_rate, channels, dtype="float32", quality="HQ")

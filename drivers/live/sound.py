@@ -26,7 +26,10 @@ _BLOCK_S = 0.032
 
 
 class SoundChannel(ChannelTable, frozen=True, kw_only=True):
-    """A reading is a fraction of full scale. `input` counts from 1, and by default follows the list."""
+    """One channel of a sound card.
+
+    A reading is a fraction of full scale. `input` counts from 1, and by default follows the list.
+    """
 
     kind: Kind = "sound"
     unit: str = "FS"
@@ -34,6 +37,8 @@ class SoundChannel(ChannelTable, frozen=True, kw_only=True):
 
 
 class SoundSource(SourceTable, frozen=True, kw_only=True, tag="sound"):
+    """A sound card in the rig file."""
+
     channels: tuple[SoundChannel, ...]
     rate: Rate = 8000.0
     device: Name | None = None
@@ -46,11 +51,13 @@ class SoundSource(SourceTable, frozen=True, kw_only=True, tag="sound"):
 
     @property
     def columns(self) -> list[int]:
+        """Each channel's input, counted from 0."""
         return [(table.input or place) - 1 for place, table in enumerate(self.channels, 1)]
 
     def calibrated_channels(self) -> tuple[Channel, ...]:
         # PortAudio gives 24 bits at the top of 32.
-        full_scale, step = (2**15, 1) if self.bits == 16 else (2**31, 2**8)
+        full_scale = 2**15 if self.bits == 16 else 2**31
+        step = 1 if self.bits == 16 else 2**8
         return tuple(table.channel(full_scale, (-full_scale, full_scale - step)) for table in self.channels)
 
     def notices(self) -> list[str]:
@@ -76,15 +83,19 @@ class SoundSource(SourceTable, frozen=True, kw_only=True, tag="sound"):
 
 
 class SoundDevice(Device):
+    """A running PortAudio input. Its callback only queues blocks, and `read` does the rest."""
+
     def __init__(self, source: SoundSource, pin: portaudio.Pin | None) -> None:
         sounddevice = portaudio.load_sounddevice()
         self._columns = source.columns
         needed = max(self._columns) + 1
-        self._endpoint = endpoint = portaudio.Endpoint(sounddevice, source.device, "input", needed, pin)
+        endpoint = portaudio.Endpoint(sounddevice, source.device, "input", needed, pin)
+        self._endpoint = endpoint
         if needed > (available := endpoint.channels):
             raise InputError(f"{endpoint.name} has {available} inputs, but the rig file uses input {needed}.")
         self._queue: deque[tuple[Samples, float, int, bool]] = deque(maxlen=round(_QUEUED_S / _BLOCK_S))
-        self._captured = self._taken = 0
+        self._captured = 0
+        self._taken = 0
         self._finished = False
         self._arrival = threading.Event()
 
@@ -93,10 +104,15 @@ class SoundDevice(Device):
         for rate, width in dict.fromkeys((rate, width) for rate in rates for width in (needed, available)):
             try:
                 self._stream = endpoint.start(
-                    samplerate=rate, channels=width, blocksize=round(rate * _BLOCK_S),
-                    dtype="int16" if source.bits == 16 else "int32", latency=_LATENCY_S, dither_off=True,
-                    callback=self._queue_block, finished_callback=self._note_end,
-                )  # fmt: skip
+                    samplerate=rate,
+                    channels=width,
+                    blocksize=round(rate * _BLOCK_S),
+                    dtype="int16" if source.bits == 16 else "int32",
+                    latency=_LATENCY_S,
+                    dither_off=True,
+                    callback=self._queue_block,
+                    finished_callback=self._note_end,
+                )
                 break
             except sounddevice.PortAudioError as error:
                 refusal = error
@@ -131,7 +147,7 @@ class SoundDevice(Device):
             # A full queue drops its oldest blocks, whose length is known. PortAudio does not say what it dropped.
             lost = position - self._taken + overflowed
             self._taken = position + len(samples)
-            chunk = Chunk(np.take(samples, self._columns, axis=1), arrived, lost, overflowed)
+            chunk = Chunk(np.take(samples, self._columns, axis=1), arrived, lost=lost, uncertain=overflowed)
             chunks += self._losses.push(chunk) if self._losses else [chunk]
         return [self._resampler.convert(chunk) for chunk in chunks] if self._resampler else chunks
 

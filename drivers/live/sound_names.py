@@ -36,6 +36,7 @@ class Listed:
 
 
 def list_devices(sounddevice: Any, direction: Direction) -> list[Listed]:
+    """List PortAudio's inputs or outputs, and number those that share a name."""
     apis = sounddevice.query_hostapis()
     key = f"max_{direction}_channels"
     listed = [

@@ -31,7 +31,10 @@ class Place(msgspec.Struct, frozen=True):
 
 
 class Timeline:
-    """`origin` is the monotonic time at which the session's clock reads zero."""
+    """Gives each chunk its sample index and skew.
+
+    `origin` is the monotonic time at which the session's clock reads zero.
+    """
 
     def __init__(self, stream: Stream, origin: float, modulus: int, place: Place) -> None:
         self.place = place
@@ -47,22 +50,30 @@ class Timeline:
 
     @property
     def measured_rate(self) -> float | None:
+        """The device's rate by the host's clock, once enough has come."""
         speed = self._clock.speed if self._clock else None
         return None if speed is None else speed * self._stream.rate
 
     def push(self, chunk: Chunk) -> list[Frame]:
-        """Without a counter, samples that are suddenly late are held back until it is clear whether some were lost."""
+        """Take a chunk, and return the frames whose place is now certain.
+
+        Without a counter, samples that are suddenly late are held back until it is clear whether some were lost.
+        """
         self._held.append(chunk)
         first = self._held[0]
         rate = self._stream.rate
         late = self._lateness(chunk.arrived, sum(len(each.samples) + each.lost for each in self._held))
-        if self._clock and first.counter is None and not first.uncertain and late - self._late > _STALL_S * rate:
+        has_only_the_clock = first.counter is None and not first.uncertain
+        has_stalled = late - self._late > _STALL_S * rate
+        if self._clock and has_only_the_clock and has_stalled:
             if chunk.arrived - first.arrived < _CATCH_UP_S:
                 return []
             self._held[0] = replace(first, uncertain=True)
         held = self._held
         self._held = []
-        frames = [self._frame(each, 0 if n else late + each.lost) for n, each in enumerate(held)]
+        # Any gap goes before the first of the held chunks.
+        frames = [self._frame(held[0], late + held[0].lost)]
+        frames += [self._frame(each, 0) for each in held[1:]]
         self._late = self._lateness(chunk.arrived, 0)
         return frames
 
@@ -86,7 +97,9 @@ class Timeline:
             skew = self.place.skew
         self._last_duration = min(count / rate, _JITTER_S)
         self._next_counter = None if chunk.counter is None else chunk.counter + count
-        self.place = Place(index + count, skew, self.place.lost + (lost if self.place.end else 0), self.place.pin)
+        # What comes before a stream's first sample is not lost.
+        lost_so_far = self.place.lost + (lost if self.place.end else 0)
+        self.place = Place(end=index + count, skew=skew, lost=lost_so_far, pin=self.place.pin)
         return Frame(self._stream, index, chunk.samples, chunk.arrived, skew)
 
     def _missing(self, chunk: Chunk, late: int) -> tuple[int, bool]:
@@ -103,9 +116,9 @@ class Timeline:
             return 0, False
         # In a long silence the counter may have gone all the way round.
         jump += self._modulus * max(0, (late + round(_JITTER_S * rate) - jump) // self._modulus)
-        fresh = chunk.counter % self._modulus <= _FRESH_COUNTER_S * rate
-        slack = rate * (5 * _JITTER_S if fresh else _COUNTER_SLACK_S)
-        if jump > max(late, 0) + slack or (fresh and jump < late - slack):
+        is_fresh = chunk.counter % self._modulus <= _FRESH_COUNTER_S * rate
+        slack = rate * (5 * _JITTER_S if is_fresh else _COUNTER_SLACK_S)
+        if jump > max(late, 0) + slack or (is_fresh and jump < late - slack):
             self.resets += 1
             return max(late, 1), True
         return jump, False

@@ -15,7 +15,10 @@ _SYMBOLS = {"microvolts": "ÂµV", "millivolts": "mV", "volts": "V", "celsius": "Â
 
 
 class LslChannel(ChannelTable, frozen=True, kw_only=True):
-    """`input` is a label in the stream, or a place from 1. `input_unit` is the unit that the stream must state."""
+    """One channel of an LSL source. A kind or unit of None is left to the stream.
+
+    `input` is a label in the stream, or a place from 1. `input_unit` is the unit that the stream must state.
+    """
 
     kind: Kind | None = None  # type: ignore[assignment]
     unit: str | None = None  # type: ignore[assignment]
@@ -36,13 +39,19 @@ class LslChannel(ChannelTable, frozen=True, kw_only=True):
         return replace(self._as_table(None).channel(counts_per_reading, limits), kind=self.kind or "other")
 
     def _as_table(self, kind: Kind | None) -> ChannelTable:
-        """Making it also checks the keys."""
+        """The same keys as a plain `ChannelTable`, which checks them as it is made."""
         return ChannelTable(
-            name=self.name, kind=kind or "other", unit=self.unit or "", gain=self.gain, offset=self.offset,
-            polarity=self.polarity, range=self.range,
-        )  # fmt: skip
+            name=self.name,
+            kind=kind or "other",
+            unit=self.unit or "",
+            gain=self.gain,
+            offset=self.offset,
+            polarity=self.polarity,
+            range=self.range,
+        )
 
     def column(self, stream: Description) -> int:
+        """Find this channel's column in the stream. Raises InputError if it is absent, or its unit has changed."""
         wanted = self.input or self.name
         names = input_names(stream)
         if isinstance(wanted, int) and wanted > len(names):
@@ -50,13 +59,15 @@ class LslChannel(ChannelTable, frozen=True, kw_only=True):
         if isinstance(wanted, str) and wanted not in names:
             raise InputError(f"The stream {stream.name} has no channel {wanted!r}. {choices(wanted, names)}")
         column = wanted - 1 if isinstance(wanted, int) else names.index(wanted)
-        if self.input_unit not in (None, unit := stream.inputs[column].unit):
+        unit = stream.inputs[column].unit
+        if self.input_unit not in (None, unit):
             raise InputError(
                 f"{self.name} now comes in {unit!r}, not {self.input_unit!r}. Set its program back, or start afresh."
             )
         return column
 
     def completed(self, stream: Description) -> "LslChannel":
+        """The same channel, with the kind and unit that were left to the stream filled in."""
         stated = stream.inputs[self.column(stream)]
         unit = _SYMBOLS.get(stated.unit.lower(), stated.unit) if self.unit is None else self.unit
         kind = self.kind or _kind_of(self.name, unit, stated, stream)
@@ -73,7 +84,10 @@ def input_names(stream: Description) -> list[str]:
 
 
 def _kind_of(name: str, unit: str, stated: Input, stream: Description) -> Kind:
-    """The stream's own type comes last: an amplifier of the type EEG often carries other signals too."""
+    """Guess a channel's kind.
+
+    The stream's own type comes last: an amplifier of the type EEG often carries other signals too.
+    """
     for words in (name, stated.label, stated.type or stream.type):
         if (kind := infer_kind(words, unit, stream.rate)) != "other":
             return kind

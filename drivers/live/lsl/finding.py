@@ -18,7 +18,10 @@ _LONGEST_NAME = 90
 
 @dataclass(frozen=True, slots=True)
 class Wanted:
-    """A stream fits if it has every one of these that is given."""
+    """The keys by which a stream is looked for.
+
+    A stream fits if it has every one of these that is given.
+    """
 
     name: str | None = None
     type: str | None = None
@@ -49,7 +52,10 @@ class Input:
 
 @dataclass(frozen=True, slots=True)
 class Description:
-    """`rate` is 0 for an irregular stream. `delay_s` is the constant lag that the sender declares for its stamps."""
+    """What a stream says of itself.
+
+    `rate` is 0 for an irregular stream. `delay_s` is the constant lag that the sender declares for its stamps.
+    """
 
     name: str
     type: str
@@ -66,7 +72,9 @@ def plain(text: str, longest: int = _LONGEST_NAME) -> str:
 
 
 class NoSuchStream(DeviceError):
-    """`candidates` are the streams to choose from. They are kept out of the message, which may become an alarm and be
+    """No stream fits, or several do.
+
+    `candidates` are the streams to choose from. They are kept out of the message, which may become an alarm and be
     recorded, because a stream's name can tell of another subject.
     """
 
@@ -98,6 +106,7 @@ class Inlet:
         self.description = _describe(self._call(self._inlet.info, _ANSWER_S))
 
     def subscribe(self) -> None:
+        """Ask the sender to start sending."""
         # The first estimate of the clocks' difference takes half a second. Samples would pile up meanwhile.
         self.to_monotonic()
         self._call(self._inlet.open_stream, _ANSWER_S)

@@ -16,7 +16,10 @@ _CLOCK_READINGS = 3
 
 @cache
 def load_pylsl() -> Any:
-    """Loading it sends nothing. The network is first used when a stream is looked for or offered."""
+    """Import pylsl, with its logging turned off.
+
+    Loading it sends nothing. The network is first used when a stream is looked for or offered.
+    """
     try:
         pylsl = import_module("pylsl")
     except ImportError:

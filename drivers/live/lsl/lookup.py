@@ -21,7 +21,8 @@ def look_up(source: LslSource) -> tuple[LslSource, list[str]]:
         if isinstance(error, InputError) or not source.is_complete:
             raise InputError(f"{source.name}: " + "\n    ".join(lines)) from None
         # Its driver will keep trying, like that of any device that is unplugged.
-        found, notices = source, [f"{source.name}: {lines[0]}", *lines[1:]]
+        found = source
+        notices = [f"{source.name}: {lines[0]}", *lines[1:]]
     if not source.is_complete:
         notices.append(f"{source.name}: {found.stream_name} on {found.host} gives {_channels_in_words(found)}.")
     for name in source.markers:
@@ -34,6 +35,7 @@ def look_up(source: LslSource) -> tuple[LslSource, list[str]]:
 
 
 def _explained(error: Exception) -> list[str]:
+    """The error's message, and then a line for each stream that was seen."""
     if not isinstance(error, NoSuchStream):
         return [str(error)]
     return [f"{error} These are seen:", *error.candidates] if error.candidates else [f"{error} No stream is seen."]

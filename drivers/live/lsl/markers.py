@@ -20,13 +20,17 @@ PLAUSIBLE_FUTURE_S = 1.0
 
 
 class MarkerListener:
-    """Searching takes a second at a time, so it has a thread of its own. An outage is told in markers too."""
+    """Collects the markers of the stream with this name.
+
+    Searching takes a second at a time, so it has a thread of its own. An outage is told in markers too.
+    """
 
     def __init__(self, name: str) -> None:
         self._wanted = Wanted(name)
         self._waiting: deque[tuple[float, str]] = deque(maxlen=_MOST_WAITING)
         self._is_missed = False
-        self._second = self._this_second = 0
+        self._second = 0
+        self._count_in_second = 0
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name="lsl markers", daemon=True)
         self._thread.start()
@@ -46,9 +50,9 @@ class MarkerListener:
             try:
                 self._listen(Inlet(find_stream(self._wanted, searches=1)))
             except DeviceError:
-                self._note(is_missed=True)
+                self._mark_connection(is_missed=True)
 
-    def _note(self, is_missed: bool) -> None:
+    def _mark_connection(self, is_missed: bool) -> None:
         if is_missed != self._is_missed:
             self._is_missed = is_missed
             state = "missing" if is_missed else "connected"
@@ -60,7 +64,7 @@ class MarkerListener:
         # From now on, a stream of this name from another computer is somebody else's.
         self._wanted = Wanted(self._wanted.name, host=stream.host)
         inlet.subscribe()
-        self._note(is_missed=False)
+        self._mark_connection(is_missed=False)
         while not self._stop.wait(_PULL_PERIOD_S):
             offset = inlet.to_monotonic()
             samples, stamps = inlet.pull(_PULL_SAMPLES)
@@ -68,17 +72,18 @@ class MarkerListener:
             for sample, stamp in zip(samples, stamps, strict=True):
                 text = _text(sample)
                 # A stream with a regular rate is a trigger line, which holds its value and rests at zero.
-                if text and not (stream.rate and (text == last or not any(sample))):
+                is_held_or_resting = stream.rate and (text == last or not any(sample))
+                if text and not is_held_or_resting:
                     is_plausible = -PLAUSIBLE_PAST_S < stamp + offset - now < PLAUSIBLE_FUTURE_S
                     self._add(float(stamp + offset) if is_plausible else now, text)
                 last = text
 
     def _add(self, at: float, text: str) -> None:
-        self._this_second = self._this_second + 1 if int(at) == self._second else 1
+        self._count_in_second = self._count_in_second + 1 if int(at) == self._second else 1
         self._second = int(at)
-        if self._this_second <= _MOST_A_SECOND:
+        if self._count_in_second <= _MOST_A_SECOND:
             self._waiting.append((at, text))
-        elif self._this_second == _MOST_A_SECOND + 1:
+        elif self._count_in_second == _MOST_A_SECOND + 1:
             self._waiting.append((at, f"LSL markers {self._wanted.name}: too many, so some are left out"))
 
 

@@ -25,7 +25,10 @@ _RATE_TOLERANCE = 0.05
 
 
 class LslSource(SourceTable, frozen=True, kw_only=True, tag="lsl"):
-    """A rate of 0, and no channels, stand for keys that the rig file leaves to the stream; see `completed`."""
+    """An LSL source in the rig file.
+
+    A rate of 0, and no channels, stand for keys that the rig file leaves to the stream; see `completed`.
+    """
 
     rate: Rate = 0.0
     channels: tuple[LslChannel, ...] = ()
@@ -51,7 +54,7 @@ class LslSource(SourceTable, frozen=True, kw_only=True, tag="lsl"):
         return bool(self.rate and self.channels) and all(channel.is_complete for channel in self.channels)
 
     def completed(self, stream: Description) -> "LslSource":
-        """With every key filled in. It keeps to this stream's name and computer, so that it cannot change beds."""
+        """The source with every key filled in. It keeps to this stream and computer, so it cannot change beds."""
         self.check_rate(stream)
         channels = self.channels or [LslChannel(name=name) for name in input_names(stream)]
         return replace(
@@ -63,6 +66,7 @@ class LslSource(SourceTable, frozen=True, kw_only=True, tag="lsl"):
         )
 
     def check_rate(self, stream: Description) -> None:
+        """Raise InputError unless the stream is a signal at this source's rate."""
         if stream.is_text or not stream.rate:
             what = "carries text" if stream.is_text else "has no regular rate"
             raise InputError(f"The stream {stream.name} {what}, so it is no signal. It may go under markers.")
@@ -82,6 +86,8 @@ class LslSource(SourceTable, frozen=True, kw_only=True, tag="lsl"):
 
 
 class LslDevice(Device):
+    """An LSL stream that is being received, with its marker streams."""
+
     resampled_from: float | None = None
 
     def __init__(self, source: LslSource) -> None:
@@ -97,27 +103,30 @@ class LslDevice(Device):
             raise
         self.description = f"the LSL stream {stream.name} on {stream.host}"
         self._gaps = GapFinder(stream.rate, source.jitter_s)
-        self._most = max(1, _PULL_VALUES // len(stream.inputs))
+        self._samples_a_pull = max(1, _PULL_VALUES // len(stream.inputs))
         self._is_behind = False
         self._is_on_lsl_clock: bool | None = None
 
     def read(self) -> list[Chunk]:
-        """A chunk's `arrived` is when it was sampled, by LSL's clock correction: the network's delay is left out."""
+        """Return the samples received so far.
+
+        A chunk's `arrived` is when it was sampled, by LSL's clock correction: the network's delay is left out.
+        """
         if not self._is_behind:
             time.sleep(_READ_PERIOD_S)
         offset = self._inlet.to_monotonic()
-        samples, stamps = self._inlet.pull(self._most)
-        self._is_behind = len(stamps) == self._most
+        samples, stamps = self._inlet.pull(self._samples_a_pull)
+        self._is_behind = len(stamps) == self._samples_a_pull
         if not len(stamps):
             return []
-        by_arrival = time.monotonic() - float(stamps[-1])
+        offset_by_arrival = time.monotonic() - float(stamps[-1])
         if self._is_on_lsl_clock is None:
-            self._is_on_lsl_clock = -PLAUSIBLE_PAST_S < offset - by_arrival < PLAUSIBLE_FUTURE_S
+            self._is_on_lsl_clock = -PLAUSIBLE_PAST_S < offset - offset_by_arrival < PLAUSIBLE_FUTURE_S
         if not self._is_on_lsl_clock:
-            offset = by_arrival
+            offset = offset_by_arrival
         # Frames carry neither of these two types.
-        wider = {"int8": np.int16, "int64": np.float64}.get(samples.dtype.name, samples.dtype)
-        chunks = self._gaps.push(samples[:, self._columns].astype(wider, order="C"), stamps)
+        dtype = {"int8": np.int16, "int64": np.float64}.get(samples.dtype.name, samples.dtype)
+        chunks = self._gaps.push(samples[:, self._columns].astype(dtype, order="C"), stamps)
         return [dataclasses.replace(chunk, arrived=chunk.arrived + offset) for chunk in chunks]
 
     def take_markers(self) -> list[tuple[float, str]]:

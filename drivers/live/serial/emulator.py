@@ -18,19 +18,22 @@ _BANNER = b"Fractalung emulator: simulated patient\r\n"
 
 
 class Emulator:
+    """A pseudo-terminal that sends a recording as a board would. `port` is the name to open."""
+
     def __init__(self, protocol: Literal["lines", "cobs"]) -> None:
         if sys.platform == "win32":
             raise InputError("The emulator needs a pseudo-terminal, which Windows lacks. Try `fractalung demo`.")
         import tty
 
         self._protocol = protocol
-        # The far end stays open here too, so that readers can come and go.
-        self._near, self._far = os.openpty()
-        tty.setraw(self._far)
-        os.set_blocking(self._near, False)
-        self.port = os.ttyname(self._far)
+        # The readers' end stays open here too, so that readers can come and go.
+        self._board_end, self._readers_end = os.openpty()
+        tty.setraw(self._readers_end)
+        os.set_blocking(self._board_end, False)
+        self.port = os.ttyname(self._readers_end)
 
     def play(self, recording: Recording, stop: threading.Event, until: float) -> None:
+        """Send the recording in real time, up to `until` seconds or until `stop` is set."""
         self._write(_BANNER)
         pacer = Pacer(1.0, _STEP_S, time.monotonic())
         for t, frames in recording.batches(_STEP_S, until=until):
@@ -48,11 +51,11 @@ class Emulator:
     def _write(self, data: bytes) -> None:
         # Like a real device, it does not wait for a reader.
         with suppress(BlockingIOError):
-            os.write(self._near, data)
+            os.write(self._board_end, data)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        os.close(self._near)
-        os.close(self._far)
+        os.close(self._board_end)
+        os.close(self._readers_end)

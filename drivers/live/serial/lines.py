@@ -1,5 +1,6 @@
 """The text protocol: one sample of every channel on each line."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -24,7 +25,10 @@ class _OpenRun:
 
 
 class LineParser:
-    """`modulus` is that of a counter in the first field, or None if there is none."""
+    """Turns the bytes of text lines into runs of samples.
+
+    `modulus` is that of a counter in the first field, or None if there is none.
+    """
 
     def __init__(self, names: Sequence[str], modulus: int | None) -> None:
         self.complaint = ""
@@ -43,7 +47,8 @@ class LineParser:
     def feed(self, data: bytes) -> list[Run]:
         whole, ending, self._rest = (self._rest + data).replace(b"\r", b"\n").rpartition(b"\n")
         plain = self._plain_run(whole)
-        for line in whole.split(b"\n") if ending and not plain else ():
+        single_lines = whole.split(b"\n") if ending and not plain else []
+        for line in single_lines:
             if self._mid_line:
                 self._mid_line = False
             elif len(line) > MAX_LINE:
@@ -81,6 +86,7 @@ class LineParser:
         self.complaint = f"A line is longer than {MAX_LINE} bytes."
 
     def _take(self, line: bytes) -> None:
+        """Accept one line, count it as spoilt, or hold it until the next confirms its counter."""
         try:
             counter, row = self._parse(line)
         except ValueError:
@@ -95,8 +101,9 @@ class LineParser:
         if self._unconfirmed_jump is not None:
             doubtful = self._unconfirmed_jump
             self._unconfirmed_jump = None
-            after_it = (counter - doubtful[0]) % self._modulus
-            if after_it > 0 and (self._expected is None or after_it < (counter - self._expected) % self._modulus):
+            steps_from_jump = (counter - doubtful[0]) % self._modulus
+            steps_from_expected = math.inf if self._expected is None else (counter - self._expected) % self._modulus
+            if 0 < steps_from_jump < steps_from_expected:
                 self._accept(*doubtful)
             else:
                 self.complaint = "The first number of each line does not count up."
@@ -106,6 +113,7 @@ class LineParser:
             self._unconfirmed_jump = counter, row
 
     def _parse(self, line: bytes) -> tuple[int | None, list[float]]:
+        """A line's counter and values. Raises ValueError if it holds anything else."""
         labelled = b":" in line or b"=" in line
         fields = _FIELDS.findall(_AFTER_LABEL.sub(b":", line) if labelled else line)
         if len(fields) != len(self._labels) + bool(self._modulus):

@@ -22,6 +22,7 @@ _WINDOWS_ABSENT = (2, 3)
 
 
 def open_port(name: str, baud: int) -> Any:
+    """Open a port or a pyserial URL, for reading without waiting."""
     try:
         port = serial.serial_for_url(name, baud, timeout=0, exclusive=True)
         # Only on Windows, where pyserial asks for 4096 bytes: under 0.1 s at 500000 baud.
@@ -36,6 +37,7 @@ def open_port(name: str, baud: int) -> Any:
 
 
 def _advice(error: Exception) -> str:
+    """Why a port could not be opened, and what to do."""
     if match := _WINDOWS_CODE.search(str(error)):
         if (code := int(match[1])) in _WINDOWS_BUSY:
             return _BUSY

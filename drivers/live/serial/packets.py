@@ -6,6 +6,7 @@ import numpy as np
 
 from drivers.live.serial.byte_stuffing import stuff, unstuff
 from drivers.live.serial.runs import Run
+from stream_core.numeric.arrays import Samples
 
 MODULUS = 1 << 16
 MAX_PACKET = 4096
@@ -15,11 +16,14 @@ _CRC_START = 0xFFFF
 
 
 def encode_packet(counter: int, samples: bytes) -> bytes:
+    """Make the packet that a board sends for these samples."""
     body = (counter % MODULUS).to_bytes(2, "little") + samples
     return stuff(body + crc_hqx(body, _CRC_START).to_bytes(2, "little")) + b"\0"
 
 
 class PacketParser:
+    """Turns the bytes of packets into runs of samples."""
+
     def __init__(self, channels: int, sample_type: str) -> None:
         self.complaint = ""
         self._channels = channels
@@ -44,13 +48,15 @@ class PacketParser:
             runs[-1][2].append(body[2:])
             expected = (counter + (len(body) - 2) // row_size) % MODULUS
             self._spoilt = 0
-        wide = "<i4" if self._dtype == "<u2" else self._dtype
-        return [
-            Run(np.frombuffer(b"".join(parts), self._dtype).reshape(-1, self._channels).astype(wide), counter, spoilt)
-            for counter, spoilt, parts in runs
-        ]
+        return [Run(self._samples_in(b"".join(parts)), counter, spoilt) for counter, spoilt, parts in runs]
+
+    def _samples_in(self, data: bytes) -> Samples:
+        samples = np.frombuffer(data, self._dtype).reshape(-1, self._channels)
+        # Frames carry no unsigned numbers.
+        return samples.astype("<i4" if self._dtype == "<u2" else self._dtype)
 
     def _unpack(self, packet: bytes, row_size: int) -> bytes | None:
+        """A packet's counter and samples. None if it is damaged, and `complaint` then says how."""
         content = (unstuff(packet) or b"") if len(packet) <= MAX_PACKET else b""
         body = content[:-2]
         if len(body) <= 2 or crc_hqx(body, _CRC_START) != int.from_bytes(content[-2:], "little"):

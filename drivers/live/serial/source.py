@@ -29,6 +29,8 @@ _BAUD_TOLERANCE = 0.03
 
 
 class SerialSource(SourceTable, frozen=True, kw_only=True, tag="serial"):
+    """A serial source in the rig file."""
+
     port: Annotated[str, Meta(min_length=1, max_length=1000)] | None = None
     serial_number: Name | None = None
     baud: Annotated[int, Meta(ge=50, le=100_000_000)] = 115200
@@ -42,10 +44,11 @@ class SerialSource(SourceTable, frozen=True, kw_only=True, tag="serial"):
         if (self.port is None) == (self.serial_number is None):
             raise InputError("port or serial_number is needed, but not both. `fractalung devices` lists them.")
         if self.protocol == "lines":
-            size: float = _CHARACTERS_PER_FIELD * (len(self.channels) + self.counter) + 1
+            bytes_a_row: float = _CHARACTERS_PER_FIELD * (len(self.channels) + self.counter) + 1
         else:
-            size = len(self.channels) * np.dtype(self.sample_type).itemsize + packets.OVERHEAD / self.samples_per_packet
-        if (needed := size * self.rate * _BITS_PER_BYTE) > self.baud:
+            bytes_a_row = len(self.channels) * np.dtype(self.sample_type).itemsize
+            bytes_a_row += packets.OVERHEAD / self.samples_per_packet
+        if (needed := bytes_a_row * self.rate * _BITS_PER_BYTE) > self.baud:
             raise InputError(
                 f"baud = {self.baud} cannot carry {len(self.channels)} channels at {self.rate:g} Hz, which need "
                 f"at least {needed:.0f}. Raise baud here and in the firmware, or lower rate."
@@ -75,6 +78,8 @@ class SerialSource(SourceTable, frozen=True, kw_only=True, tag="serial"):
 
 
 class SerialDevice(Device):
+    """An open serial port, and the parser of its protocol."""
+
     resampled_from: float | None = None
 
     def __init__(self, source: SerialSource) -> None:
@@ -86,13 +91,15 @@ class SerialDevice(Device):
         self._port = open_port(self.description, source.baud)
 
     def _listen_afresh(self) -> None:
+        """Forget what has been heard, including any half line or packet."""
         source = self._source
         self._heard = False
-        self._parser: Parser = packets.PacketParser(len(source.channels), source.sample_type)
+        self._parser: Parser
         if source.protocol == "lines":
-            self._parser = LineParser(
-                [c.name for c in source.channels], source.counter_modulus if source.counter else None
-            )
+            names = [channel.name for channel in source.channels]
+            self._parser = LineParser(names, source.counter_modulus if source.counter else None)
+        else:
+            self._parser = packets.PacketParser(len(source.channels), source.sample_type)
 
     def read(self) -> list[Chunk]:
         time.sleep(_READ_PERIOD_S)
@@ -107,12 +114,13 @@ class SerialDevice(Device):
         self._heard |= bool(data)
         now = time.monotonic()
         runs = self._parser.feed(data)
-        later = sum(len(run.samples) for run in runs)
+        samples_after = sum(len(run.samples) for run in runs)
         chunks = []
         rate = self._source.rate
         for run in runs:
-            later -= len(run.samples)
-            chunks.append(Chunk(run.samples, now - later / rate, run.spoilt, run.spoilt > 0, run.counter))
+            samples_after -= len(run.samples)
+            arrived = now - samples_after / rate
+            chunks.append(Chunk(run.samples, arrived, lost=run.spoilt, uncertain=run.spoilt > 0, counter=run.counter))
         if self._start_up is None or self._start_up.is_over:
             return chunks
         if self._start_up.has_paused(bool(data), now):
@@ -140,6 +148,7 @@ def _port_of(serial_number: str | None) -> str:
 
 
 def _avr_baud_hint(baud: int) -> str:
+    """A warning if an Arduino cannot make this baud rate, and otherwise nothing."""
     error = abs(_AVR_TOP_BAUD / max(1, round(_AVR_TOP_BAUD / baud)) / baud - 1)
     if error <= _BAUD_TOLERANCE or baud > _AVR_TOP_BAUD:
         return ""

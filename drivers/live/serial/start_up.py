@@ -21,7 +21,10 @@ class StartUp:
         self._held: list[Chunk] = []
 
     def has_paused(self, heard: bool, now: float) -> bool:
-        """Call it after each read. If it is true, the bytes so far were old ones, and have been dropped here."""
+        """Whether the board has fallen silent after a first burst, as when it restarts.
+
+        Call it after each read. If it is true, the bytes so far were old ones, and have been dropped here.
+        """
         if self._doubtful_until is None:
             self._doubtful_until = now + _DOUBTFUL_S
         if heard:
@@ -33,6 +36,7 @@ class StartUp:
         return False
 
     def sift(self, chunks: list[Chunk], now: float) -> list[Chunk]:
+        """Hold these chunks back, or, once the first moments are over, return all that run on unbroken."""
         for chunk in chunks:
             if self._held and not self._follows(self._held[-1], chunk):
                 self._held = []
