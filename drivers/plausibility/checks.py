@@ -148,7 +148,9 @@ def _pressure_as_airflow(own: Candidate, everything: list[Candidate]) -> Verdict
         return None
     belts = [each for each in everything if _is_belt(each.channel)]
     is_nasal = _NAMES_NOSE.search(channel.name) is not None
-    if not (is_nasal or belts):
+    # Any other pressure matters only where it would be preferred to a belt.
+    has_flow = any(each.channel.kind == "flow" for each in everything)
+    if not (is_nasal or (belts and channel.calibrated and not has_flow)):
         return None
     excerpt = own.excerpt()
     if (

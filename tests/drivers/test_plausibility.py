@@ -100,6 +100,11 @@ def test_nasal_pressure_of_either_sign_has_the_right_phases(table, sign, has_bel
     assert np.nanmedian(column(breaths, "inspiratory_time_s")) == pytest.approx(1.5, abs=0.25)
 
 
+def test_a_ventilators_pressure_without_a_unit_stays_a_pressure(table):
+    recording = open_recording(table({"pressure": 10 * FLOW + 5, "volume": BELT, "net_flow": FLOW}))
+    assert kinds(recording) == ["pressure", "volume", "flow"]
+
+
 def test_a_capnogram_is_told_how_to_get_its_breaths(table):
     path = table({"CO2 (mmHg)": 38 * np.convolve(T % 4 > 1.5, np.ones(15) / 15, "same")})
     (note,) = sc.Engine(open_recording(path).streams).describe().notes

@@ -5,11 +5,13 @@ from array import array
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
+from drivers.formats.metadata_tables import word_key
 from drivers.formats.text.cells import MISSING, is_value
 from drivers.formats.text.columns import Roles
 from drivers.formats.text.layout import Column, Head, Layout, is_comment, split
@@ -77,7 +79,8 @@ def _names_signals(key: Column, roles: Roles, cells: Sequence[Sequence[str]]) ->
     """Judge by the first rows. A column of phases or remarks changes seldom, and stands beside named signals."""
     names = [row[key.position] for row in cells]
     values = [column for column in roles.signals.values() if column is not key]
-    if not values or not 4 * len(set(names)) <= min(len(names), 4 * _MOST_SIGNALS) or MISSING.intersection(names):
+    are_few = 0 < len(set(names)) <= min(len(names) / 4, _MOST_SIGNALS)
+    if not values or not are_few or MISSING.intersection(names):
         return False
     changes = [before != after for before, after in pairwise(names)]
     takes_turns = np.mean(changes) > _OFTEN
@@ -95,6 +98,9 @@ def _read_titles(
 ) -> tuple[list[tuple[str, str]], NDArray[np.int8]]:
     """Each signal's name and unit, and for each line of the file the number of its signal, or -1."""
     found: dict[tuple[str, str], int] = {}
+    # Spellings that differ only in case or width are one name.
+    first_spellings: dict[str, str] = {}
+    key_of = cache(word_key)
     codes = array("b")
     with closing(lines()) as source:
         for number, line in source:
@@ -103,7 +109,8 @@ def _read_titles(
             if number < layout.first_line or len(cells) <= key.position or not any(map(is_value, cells)):
                 continue
             unit = cells[units.position] if units and units.position < len(cells) else ""
-            codes[number] = found.setdefault((cells[key.position], unit), len(found))
+            name = first_spellings.setdefault(key_of(cells[key.position]), cells[key.position])
+            codes[number] = found.setdefault((name, unit), len(found))
             if len(found) > _MOST_SIGNALS:
                 raise InputError(
                     f"It has one row for each signal and time, and {key.label!r} names over {_MOST_SIGNALS} signals. "

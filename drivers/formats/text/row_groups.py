@@ -2,19 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
 from drivers.formats.combining import delayed
+from drivers.formats.text.clock_fit import roundest
 from drivers.formats.text.columns import Roles, Timer
 from drivers.formats.text.layout import Column
 from drivers.formats.text.parsing import Numbers
 from drivers.formats.text.preamble import StatedRate
 from drivers.formats.text.rows import channel_of, spooled_track
 from drivers.formats.text.spool import Spool
-from drivers.formats.text.timing import find_grid
+from drivers.formats.text.timing import Grid, find_grid
 from drivers.recording import Track
 from stream_core.errors import InputError
 from stream_core.numeric.arrays import Floats
@@ -70,9 +72,29 @@ def _are_evenly_thinned(rows: NDArray[np.intp]) -> bool:
     if rows.size < _LEAST_VALUES:
         return False
     steps = np.diff(rows)
-    usual = float(np.median(steps))
-    near = steps[np.abs(steps - usual) <= max(1.0, 0.2 * usual)]
-    return bool(near.size > _MOSTLY * steps.size and 1 / near.mean() < _MOST_FILLED)
+    near = steps[_are_usual(steps)]
+    is_spread = near.size > _MOSTLY * steps.size and near.sum() > steps.sum() / 2
+    return bool(is_spread and 1 / near.mean() < _MOST_FILLED)
+
+
+def _are_usual(steps: NDArray[Any]) -> NDArray[np.bool]:
+    """Which steps, in rows, are those of the signal's own rate. That need not divide the rate of the rows."""
+    usual = np.median(steps)
+    return np.asarray(np.abs(steps - usual) <= max(1.0, 0.2 * usual))
+
+
+def thinned_tracks(groups: Sequence[RowGroup], numbers: Numbers, rows: Grid) -> list[Track]:
+    """Make tracks of slower columns, which keep time by the table's own rows."""
+    tracks = []
+    for each in _with_equal_times(groups, numbers, rows.indices(numbers.spool.count)):
+        steps = np.diff(each.times)
+        usual = steps[_are_usual(steps)]
+        step = float(usual.mean())
+        rate = roundest(rows.rate / step, max(1e-12, float(np.ptp(usual) / usual.sum())))
+        gaps = np.flatnonzero(~_are_usual(steps) & (steps > 1.5 * step))
+        grid = Grid.with_gaps(rate, {int(row) + 1: steps[row] / step - 1 for row in gaps})
+        tracks.append(_track(each, _OwnRows(each).spool, grid, each.times[0] / rows.rate))
+    return tracks
 
 
 def group_tracks(
@@ -108,10 +130,8 @@ def group_tracks(
         known = each.times[np.isfinite(each.times)]
         if timer and timer.unit_s is None and (step := float(np.median(np.diff(known)))) > 0:
             timer = replace(timer, unit_s=1 / (grid.rate * step))
-        channels = [channel_of(column, grid.rate) for column, _ in each.signals]
-        track = spooled_track(own_rows.spool, list(range(1, own_rows.spool.width)), channels, grid)
         delay = (float(known[0]) - origin) * (timer.unit_s or 0.0) if timer and known.size else 0.0
-        tracks.append(_named_and_delayed(track, round(delay, 9)))
+        tracks.append(_track(each, own_rows.spool, grid, delay))
     return tracks
 
 
@@ -127,6 +147,8 @@ def _with_equal_times(groups: Sequence[RowGroup], numbers: Numbers, times: Float
     return [each for each in sets.values() if each.signals]
 
 
-def _named_and_delayed(track: Track, delay: float) -> Track:
-    stream = msgspec.structs.replace(track.stream, name=f"{track.stream.rate:g} Hz")
-    return delayed(replace(track, stream=stream), delay)
+def _track(samples: _Samples, spool: Spool, grid: Grid, delay_s: float) -> Track:
+    channels = [channel_of(column, grid.rate) for column, _ in samples.signals]
+    track = spooled_track(spool, list(range(1, spool.width)), channels, grid)
+    stream = msgspec.structs.replace(track.stream, name=f"{grid.rate:g} Hz")
+    return delayed(replace(track, stream=stream), round(float(delay_s), 9))

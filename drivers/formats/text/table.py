@@ -8,12 +8,12 @@ import numpy as np
 
 from drivers.formats.text.columns import Roles, Timer, find_roles
 from drivers.formats.text.intervals import beat_track
-from drivers.formats.text.layout import Column, find_layout, is_comment, read_head
+from drivers.formats.text.layout import find_layout, is_comment, read_head
 from drivers.formats.text.lines import Passages, Source, passages_of
 from drivers.formats.text.long_tables import signals_by_name
 from drivers.formats.text.parsing import LineList, Numbers
 from drivers.formats.text.preamble import StatedRate, stated_rate
-from drivers.formats.text.row_groups import group_tracks, slower_columns
+from drivers.formats.text.row_groups import group_tracks, slower_columns, thinned_tracks
 from drivers.formats.text.rows import channel_of, spooled_track
 from drivers.formats.text.timing import find_grid
 from drivers.formats.text.titles import is_plain_time
@@ -123,10 +123,7 @@ def _column_tracks(
     grid = find_grid(roles.timer, numbers, rate, stated, notices)
     channels = [channel_of(column, grid.rate) for column in full.values()]
     tracks = [spooled_track(numbers.spool, list(full), channels, grid)] if full else []
-    if slower:
-        even_clock = Timer(0, Column(0, "the rows", "s"), 1.0), grid.times(numbers.spool.count)
-        tracks += group_tracks(slower, numbers, even_clock, None, None, notices)
-    return tracks
+    return tracks + thinned_tracks(slower, numbers, grid) if slower else tracks
 
 
 def _no_signal(roles: Roles) -> str:

@@ -32,11 +32,11 @@ class Grid:
     rate: float
     jumps: dict[int, int]
 
-    def times(self, count: int) -> Floats:
-        """The time in seconds of each of the first `count` rows."""
+    def indices(self, count: int) -> Floats:
+        """The sample index of each of the first `count` rows."""
         rows = np.arange(count)
         shifts = np.array([0, *(index - row for row, index in self.jumps.items())])
-        return np.asarray((rows + shifts[np.searchsorted(list(self.jumps), rows, "right")]) / self.rate)
+        return np.asarray(rows + shifts[np.searchsorted(list(self.jumps), rows, "right")], float)
 
     @classmethod
     def with_gaps(cls, rate: float, lost: dict[int, float]) -> "Grid":

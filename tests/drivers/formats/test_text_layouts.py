@@ -91,6 +91,16 @@ def test_a_slower_column_has_its_own_rate(read, rng, has_times):
     np.testing.assert_allclose(signals["slow"].times, signals["slow"].values, atol=1e-9)
 
 
+def test_a_slower_column_keeps_its_gaps_and_one_that_comes_in_bursts_is_left_as_it_is(read):
+    rows = [
+        f"{n / 100},{n},{'1' * (n % 5 == 0 and not 900 < n < 1000)},{'1' * (n % 500 in range(0, 80, 2))}"
+        for n in range(3000)
+    ]
+    signals = read("time_s,a,slow,shutter", rows)
+    assert (signals["slow"].rate, signals["shutter"].rate, signals.recording.duration) == (20, 100, 30)
+    assert [(gap.t, gap.samples) for gap in signals["slow"].gaps] == [(pytest.approx(9.05), 19)]
+
+
 def test_signals_that_each_bring_their_own_rows(read):
     rows = [(n / 50, f"{n / 50},") for n in range(1500)] + [(0.003 + n / 32, f",{0.003 + n / 32}") for n in range(960)]
     signals = read("time_s,a,b", [f"{t},{cells}" for t, cells in sorted(rows)])
