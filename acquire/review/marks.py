@@ -12,8 +12,10 @@ import msgspec
 from stream_core.events import Action, Alarm, Blow, Breath, Event, Gap, Marker, Measure, Pause, Standby, Trial, Values
 from stream_core.processing.plan import Analysis
 
-KINDS = ("alarm", "marker", "gap", "pause", "blow", "trial", "tone", "crackles", "breath")
-_SOUND_MARKS = {"tone_share": "tone", "crackles_per_s": "crackles"}
+KINDS = ("alarm", "marker", "gap", "pause", "blow", "trial", "tone", "crackles", "voice", "breath")
+_SOUND_MARKS = {"tone_share": "tone", "crackles_per_s": "crackles", "voice_share": "voice"}
+# A smaller share of tones is a doubtful one's. A single crackle or voice always gives more.
+_LEAST_MARKED = 0.005
 _SCHEMA = """
     pragma journal_mode = wal;
     create table marks (kind, t, until, channel, text, key, details);
@@ -72,7 +74,7 @@ class MarkWriter:
             self._add("breath", event.t, event.duration, event.channel, "breath", Details(event.values, event.flags))
         elif isinstance(event, Measure):
             for name, kind in _SOUND_MARKS.items():
-                if event.values.get(name):
+                if (event.values.get(name) or 0) >= _LEAST_MARKED:
                     details = Details(event.values, event.flags)
                     self._add(kind, event.t - event.duration, event.duration, event.channel, event.label, details)
         elif isinstance(event, Pause):

@@ -50,6 +50,8 @@ FLAG_WORDS = {
     "no_linear_part": "no straight part: not an exponent",
     "crossover": "crossover",
     "hum": "mains hum or a steady tone",
+    "voice": "speech or crying left out",
+    "cough": "a cough left out",
     "skipped": "skipped to keep up",
     "regular": "too regular to analyse",
     "many_left_out": "over a tenth of the breaths left out",

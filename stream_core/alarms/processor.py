@@ -17,15 +17,17 @@ from stream_core.alarms.registry import AlarmRegistry, physiological, technical
 from stream_core.alarms.sound_alarms import SoundAlarms
 from stream_core.alarms.standby import StandbyProcessor
 from stream_core.alarms.state import AlarmState
+from stream_core.alarms.voice_gate import VoiceGate
 from stream_core.alarms.watching import BaselineWatcher
 from stream_core.breathing.apnoea import Absence, Apnoea
 from stream_core.breathing.manoeuvres import Manoeuvre
 from stream_core.breathing.processor import BreathProcessor
 from stream_core.events import Action, Breath, Event, Gap, Measure, Metric, Standby
 from stream_core.lung_tests.oscillometry.tracker import ImpedanceReading
+from stream_core.methods.detectors import SoundDetectors
 from stream_core.numeric.arrays import Floats
 from stream_core.pictures import WatchPicture
-from stream_core.processing.processor import Context, Processor, Timed
+from stream_core.processing.processor import Context, EndOfData, Processor, Timed
 from stream_core.rolling.parted import PartedProcessor
 from stream_core.rolling.processor import ScalingProcessor
 from stream_core.signals import BREATHING_KINDS, Frame
@@ -45,7 +47,7 @@ class Tick(msgspec.Struct, frozen=True):
 
 
 class AlarmProcessor(Processor):
-    reacts_to = (*get_args(Event), FeatureSample, Absence, Apnoea, Manoeuvre, Tick, ImpedanceReading)
+    reacts_to = (*get_args(Event), FeatureSample, Absence, Apnoea, Manoeuvre, Tick, ImpedanceReading, EndOfData)
 
     def __init__(self, context: Context) -> None:
         self.streams = context.streams
@@ -84,7 +86,9 @@ class AlarmProcessor(Processor):
         self._lung = LungAlarms(context, self._registry, self._said.append)
         self._limits = LimitAlarms(self._settings.limit, offered, windows_s, self._registry, self._lung.measures)
         heard = [name for name, each in channels.items() if each.is_sound and settings.alarms.lung_sounds]
-        self._sounds = SoundAlarms(heard, self._settings.latch, self._registry)
+        microphones = [name for each in context.all(SoundDetectors) for name in each.finds_tones_in]
+        self._voice_gate = VoiceGate(self._watching, {name: each.window_s for name, each in channels.items()})
+        self._sounds = SoundAlarms(heard, microphones, self._settings, self._registry, self._voice_gate)
         self._handlers: dict[type, Callable[[float, Any], None]] = {
             Metric: self._take_metric,
             FeatureSample: self._take_observation,
@@ -97,6 +101,7 @@ class AlarmProcessor(Processor):
             Gap: self._judge_gap,
             Action: self._obey,
             Standby: self._change_standby,
+            EndOfData: lambda *_: self._sounds.stop_waiting(math.inf),
         }
         if context.state:
             self._restore(context.state["alarms"], same_lead=context.state["breath_channel"] == lead)
@@ -142,6 +147,7 @@ class AlarmProcessor(Processor):
         """Whether a bronchodilator is taking effect. Once it has, the new state of the lung is learnt."""
         if self._standby.end_response(t):
             self._watching.learn_again(t)
+            self._sounds.learn_again()
         return self._standby.is_responding
 
     def _take_metric(self, known: float, metric: Metric) -> None:
@@ -165,7 +171,7 @@ class AlarmProcessor(Processor):
         if not self._is_monitored_since(sample.channel, start) or self._is_responding(sample.t):
             return
         if not (self._absence.was_absent_since(start) and self._waits_for_breathing(sample.channel)):
-            self._watching.watch(sample.channel, sample.t, sample.observation)
+            self._voice_gate.take(sample)
 
     def _waits_for_breathing(self, name: str) -> bool:
         """Say whether a channel's windows are passed over while breathing is absent.
@@ -181,16 +187,19 @@ class AlarmProcessor(Processor):
     def _take_absence(self, known: float, absence: Absence) -> None:
         if absence.over and not absence.has_breathed and not self._standby.resting:
             self._watching.learn_with_subject(absence.t)
+            self._sounds.learn_again()
 
     def _take_measure(self, known: float, measure: Measure) -> None:
         self._judge_pace(measure)
-        if self._is_monitored_since(measure.channel, measure.t - measure.duration):
+        is_monitored = self._is_monitored_since(measure.channel, measure.t - measure.duration)
+        if is_monitored:
             self._limits.take(measure, measure.t)
-            self._sounds.take(measure)
+        self._sounds.take(measure, is_monitored)
 
     def _take_breath(self, known: float, breath: Breath) -> None:
         if not self._standby.rests(breath.channel):
             self._limits.take(breath, known)
+            self._sounds.take_breath(breath)
             self._watching.watch_loops(breath, known, self._breath_quantities, self._is_responding(known))
 
     def _take_apnoea(self, known: float, apnoea: Apnoea) -> None:
@@ -208,8 +217,7 @@ class AlarmProcessor(Processor):
         resting = self._standby.resting
         self._watching.shifts.forget_changes(resting, t)
         self._limits.forget(resting)
-        sounds = self._sounds.snapshot()
-        self._sounds.restore({key: state for key, state in sounds.items() if key.partition(":")[2] not in resting})
+        self._sounds.forget_evidence(resting)
         self._registry.rest(t, self._standby.is_full, resting, self._channels)
 
     def take_pictures(self) -> Iterable[WatchPicture]:
@@ -277,6 +285,7 @@ class AlarmProcessor(Processor):
                 detector.interrupt(manoeuvre.t)
 
     def _tick(self, known: float, tick: Tick) -> None:
+        self._sounds.stop_waiting(tick.t)
         apnoea = self._registry.standing.get("apnoea")
         for name in self._channels_of[tick.stream]:
             # A window that reaches back into a blow is not missed.
@@ -328,3 +337,4 @@ class AlarmProcessor(Processor):
             self._registry.acknowledge(action.target, action.t)
         elif action.action == "learn_baseline":
             self._watching.learn_again(action.t)
+            self._sounds.learn_again()

@@ -101,6 +101,13 @@ class Cusum:
         change.relapses = min(change.relapses + 1, _MOST_DOUBLINGS) if relapsed else 0
         return True
 
+    def reduce(self, steps: int) -> None:
+        """Take so many steps off every sum."""
+        self.sums = np.maximum(self.sums - steps, 0)
+        self._before_burst = np.minimum(self._before_burst, self.sums)
+        self._has_evidence = bool(self.sums.any())
+        self.change.burst = max(0, self.change.burst - steps)
+
     def _consider_clearing(self, t: float, excess: Floats, shifted: bool) -> None:
         """An alarm that keeps coming back takes longer each time to clear, so that it cannot become a storm."""
         change = self.change
@@ -139,6 +146,7 @@ class ShiftDetector:
         self._pace = pace
         self._allowance = allowance
         self._lessons: list[Observation] = []
+        self._judged_at: deque[float] = deque(maxlen=math.ceil(pace.convince))
         self._recent: deque[Sequence[float]] = deque(maxlen=max(3, round(pace.convince / 2)))
         # How far each feature was from its baseline just after the latest alarm, upwards and downwards.
         self._level: Floats | None = None
@@ -165,8 +173,8 @@ class ShiftDetector:
             self._lessons.append(observation)
             if len(self._lessons) >= self._pace.learn:
                 self.norm = self._learn()
-                self._lessons = []
             return
+        self._judged_at.append(observation.t)
         values = observation.values
         loud = observation.peak > _BURST * norm.peak
         self._recent.append(values)
@@ -184,6 +192,18 @@ class ShiftDetector:
             self._settling.append(values)
             if len(self._settling) >= self._pace.clear:
                 self._settle(self._settling, norm)
+
+    def take_back(self, since: float) -> None:
+        """Undo the observations after a time, which have turned out to be spoilt. A standing alarm stays."""
+        if self._lessons and self._lessons[-1].t > since:
+            self._lessons = [lesson for lesson in self._lessons if lesson.t <= since]
+            self.norm = None
+        # Each observation has added at most 1 to a sum.
+        count = sum(t > since for t in self._judged_at)
+        self._judged_at.clear()
+        for cusum in self.cusums:
+            if cusum.change.complaint is None:
+                cusum.reduce(count)
 
     def _is_at_rest(self, values: Sequence[float], norm: BaselineStats) -> bool:
         """The usual case, told without arrays: no change is being followed, and no value is evidence of one."""

@@ -54,3 +54,11 @@ class StallDetector:
         credit = _CREDIT * amount
         state.lost_to_learning -= amount
         state.deficit = state.deficit - credit if state.deficit > credit else 0.0
+
+    def count_spoilt(self, amount: float, reason: str) -> None:
+        """Take back an amount that was counted as usable."""
+        state = self.state
+        state.reason = reason
+        state.lost_to_learning += amount
+        state.deficit = min(state.deficit + _CREDIT * amount, self._patience)
+        state.is_blind |= state.deficit >= self._patience

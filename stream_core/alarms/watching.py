@@ -182,6 +182,8 @@ class BaselineWatcher:
             return
         what = "windows" if name in self._channels else "breath loops"
         outcome = "its baseline is not learnt" if self.is_learning(name) else "shifts may be missed"
+        if self._settings.lung_sounds and name in self._channels and self._channels[name].is_sound:
+            outcome += ". Wheezes and crackles may go unheard"
         complaint = f"too many {what} are unusable ({stall.state.reason or 'no value'}), so {outcome}"
         self._registry.begin(key, "", technical(key, self._shown_as.get(name, name), t, complaint, "low"))
 

@@ -15,7 +15,10 @@ _TURNS_WITHIN_S = 0.9
 
 
 class SoundDetectors(MethodProcessor):
-    """A detector that the user has asked for as a further method is left to that, with its own window."""
+    """Runs the tone and crackle detectors on each sound channel.
+
+    A detector that the user has asked for as a further method is left to that, with its own window.
+    """
 
     def __init__(self, context: Context, plans: MethodPlans) -> None:
         methods = {method.name: method for method in sounds.DETECTORS}
@@ -44,6 +47,11 @@ class SoundDetectors(MethodProcessor):
                     if each.name not in taken
                 )
         return [cls(context, plans)] if any(plans.values()) else []
+
+    @property
+    def finds_tones_in(self) -> list[str]:
+        """The channels whose tones, and so whose voices, are found here."""
+        return [name for name, plans in self.plans.items() if any(plan.name == "tones" for plan in plans)]
 
     def describe(self) -> Mapping[str, Any]:
         return {"detectors": self.plans}

@@ -57,6 +57,7 @@ class Method:
 
     The window is that of the channel's MF-DFA unless `window_s` says otherwise, and never over `longest` samples. The
     next one follows after `cadence` windows. A `thinned` method gets breathing signals at 100 to 200 Hz.
+    One that `searches_end` also gets what is left after its last whole window, at a gap or the end of the data.
     """
 
     name: str
@@ -68,3 +69,4 @@ class Method:
     longest: int = 1 << 20
     cadence: float = 0.25
     thinned: bool = False
+    searches_end: bool = False

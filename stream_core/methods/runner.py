@@ -32,6 +32,9 @@ _WAIT_FOR_FLOW_S = 1.0
 _FEWEST_SAMPLES = 32
 # Of a whole series: the end that may be left over without a window of its own.
 _NEGLIGIBLE_TAIL = 0.05
+# The same for a method that searches the end. A last window that would be too short reaches further back.
+_NEGLIGIBLE_END_S = 0.1
+_SHORTEST_END_S = 2.0
 
 
 @dataclass(slots=True)
@@ -46,6 +49,16 @@ class _Job:
     options: ScalingSettings
     run_start: int = 0
     due: int = 0
+
+
+class _Due(NamedTuple):
+    """A job's window from `start` to `stop`, which became known at that time. `is_end` marks the rest of a run."""
+
+    job: _Job
+    start: int
+    stop: int
+    known: float
+    is_end: bool = False
 
 
 class _Cut(NamedTuple):
@@ -105,7 +118,7 @@ class MethodRunner:
 
     def push(self, frames: Iterable[Frame]) -> list[tuple[float, Measure]]:
         """Each event comes after the signal time at which it became known. Frames that fit no stream are left out."""
-        windows: list[tuple[_Job, int, int, float]] = []
+        windows: list[_Due] = []
         for frame in (frame for frame in frames if len(frame.samples)):
             history = self._histories.get(frame.stream.name)
             if history is None or history.stream != frame.stream or frame.index < self._ends.get(history, 0):
@@ -114,7 +127,8 @@ class MethodRunner:
                 self._next_due[history] = 0
                 for job in self._jobs_of(history):
                     windows += self._last_windows(job, frame.index / frame.stream.rate + frame.skew)
-                    job.run_start, job.due = frame.index, frame.index + job.plan.window
+                    job.run_start = frame.index
+                    job.due = frame.index + job.plan.window
             self._ends[history] = frame.end
             if self._owns_histories:
                 history.append(frame)
@@ -141,37 +155,43 @@ class MethodRunner:
     def _jobs_of(self, history: History) -> list[_Job]:
         return [job for job in self._jobs if job.tap.history is history]
 
-    def _due_windows(self, job: _Job, wait: int, latest: float) -> list[tuple[_Job, int, int, float]]:
+    def _due_windows(self, job: _Job, wait: int, latest: float) -> list[_Due]:
         history = job.tap.history
         end = self._ends[job.tap.history]
         windows = []
         while job.due + wait <= end:
             known = history.time_of(job.due + job.wait - 1) if job.due + job.wait <= end else latest
-            windows.append((job, job.due - job.plan.window, job.due, known))
+            windows.append(_Due(job, job.due - job.plan.window, job.due, known))
             job.due += job.plan.hop
         return windows
 
-    def _last_windows(self, job: _Job, known: float) -> list[tuple[_Job, int, int, float]]:
-        """A run that never filled a window is analysed as it is. A whole series also gets its end analysed."""
+    def _last_windows(self, job: _Job, known: float) -> list[_Due]:
+        """A run that never filled a window is analysed as it is. The end of a longer one may be analysed too."""
         if (end := self._ends.get(job.tap.history)) is None:
             return []
         windows = self._due_windows(job, 0, known)
         plan = job.plan
+        rate = job.tap.stream.rate
+        left_over = end - (job.due - plan.hop)
         if end - job.run_start < plan.window:
-            windows.append((job, job.run_start, end, known))
-        elif plan.whole and end - (job.due - plan.hop) > _NEGLIGIBLE_TAIL * plan.window:
-            windows.append((job, end - plan.window, end, known))
+            windows.append(_Due(job, job.run_start, end, known))
+        elif plan.whole and left_over > _NEGLIGIBLE_TAIL * plan.window:
+            windows.append(_Due(job, end - plan.window, end, known))
+        elif job.method.searches_end and left_over > _NEGLIGIBLE_END_S * rate:
+            size = min(max(left_over, round(_SHORTEST_END_S * rate)), plan.window)
+            windows.append(_Due(job, end - size, end, known, is_end=True))
         return windows
 
-    def _measures(self, windows: list[tuple[_Job, int, int, float]]) -> list[tuple[float, Measure]]:
+    def _measures(self, windows: list[_Due]) -> list[tuple[float, Measure]]:
         """Methods that take the same samples follow one another, and share their cut."""
         measures = []
         cuts = dict[object, _Cut]()
-        for job, start, stop, known in sorted(windows, key=lambda each: (each[0].tap.channel.name, each[2])):
-            measures.append((known, self._measure(job, start, stop, cuts)))
+        for due in sorted(windows, key=lambda each: (each.job.tap.channel.name, each.stop)):
+            measures.append((due.known, self._measure(due, cuts)))
         return measures
 
-    def _measure(self, job: _Job, start: int, stop: int, cuts: dict[object, _Cut]) -> Measure:
+    def _measure(self, due: _Due, cuts: dict[object, _Cut]) -> Measure:
+        job, start, stop, _, is_end = due
         tap = job.tap
         plan = job.plan
         t = tap.history.time_of(stop - 1) + 1 / tap.stream.rate
@@ -179,7 +199,7 @@ class MethodRunner:
         if self._draws:
             self._undrawn[tap.channel.name, plan.name] = round(t, 9), outcome
         values = {name: present(value) for name, value in outcome.values.items()}
-        is_short = stop - start < (SHORTEST_SERIES if plan.whole else plan.window)
+        is_short = not is_end and stop - start < (SHORTEST_SERIES if plan.whole else plan.window)
         flags = merged(outcome.flags, ("too_short",) if is_short else ())
         duration = (stop - start) / tap.stream.rate
         values = values or dict.fromkeys(list(plan.values)[:1])

@@ -11,7 +11,7 @@ from stream_core.plots import Line, Plot
 from stream_core.sounds.crackles import SHORTEST_S, Crackles, crackles, crackles_in
 from stream_core.sounds.frames import short_spectra, sound_faults
 from stream_core.sounds.preparation import PreparedSound, prepare_sound
-from stream_core.sounds.tones import Tones, continuous_tones, tones_in
+from stream_core.sounds.tones import DOUBTFUL, Tones, continuous_tones, tones_in
 
 _LOWEST_LUNG_HZ = 120
 _TOP_HZ = 1200
@@ -22,6 +22,8 @@ _SPECTRUM_WINDOW_S = 8.0
 # The detectors' windows hold a breath and do not overlap: each finding is counted once, and at the least cost.
 DETECTOR_WINDOW_S = 6.0
 _TRACK_POINTS = 24
+_VOICE_BAR_HZ = 40.0
+_VOICE_WORDS = {"voice": "speech or crying", "cough": "a cough"}
 
 
 def spectrum_result(window: Window) -> MethodResult:
@@ -51,12 +53,12 @@ def spectrum_result(window: Window) -> MethodResult:
 
 def findings_result(window: Window) -> MethodResult:
     """Tones and crackles together, in words and on one spectrogram."""
-    tones = _find_tones(window)
+    tones = window.once(_find_tones)
     if math.isnan(tones.share):
         return MethodResult({}, tones.flags)
     clicks = _find_crackles(window)
     words = "; ".join(filter(None, (_tone_words(tones), _crackle_words(clicks))))
-    lines = [_tone_marks(window, tones), _crackle_marks(window, clicks)]
+    lines = [*_tone_marks(window, tones), _crackle_marks(window, clicks)]
     return MethodResult({}, tones.flags, lambda: [_spectrogram(window, lines)], words)
 
 
@@ -72,24 +74,33 @@ def _find_tones(window: Window) -> Tones:
     return tones_in(sound, window.flow) if sound else continuous_tones(window.samples, window.rate, window.flow)
 
 
-def _find_crackles(window: Window) -> Crackles:
-    sound = window.once(_prepared)
-    return crackles_in(sound, window.flow) if sound else crackles(window.samples, window.rate, window.flow)
+def _find_crackles(window: Window, pitches: bool = True) -> Crackles:
+    if sound := window.once(_prepared):
+        return crackles_in(sound, window.flow, window.once(_find_tones).voices, pitches)
+    return crackles(window.samples, window.rate, window.flow)
 
 
 def _tones(window: Window) -> MethodResult:
-    found = _find_tones(window)
-    pitch, duration = (found.clearest.pitch_hz, found.clearest.duration) if found.clearest else (math.nan, math.nan)
-    values = {"tone_share": found.share, "tone_pitch_hz": pitch, "tone_s": duration}
+    found = window.once(_find_tones)
     if math.isnan(found.share):
-        return MethodResult(values, found.flags)
-    return MethodResult(
-        values, found.flags, lambda: [_spectrogram(window, [_tone_marks(window, found)])], _tone_words(found)
-    )
+        return MethodResult(dict.fromkeys(_TONE_VALUES, math.nan), found.flags)
+    clearest = found.clearest
+    voices_s = sum(voice.duration for voice in found.voices)
+    values = {
+        "tone_share": found.share,
+        "tone_pitch_hz": clearest.pitch_hz if clearest else math.nan,
+        "tone_s": clearest.duration if clearest else math.nan,
+        "tone_inspiratory_share": found.inspiratory_share,
+        "tone_expiratory_share": found.expiratory_share,
+        "voice_share": voices_s * window.rate / window.samples.size,
+    }
+    words = _tone_words(found)
+    return MethodResult(values, found.flags, lambda: [_spectrogram(window, _tone_marks(window, found))], words)
 
 
 def _crackles(window: Window) -> MethodResult:
-    found = _find_crackles(window)
+    # Only the picture needs their pitches, and few pictures are drawn.
+    found = _find_crackles(window, pitches=False)
     phases = [crackle.phase for crackle in found.crackles if crackle.phase]
     values = {
         "crackles_per_s": found.per_s,
@@ -98,13 +109,22 @@ def _crackles(window: Window) -> MethodResult:
     }
     if math.isnan(found.per_s):
         return MethodResult(values, found.flags)
-    words = _crackle_words(found)
-    return MethodResult(values, found.flags, lambda: [_spectrogram(window, [_crackle_marks(window, found)])], words)
+
+    def draw() -> list[Plot]:
+        return [_spectrogram(window, [_crackle_marks(window, _find_crackles(window))])]
+
+    return MethodResult(values, found.flags, draw, _crackle_words(found))
 
 
 def _tone_words(found: Tones) -> str:
-    words = f"{found.phase or 'a'} tone at {found.clearest.pitch_hz:.0f} Hz" if found.clearest else "no tone"
-    return f"{words}; mains hum at {found.mains_hz:.0f} Hz" if found.mains_hz else words
+    parts = ["no tone"]
+    if clearest := found.clearest:
+        sort = "a doubtful" if clearest.certainty < DOUBTFUL else found.phase or "a"
+        parts = [f"{sort} tone at {clearest.pitch_hz:.0f} Hz"]
+    parts += [words for kind, words in _VOICE_WORDS.items() if kind in found.flags]
+    if found.mains_hz:
+        parts.append(f"mains hum at {found.mains_hz:.0f} Hz")
+    return "; ".join(parts)
 
 
 def _crackle_words(found: Crackles) -> str:
@@ -113,14 +133,21 @@ def _crackle_words(found: Crackles) -> str:
     return " ".join(filter(None, (str(count), found.phase, "crackle" if count == 1 else "crackles")))
 
 
-def _tone_marks(window: Window, found: Tones) -> Line:
+def _tone_marks(window: Window, found: Tones) -> list[Line]:
+    """A line along each tone, and a bar under each voice."""
     x: list[float | None] = []
     y: list[float | None] = []
-    for tone in found.tones:
+    for tone in found.tones + found.minor_tones:
+        if tone.certainty < DOUBTFUL:
+            continue
         step = math.ceil(len(tone.track_hz) / _TRACK_POINTS)
         x += [*(window.t + tone.t + np.linspace(0, tone.duration, len(tone.track_hz))[::step]).tolist(), None]
         y += [*tone.track_hz[::step], None]
-    return Line("tones", x, y, style=4)
+    lines = [Line("tones", x, y, style=4)]
+    if found.voices:
+        ends = [t for each in found.voices for t in (window.t + each.t, window.t + each.t + each.duration, None)]
+        lines.append(Line("voice or cough", ends, [None if t is None else _VOICE_BAR_HZ for t in ends], style=2))
+    return lines
 
 
 def _crackle_marks(window: Window, found: Crackles) -> Line:
@@ -144,7 +171,14 @@ _PSD_VALUES = {
     for name in (*_PEAKS, *(f"{phase}_peak" for phase in _PHASES))
     for key, label in ((f"{name}_hz", f"{name.replace('_', ' ')} (Hz)"), (f"{name}_width_hz", "its width (Hz)"))
 } | {"median_hz": "median (Hz)"}
-_TONE_VALUES = {"tone_share": "share of the time", "tone_pitch_hz": "pitch (Hz)", "tone_s": "length (s)"}
+_TONE_VALUES = {
+    "tone_share": "share of the time",
+    "tone_pitch_hz": "pitch (Hz)",
+    "tone_s": "length (s)",
+    "tone_inspiratory_share": "share in inspiration",
+    "tone_expiratory_share": "share in expiration",
+    "voice_share": "share of voices and coughs",
+}
 _CRACKLE_VALUES = {
     "crackles_per_s": "crackles a second",
     "crackle_width_ms": "width (ms)",
@@ -152,7 +186,11 @@ _CRACKLE_VALUES = {
 }
 
 DETECTORS = (
-    Method("tones", "Continuous tones", _TONE_VALUES, _tones, ("sound",), DETECTOR_WINDOW_S, cadence=1),
-    Method("crackles", "Crackles", _CRACKLE_VALUES, _crackles, ("sound",), DETECTOR_WINDOW_S, cadence=1),
+    Method(
+        "tones", "Continuous tones", _TONE_VALUES, _tones, ("sound",), DETECTOR_WINDOW_S, cadence=1, searches_end=True
+    ),
+    Method(
+        "crackles", "Crackles", _CRACKLE_VALUES, _crackles, ("sound",), DETECTOR_WINDOW_S, cadence=1, searches_end=True
+    ),
 )
 METHODS = (*DETECTORS, Method("psd", "Power spectrum", _PSD_VALUES, spectrum_result, ("sound",), _SPECTRUM_WINDOW_S))

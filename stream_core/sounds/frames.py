@@ -27,7 +27,7 @@ class ShortSpectra(NamedTuple):
 def short_spectra(
     x: Floats, rate: float, frame_s: float, hop_s: float, top_hz: float, padding: int = 1
 ) -> ShortSpectra:
-    """Of frames that lie wholly inside `x`, less their means, under a Hann window."""
+    """Compute the spectra of the frames that lie wholly inside `x`, less their means, under a Hann window."""
     size = min(x.size, max(8, round(frame_s * rate)))
     hop = max(1, round(hop_s * rate))
     frames = np.lib.stride_tricks.sliding_window_view(x, size)[::hop]
@@ -43,6 +43,7 @@ def short_spectra(
 
 
 def checked_flow(flow: ArrayLike | None) -> Floats | None:
+    """The flow as an array. Raises InputError if it cannot tell the phase of breath."""
     if flow is None:
         return None
     values = np.asarray(real_series(flow, "flow"), np.float64)
@@ -65,7 +66,10 @@ def breath_phases(values: Floats, duration_s: float, times_s: Floats) -> Floats:
 
 
 def common_phase(signs: Floats) -> BreathPhase | None:
-    """Of findings whose `breath_phases` are given: "biphasic" if a fifth of them lie in each, None if all in pauses."""
+    """The phase that findings share, from their `breath_phases`.
+
+    It is "biphasic" if a fifth of them lie in each, and None if all lie in pauses.
+    """
     inward = (signs > 0).sum()
     outward = (signs < 0).sum()
     if not inward + outward:
@@ -81,7 +85,8 @@ def sound_faults(samples: Floats, rate: float, least_s: float) -> tuple[str, ...
         return ("too_slow",)
     if samples.size < least_s * rate:
         return ("too_short",)
-    low, high = samples.min(), samples.max()
+    low = samples.min()
+    high = samples.max()
     if not (math.isfinite(low) and math.isfinite(high)):
         return ("gap",)
     return ("flat",) if low == high else ()

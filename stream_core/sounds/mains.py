@@ -16,6 +16,8 @@ _FUNDAMENTALS_HZ = np.outer((50.0, 60.0), np.linspace(0.98, 1.02, 101)).ravel()
 _TOP_HZ = 1900.0
 _SHORTEST_S = 0.5
 _SEGMENT_S = 1.0
+# numpy transforms four segments in about the time of one.
+_FIRST_LOOK = 4
 # In power, over the bins from 3 to 10 away on either side.
 _LINE_RATIO = 8.0
 _NEAR_BINS = 3
@@ -48,6 +50,7 @@ def without_hum(x: NDArray[np.float32], rate: float) -> tuple[NDArray[np.float32
     mains_hz, numbers = found
     size = round(_PERIODS_A_BLOCK * rate / mains_hz)
     blocks = (x[: x.size - x.size % size] - x.mean()).astype(np.float64).reshape(-1, size)
+    # A line that is a little off its harmonic has a phasor that turns, at the rate by which it is off.
     rough = _phasors(blocks, numbers * mains_hz / rate)
     offsets = np.fft.fftfreq(max(1024, 8 * len(blocks)), size / rate)
     strengths = np.abs(np.fft.fft(rough, offsets.size, axis=0))
@@ -65,9 +68,8 @@ def without_hum(x: NDArray[np.float32], rate: float) -> tuple[NDArray[np.float32
     slow = np.vstack((slow, slow[-1:]))
     starts, within = _carriers(len(slow), size, lines_hz / rate)
     hum = ((slow * starts) @ within.T).real.ravel()[: x.size]
-    return (x - hum).astype(np.float32), Hum(
-        float(np.average(lines_hz / numbers, weights=least * numbers)), lines_hz, least
-    )
+    exact_mains_hz = float(np.average(lines_hz / numbers, weights=least * numbers))
+    return (x - hum).astype(np.float32), Hum(exact_mains_hz, lines_hz, amplitudes=least)
 
 
 def mains_among(pitches_hz: Floats) -> float | None:
@@ -89,16 +91,27 @@ def _harmonics(x: NDArray[np.float32], rate: float) -> tuple[float, Integers] | 
     size = min(x.size, round(_SEGMENT_S * rate))
     segments = x[: x.size - x.size % size].reshape(-1, size)
     top_hz = min(_TOP_HZ, 0.45 * rate)
-    spectra = np.fft.rfft((segments - segments.mean(axis=1, keepdims=True)) * _taper(size), norm="forward")
-    bins = min(spectra.shape[1], round(top_hz * size / rate) + _FAR_BINS + 2)
-    heights = np.zeros(bins + 1)
-    if not _line_heights(spectra.view(np.float32), np.empty((4, bins)), heights):
+    bins = min(size // 2 + 1, round(top_hz * size / rate) + _FAR_BINS + 2)
+    # Most sounds have no hum, which their quietest seconds show at less cost than all.
+    if len(segments) > _FIRST_LOOK:
+        quietest = np.vecdot(segments, segments).argsort()[:_FIRST_LOOK]
+        if _lines_in(segments[quietest], bins) is None:
+            return None
+    if (heights := _lines_in(segments, bins)) is None:
         return None
     places = np.outer(_FUNDAMENTALS_HZ, np.arange(1, top_hz // 49 + 1)) * size / rate
     combs = np.interp(places, np.arange(heights.size), heights)
     best = int(combs.sum(axis=1).argmax())
     numbers = np.flatnonzero(combs[best]) + 1
     return (float(_FUNDAMENTALS_HZ[best]), numbers) if numbers.size else None
+
+
+def _lines_in(segments: NDArray[np.float32], bins: int) -> Floats | None:
+    """The `_line_heights` of the segments' first bins, or None if none is a line."""
+    tapered = (segments - segments.mean(axis=1, keepdims=True)) * _taper(segments.shape[1])
+    spectra = np.fft.rfft(tapered, norm="forward")
+    heights = np.zeros(bins + 1)
+    return heights if _line_heights(spectra.view(np.float32), np.empty((4, bins)), heights) else None
 
 
 @lru_cache(maxsize=4)
@@ -123,7 +136,8 @@ def _line_heights(spectra: NDArray[np.float32], work: Floats, heights: Floats) -
     for row in range(len(spectra)):
         fill_power(spectra[row], 1, power)
         for i in range(power.size):
-            least[i], strongest[i] = min(least[i], power[i]), max(strongest[i], power[i])
+            least[i] = min(least[i], power[i])
+            strongest[i] = max(strongest[i], power[i])
         for i in range(power.size - width + 1):
             total = 0.0
             for j in range(width):

@@ -30,7 +30,7 @@ class PreparedSound(NamedTuple):
 
 
 def prepare_sound(x: Floats, rate: float) -> PreparedSound:
-    """`x` must be finite and not flat."""
+    """Resample a sound, scale it and take out its hum. `x` must be finite and not flat."""
     mean = x.mean()
     gain = 1 / max(x.max() - mean, mean - x.min())
     count = math.ceil(x.size * RATE_HZ / rate)
@@ -70,10 +70,13 @@ def _halved(x: Floats, mean: float, gain: float, count: int) -> Singles:
 def _halve(x: Floats, mean: float, gain: float, weights: Singles, odd: Singles, out: Singles) -> None:
     pairs = x.size // 2
     side = weights.size // 4
-    odd[:side], odd[side + pairs :], out[pairs:] = (x[0] - mean) * gain, (x[-1] - mean) * gain, (x[-1] - mean) * gain
+    odd[:side] = (x[0] - mean) * gain
+    odd[side + pairs :] = (x[-1] - mean) * gain
+    out[pairs:] = (x[-1] - mean) * gain
     inner = odd[side:]
     for n in range(pairs):
-        out[n], inner[n] = (x[2 * n] - mean) * gain, (x[2 * n + 1] - mean) * gain
+        out[n] = (x[2 * n] - mean) * gain
+        inner[n] = (x[2 * n + 1] - mean) * gain
     for n in range(0, out.size - SINGLES_WIDTH, SINGLES_WIDTH):
         sums = load(out, n) * splat(weights[2 * side - 1])
         more = splat(np.float32(0))
@@ -85,7 +88,7 @@ def _halve(x: Floats, mean: float, gain: float, weights: Singles, odd: Singles, 
 
 @kernel
 def _resample(x: Floats, mean: float, gain: float, step: float, filters: Floats, out: Singles) -> None:
-    """Beyond its ends, `x` keeps its first and its last value."""
+    """Write `x` at every `step`th sample. Beyond its ends, `x` keeps its first and its last value."""
     taps = filters.shape[1]
     for n in range(out.size):
         place = int(n * step * _FILTER_PHASES + 0.5)

@@ -1,4 +1,7 @@
-"""Ridges of a spectrogram: how far each cell stands over its neighbours in pitch, and the paths along which they do."""
+"""Ridges of a spectrogram: how far each cell stands over its neighbours in pitch, and the paths along which they do.
+
+Stored models depend on these values staying as they are.
+"""
 
 import math
 from typing import NamedTuple
@@ -12,10 +15,10 @@ from stream_core.numeric.simd import SINGLES_WIDTH, if_below, larger, load, smal
 from stream_core.numeric.spectra import fill_power
 from stream_core.sounds.preparation import RATE_HZ, PreparedSound, Singles
 
-# In samples at 4 kHz: frames of 64 ms, every 16 ms, in bins of 7.8 Hz.
+# In samples at 4 kHz: frames of 64 ms, in bins of 7.8 Hz.
 FRAME = 256
-HOP = 64
 FFT_SIZE = 512
+BIN_HZ = RATE_HZ / FFT_SIZE
 LOWEST_BIN = 9
 # A flank reaches from 31 to 148 Hz away.
 NEAR_BINS = 4
@@ -38,22 +41,22 @@ _TAPER = (np.hanning(FRAME) * (4 / FRAME)).astype(np.float32)
 
 
 class Ridge(NamedTuple):
-    """The frames that it crosses, and its bin in each."""
+    """A path through a spectrogram: the frames that it crosses, and its bin in each."""
 
     frames: Integers
     bins: Integers
 
 
-def levels_db(sound: PreparedSound) -> Singles:
-    """The spectrogram, shape (frames, bins). A sine of amplitude 1 has 0 dB."""
-    count = (sound.samples.size - FRAME) // HOP + 1
+def levels_db(sound: PreparedSound, hop: int) -> Singles:
+    """The spectrogram with a frame every `hop` samples, shape (frames, bins). A sine of amplitude 1 has 0 dB."""
+    count = (sound.samples.size - FRAME) // hop + 1
     kept = int(0.98 * sound.top_hz * FFT_SIZE / RATE_HZ)
     levels = np.empty((count, kept), np.float32)
     # In pieces that stay in the processor's cache.
     padded = np.zeros((128, FFT_SIZE), np.float32)
     for first in range(0, count, len(padded)):
         size = min(len(padded), count - first)
-        _taper(sound.samples[first * HOP :], _TAPER, padded[:size])
+        _taper(sound.samples[first * hop :], hop, _TAPER, padded[:size])
         spectra = np.fft.rfft(padded[:size], norm="forward")
         _power(spectra.view(np.float32), levels[first : first + size])
     # numpy's log10 has vector code for AVX-512 alone.
@@ -62,12 +65,17 @@ def levels_db(sound: PreparedSound) -> Singles:
     return levels
 
 
-def heights_db(levels: Singles) -> Singles:
-    """Over the higher of the two flanks, so that the edge of a band is no tone."""
+def usual_levels_db(levels: Singles) -> Singles:
+    """The median level of each bin."""
+    ordered = np.sort(levels.T, axis=1)
+    return ordered[:, len(levels) // 2].copy()
+
+
+def heights_db(levels: Singles, usual: Singles) -> Singles:
+    """How far each cell stands over the higher of its two flanks, so that the edge of a band is no tone."""
     # The stethoscope's own hump is there all the time, and is broader than a tone: an opening keeps only the hump.
-    some = np.sort(levels[:: max(1, len(levels) // 64)].T, axis=1)
     hump = np.empty(levels.shape[1], np.float32)
-    _open(some[:, some.shape[1] // 2].copy(), hump)
+    _open(usual, hump)
     heights: Singles = levels - hump
     flanks = np.empty((len(levels), levels.shape[1] - _FLANK_BINS + 1), np.float32)
     _flank_means(heights, flanks)
@@ -76,11 +84,12 @@ def heights_db(levels: Singles) -> Singles:
 
 
 def ridges(heights: Singles, least_frames: int, least_excess_db: float) -> list[Ridge]:
-    """The best gliding paths, by dynamic programming. No two share a cell.
+    """Find the best gliding paths, by dynamic programming. No two share a cell.
 
     Each has `least_frames` or more, and its heights over `_LEVEL_DB` add up to about `least_excess_db` or more.
     """
-    return as_ridges(*traced_paths(heights, least_frames, least_excess_db))
+    bins, spans = traced_paths(heights, least_frames, least_excess_db)
+    return [Ridge(np.arange(first, first + size), bins[at : at + size]) for at, size, first in spans.tolist()]
 
 
 def traced_paths(heights: Singles, least_frames: int, least_excess_db: float) -> tuple[Integers, Integers]:
@@ -92,18 +101,16 @@ def traced_paths(heights: Singles, least_frames: int, least_excess_db: float) ->
     ends.sort()
     bins = np.empty(heights.size, np.int64)
     spans = np.empty((ends.size, 3), np.int64)
-    return bins, spans[: _trace(heights, scores, ends, least_frames, np.zeros(heights.shape, np.bool_), bins, spans)]
-
-
-def as_ridges(bins: Integers, spans: Integers) -> list[Ridge]:
-    return [Ridge(np.arange(first, first + size), bins[at : at + size]) for at, size, first in spans.tolist()]
+    taken = np.zeros(heights.shape, np.bool_)
+    count = _trace(heights, scores, ends, least_frames, taken, bins, spans)
+    return bins, spans[:count]
 
 
 @kernel
-def _taper(samples: Singles, taper: Singles, padded: Singles) -> None:
+def _taper(samples: Singles, hop: int, taper: Singles, padded: Singles) -> None:
     for row in range(len(padded)):
         for i in range(0, FRAME, SINGLES_WIDTH):
-            store(padded[row], i, load(samples, row * HOP + i) * load(taper, i))
+            store(padded[row], i, load(samples, row * hop + i) * load(taper, i))
 
 
 @kernel
@@ -121,7 +128,7 @@ def _open(usual: Singles, hump: Singles) -> None:
 
 @kernel
 def _power(spectra: Singles, power: Singles) -> None:
-    """`spectra` hold real and imaginary parts in turn, divided by the FFT's size."""
+    """Write each cell's power. `spectra` hold real and imaginary parts in turn, divided by the FFT's size."""
     for row in range(len(power)):
         cells = power[row]
         fill_power(spectra[row], FFT_SIZE**2, cells)
@@ -143,7 +150,7 @@ def _power(spectra: Singles, power: Singles) -> None:
 
 @kernel
 def _flank_means(levels: Singles, flanks: Singles) -> None:
-    """Each is of the bins from its own on."""
+    """Write the mean level of every run of `_FLANK_BINS` bins, at the place of its first bin."""
     for row in range(len(levels)):
         cells = levels[row]
         means = flanks[row]
@@ -251,6 +258,6 @@ def _trace(
             spans[count, 0] = filled
             spans[count, 1] = size
             spans[count, 2] = last + 1 - size
-            count = count + 1
-            filled = filled + size
+            count += 1
+            filled += size
     return count

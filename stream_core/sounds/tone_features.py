@@ -4,8 +4,10 @@ import numpy as np
 
 from stream_core.numeric.arrays import Floats
 from stream_core.sounds.preparation import RATE_HZ, prepare_sound
-from stream_core.sounds.ridges import FFT_SIZE, HOP, LOWEST_BIN, heights_db, levels_db, ridges
+from stream_core.sounds.ridges import FFT_SIZE, LOWEST_BIN, heights_db, levels_db, ridges, usual_levels_db
 
+# In samples: a frame every 16 ms.
+_HOP = 64
 # Length in s, height in dB, pitch in Hz, dB over its pitch's median, dB against the moment's strongest, glide in bins.
 _CLEAREST = ("length", "height", "pitch", "rise", "dominance", "glide")
 _NO_RIDGE = (0.05, 5.0, 300.0, 0.0, -20.0, 0.0)
@@ -16,13 +18,13 @@ def tone_features(samples: Floats, rate: float) -> dict[str, float]:
 
     `samples` must be finite, not flat, and last 0.1 s. Stored models depend on these values staying as they are.
     """
-    levels = levels_db(prepare_sound(samples, rate))
-    heights = heights_db(levels)
+    levels = levels_db(prepare_sound(samples, rate), _HOP)
+    heights = heights_db(levels, usual_levels_db(levels[:: max(1, len(levels) // 64)]))
     rises = levels - np.median(levels, axis=0)
     dominances = levels - levels[:, LOWEST_BIN:].max(axis=1, keepdims=True)
     rows = [
         (
-            ridge.frames.size * HOP / RATE_HZ, heights[ridge].mean(), ridge.bins.mean() * RATE_HZ / FFT_SIZE,
+            ridge.frames.size * _HOP / RATE_HZ, heights[ridge].mean(), ridge.bins.mean() * RATE_HZ / FFT_SIZE,
             rises[ridge].mean(), dominances[ridge].mean(), ridge.bins.std(),
         )
         for ridge in ridges(heights, 5, 10)

@@ -36,7 +36,7 @@ def test_the_pipeline_gives_the_measures_of_the_engine_alone(tmp_path):
     )
     expected = only(sc.Measure, run_recording(simulate("stridor-onset", 1, 20), trachea={"measures": "psd,wtmm"}))
     # The default detectors run in the engine, and the order of events between two processes is not fixed.
-    for methods, count in ((("psd", "wtmm"), 15), (("tones", "crackles"), 42)):
+    for methods, count in ((("psd", "wtmm"), 15), (("tones", "crackles"), 56)):
         alone = json.loads(msgspec.json.encode([each for each in expected if each.method in methods]))
         assert len(alone) == count
         assert [each for each in read_events(tmp_path / "e", "measure") if each["method"] in methods] == alone
