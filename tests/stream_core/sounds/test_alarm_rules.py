@@ -80,7 +80,7 @@ def test_a_machines_whine_is_no_wheeze_but_one_over_mains_hum_is():
 
 def test_tones_count_more_in_one_phase_and_in_slow_breaths_and_less_in_pauses():
     def raised(inward, outward, breath_s):
-        measures = in_a_row(BASELINE + [0.018] * 40, tone_inspiratory_share=inward, tone_expiratory_share=outward)
+        measures = in_a_row(BASELINE + [0.013] * 40, tone_inspiratory_share=inward, tone_expiratory_share=outward)
         return standing(WheezeRule(), measures, Circumstances(breath_s=breath_s))[0]
 
     assert raised(0, 1, 4) < raised(0.5, 0.5, 10) < raised(0.5, 0.5, 4) < raised(0, 0, 4)
