@@ -47,6 +47,8 @@ class Tick(msgspec.Struct, frozen=True):
 
 
 class AlarmProcessor(Processor):
+    """Passes each finding to the alarm rules that judge it, and publishes what they raise, clear and learn."""
+
     reacts_to = (*get_args(Event), FeatureSample, Absence, Apnoea, Manoeuvre, Tick, ImpedanceReading, EndOfData)
 
     def __init__(self, context: Context) -> None:
@@ -108,9 +110,11 @@ class AlarmProcessor(Processor):
 
     @classmethod
     def build(cls, context: Context) -> list[Self]:
+        """Make the one processor that serves all channels."""
         return [cls(context)]
 
     def process(self, frame: Frame, values: Sequence[Floats]) -> Iterable[Timed]:
+        """Return a frame's observations and ticks."""
         stream = frame.stream
         found = []
         for observer in self._observers[stream.name]:
@@ -125,6 +129,7 @@ class AlarmProcessor(Processor):
         return found
 
     def react(self, known: float, finding: Any) -> Sequence[Event]:
+        """Judge a finding, and return the alarms and baselines that follow."""
         for stream, t in list(self._gaps.items()) if self._gaps else ():
             if known >= t:
                 self._registry.end(f"gap:{stream}", "", t)
@@ -221,6 +226,7 @@ class AlarmProcessor(Processor):
         self._registry.rest(t, self._standby.is_full, resting, self._channels)
 
     def take_pictures(self) -> Iterable[WatchPicture]:
+        """Give the state of the baselines and of standby."""
         standby = self._standby
         still = self._absence.channels if self._absence.is_absent else ()
         yield WatchPicture(
@@ -231,6 +237,7 @@ class AlarmProcessor(Processor):
         )
 
     def snapshot(self) -> Mapping[str, Any]:
+        """Hand on the standing alarms, and each rule's evidence."""
         shifts, shift_groups = self._watching.shifts.snapshot()
         state = AlarmState(
             standing=tuple(self._registry.standing.values()),
@@ -247,7 +254,7 @@ class AlarmProcessor(Processor):
         return {"alarms": state}
 
     def _restore(self, state: AlarmState, same_lead: bool) -> None:
-        """With other channels or settings, an alarm that nothing here could ever end is left out."""
+        """Go on from an earlier engine. An alarm that no rule here could ever end is left out."""
         for name in state.signals.keys() & self._channels.keys():
             self._channels[name].signal = copy(state.signals[name])
         for name in state.stalls.keys() & self._watching.stalls.keys():

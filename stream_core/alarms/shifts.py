@@ -16,8 +16,9 @@ from stream_core.numeric.arrays import Floats
 
 # How many spreads from the baseline a value must be to count as evidence.
 ALLOWANCES = {"low": 5.0, "medium": 3.5, "high": 2.5}
-# Against the usual peak of a window.
+# A window is loud if its peak is this many times the usual one.
 _BURST = 2.5
+# A feature is back at its baseline within this share of the allowance.
 _CALM = 0.7
 _RELAPSE_S = 600.0
 _MOST_DOUBLINGS = 4
@@ -37,7 +38,7 @@ class CusumTiming:
 
 @dataclass(frozen=True, slots=True)
 class BaselineStats:
-    """What was learnt. A feature that was mostly absent has NaN."""
+    """The centre and spread of each feature in a baseline. One that was mostly absent has NaN."""
 
     centre: Floats
     spread: Floats
@@ -64,11 +65,12 @@ class Cusum:
 
     @property
     def is_idle(self) -> bool:
-        """If so, an observation that is neither loud nor beyond the allowance changes nothing."""
+        """Whether there is no evidence, so that an ordinary observation changes nothing."""
         return not (self._has_evidence or self.change.burst or self.change.complaint)
 
     @property
     def in_burst(self) -> bool:
+        """Whether a loud stretch is under way that is still short enough to be a cough or a knock."""
         return 0 < self.change.burst <= self._pace.burst
 
     def take(self, t: float, sided_scores: Floats, loud: bool) -> bool:
@@ -117,10 +119,12 @@ class Cusum:
             change.cleared_at = t
 
     def snapshot(self) -> CusumState:
+        """Return its state in plain lists."""
         arrays = self.offsets, self.sums, self.since, self._before_burst
         return CusumState(copy(self.change), *(array.tolist() for array in arrays))
 
     def restore(self, state: CusumState) -> None:
+        """Go on from a snapshot."""
         self.change = copy(state.change)
         self.offsets = np.array(state.offsets)
         self.sums = np.array(state.sums)
@@ -154,6 +158,7 @@ class ShiftDetector:
 
     @property
     def progress(self) -> float:
+        """How far the baseline is learnt, from 0 to 1."""
         return 1.0 if self.norm else len(self._lessons) / self._pace.learn
 
     @property
@@ -162,11 +167,13 @@ class ShiftDetector:
         return next((each.change.complaint for each in reversed(self.cusums) if each.change.complaint), None)
 
     def can_use(self, observation: Observation) -> bool:
+        """Say whether an observation has a value that can be learnt from or judged."""
         if self.norm is None or not observation.values:
             return bool(observation.values)
         return any(map(math.isfinite, map(add, self.norm.centre.tolist(), observation.values)))
 
     def take(self, observation: Observation) -> None:
+        """Learn from an observation or, once there is a baseline, add it to the evidence."""
         if not observation.values:
             return
         if (norm := self.norm) is None:
@@ -215,9 +222,11 @@ class ShiftDetector:
         return True
 
     def forget_changes(self) -> None:
+        """Drop all evidence, and keep the baseline."""
         self.cusums = [Cusum(self._pace, self._allowance, np.zeros((2, len(self.features))))]
         self._recent.clear()
-        self._level = self._settling = None
+        self._level = None
+        self._settling = None
 
     def measure_level(self) -> None:
         """Take what the next window shows as known, so that only what goes beyond it counts as a further change."""
@@ -247,11 +256,12 @@ class ShiftDetector:
         self.measure_level()
 
     def snapshot(self) -> ShiftState:
+        """Return its evidence. The baseline travels in the settings."""
         level = None if self._level is None else self._level.tolist()
         return ShiftState(self.group, tuple(each.snapshot() for each in self.cusums), level, self._settling is not None)
 
     def restore(self, state: ShiftState) -> None:
-        """A state that was reached with other features, or with a baseline that is not here, is ignored."""
+        """Go on from a snapshot, unless it was reached with other features or another baseline."""
         shape = self.cusums[0].offsets.shape
         if self.norm is None or state.group != self.group or np.shape(state.cusums[0].sums) != shape:
             return
@@ -276,6 +286,6 @@ class ShiftDetector:
 
 
 def _medians(rows: Sequence[Sequence[float]]) -> Floats:
-    """Of each column, NaN aside."""
+    """Return the median of each column, without NaN."""
     present = (column[np.isfinite(column)] for column in np.array(rows).T)
     return np.array([np.median(column) if column.size else np.nan for column in present])

@@ -30,19 +30,22 @@ class StallDetector:
 
     @classmethod
     def for_windows(cls, window_s: float, learning_s: float) -> Self:
+        """Make one that counts seconds, for a channel whose baseline takes `learning_s`."""
         learning_patience = max(_LEAST_LEARNING_S, _LEARNING_WINDOWS * window_s, _LEARNING_SHARE * learning_s)
         return cls(max(_LEAST_S, _WINDOWS * window_s), learning_patience, window_s)
 
     @classmethod
     def for_breaths(cls, breaths_to_learn: int) -> Self:
+        """Make one that counts breaths."""
         return cls(_BREATHS, max(_BREATHS, breaths_to_learn))
 
     @property
     def is_stalled(self) -> bool:
+        """Whether too little is usable to learn or to watch."""
         return self.state.is_blind or self.state.is_slow_to_learn
 
     def count_received(self, amount: float, is_learning: bool) -> None:
-        """The balance is judged before the amount is added, since it may yet turn out to be usable."""
+        """Count signal that has come. The balance is judged first, since this may yet turn out to be usable."""
         state = self.state
         state.is_blind = state.deficit >= self._patience or (state.is_blind and state.deficit > 0)
         state.is_slow_to_learn = is_learning and (self.is_stalled or state.lost_to_learning >= self._learning_patience)
@@ -50,6 +53,7 @@ class StallDetector:
         state.lost_to_learning = state.lost_to_learning + amount if is_learning else 0.0
 
     def count_usable(self, amount: float) -> None:
+        """Count signal that has turned out to be usable."""
         state = self.state
         credit = _CREDIT * amount
         state.lost_to_learning -= amount
