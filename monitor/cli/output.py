@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from acquire.processes.spelling import SPELL_OUT
 from monitor.words.console import say
-from monitor.words.table import Table as Table
+from monitor.words.table import Table as TextTable
 
 
 def say_token_advice(is_encrypted: bool) -> None:
@@ -44,7 +44,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     Console(markup=False, emoji=False, highlight=False, width=width).print(table)
 
 
-def print_parts(parts: Iterable[str | Table]) -> None:
+def print_parts(parts: Iterable[str | TextTable]) -> None:
     """Print sentences and tables in turn. A table without rows is left out."""
     for part in parts:
         if isinstance(part, str):
