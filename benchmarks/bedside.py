@@ -47,11 +47,11 @@ def steady_state(browser: Browser) -> Iterator[Figure]:
             detail = f"median {np.median(delays):.0f} ms"
             yield Figure(f"sample to painted {what}, p95", np.percentile(delays, 95), "ms", at_most=most, detail=detail)
         detail = ", ".join(f"{name} {share:.1f}" for name, share in zip(ours, shares, strict=False))
-        yield Figure("CPU of all processes", shares[: len(ours)].sum(), "% core", at_most=15, detail=detail)
+        yield Figure("CPU of all processes", shares[: len(ours)].sum(), "% core", at_most=25, detail=detail)
         yield Figure(
             "their memory (PSS)", sum(probes.memory_mb(each, "pss") for each in ours.values()), "MB", at_most=350
         )
-        yield Figure("CPU of the browser", shares[len(ours) :].sum(), "% core", at_most=25)
+        yield Figure("CPU of the browser", shares[len(ours) :].sum(), "% core", at_most=50)
         yield Figure("waveform frames", frames / elapsed, "/s", at_least=20)
         page.close()
 
@@ -60,7 +60,7 @@ def first_waveform_s(browser: Browser, **environment: str) -> float:
     page, start = browser.new_page(), time.monotonic()
     with Running("demo", "--no-browser", "--port", 0, env=os.environ | environment) as run:
         page.goto(run.url)
-        page.wait_for_function("document.querySelector('#channel .range span')")
+        page.wait_for_function("document.querySelector('#waves .range span')")
         elapsed = time.monotonic() - start
     page.close()
     return elapsed

@@ -18,7 +18,7 @@ from tests.support.command import Running
 PAGE_PROBE = r"""
 window.probe = { results: [], waves: [], frames: 0 };
 const reached = {
-  results: (text) => /"name":"trachea"[^{]*{[^}]*}[^}]*"t":([^,}]+)/.exec(text)?.[1],
+  results: (text) => /"metric":{"type":"metric","t":([^,}]+)/.exec(text)?.[1],
   // The trachea is in the first stream, whose last column may be incomplete.
   waves(text) {
     const [, seconds, skew, first, lows] = /"column_s":(.+?),"skew":(.+?),"first":(\d+),"lows":\[\[(.*?)]/.exec(text);

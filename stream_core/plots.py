@@ -6,7 +6,10 @@ import msgspec
 
 
 class Line(msgspec.Struct, frozen=True):
-    """A None in `y` breaks the line. Lines of one `style` look alike; by default each has its own."""
+    """A None in `y` breaks the line. Lines of one `style` look alike; by default each has its own.
+
+    A line that `is_faint` is there for comparison, such as a baseline or an earlier breath.
+    """
 
     name: str
     x: Sequence[float | None]
@@ -14,6 +17,7 @@ class Line(msgspec.Struct, frozen=True):
     dots: bool = False
     joined: bool = True
     style: int | None = None
+    is_faint: bool = False
 
 
 class Shading(msgspec.Struct, frozen=True):

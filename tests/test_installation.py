@@ -71,5 +71,5 @@ def test_demo_works_outside_the_checkout(tmp_path, route):
             page.goto(demo.url)
             # A new installation compiles its kernels first, while the other tests share the cores.
             expect(page.locator("#plot-h .point")).to_have_count(21, timeout=420_000)
-            expect(page.locator("body")).to_have_css("background-color", "rgb(4, 7, 11)")
+            expect(page.locator("#monitor")).to_have_css("background-color", "rgb(238, 241, 244)")
         assert demo.says("compiles its kernels")

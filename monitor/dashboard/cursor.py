@@ -27,6 +27,7 @@ class PageCursor:
     """What one page has been sent."""
 
     channel: str
+    listens: bool = False
     columns: dict[str, _Count] = field(default_factory=dict)
     counts: dict[str, _Count] = field(default_factory=dict)
     epoch: str = ""

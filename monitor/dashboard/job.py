@@ -63,11 +63,24 @@ class SessionInfo(msgspec.Struct, frozen=True):
         return [channel for stream in self.streams for channel in stream.channels]
 
     @property
+    def sounds(self) -> list[str]:
+        """The names of the sound channels."""
+        return [channel.name for channel in self.channels if channel.kind == "sound"]
+
+    @property
     def first_choice(self) -> str:
         """The channel whose spectrum a new page shows."""
-        sounds = [channel.name for channel in self.channels if channel.kind == "sound"]
-        tracheal = [name for name in sounds if "trache" in name.lower()]
-        return next(iter(tracheal + sounds), self.analysis.breath_channel or self.channels[0].name)
+        tracheal = [name for name in self.sounds if "trache" in name.lower()]
+        return next(iter(tracheal + self.sounds), self.analysis.breath_channel or self.channels[0].name)
+
+    def channel_or_first(self, name: str) -> str:
+        """Give `name` if it is a channel. A page of an earlier session may ask for one that is gone."""
+        return name if name in self.analysis.scaling else self.first_choice
+
+    def sound_for(self, channel: str) -> str | None:
+        """Give the sound that is shown and heard while `channel` is chosen: itself, or else the first choice."""
+        sounds = self.sounds
+        return channel if channel in sounds else self.first_choice if sounds else None
 
 
 class Access(msgspec.Struct, frozen=True):

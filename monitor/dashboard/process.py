@@ -1,6 +1,5 @@
 """The dashboard process: follows the bus and serves the page."""
 
-import queue
 import threading
 import time
 from typing import get_args
@@ -10,7 +9,6 @@ from acquire.bus.messages import (
     Answer,
     Batch,
     CaughtUp,
-    Command,
     EngineCommand,
     JournalUpdate,
     Preview,
@@ -35,7 +33,6 @@ from stream_core.events import Event
 from stream_core.pictures import Picture
 from stream_core.signals import Frame
 
-_MOST_COMMANDS = 64
 _FOLLOWED = (
     Frame,
     *get_args(Event),
@@ -60,9 +57,9 @@ _FOLLOWED = (
 
 def run(job: Job, stop: threading.Event) -> None:
     state = DashboardState(job, PANELS)
-    commands: queue.Queue[Command] = queue.Queue(_MOST_COMMANDS)
+    commands = state.desk.waiting
     with Connection(job.bus, _FOLLOWED).join(stop) as bus:
-        bus.send(Ready(NAME, serve(build_app(state, job.access, commands, stop), job)))
+        bus.send(Ready(NAME, serve(build_app(state, job.access, stop), job)))
         is_paced = False
         while not stop.is_set():
             bus.heartbeat(NAME)

@@ -8,17 +8,14 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import TypeVar, cast, get_args
 
-import flask
 import msgspec
-from dash.development.base_component import Component
 
 from acquire.bus.messages import (
     ENGINE,
     Answer,
     Batch,
-    Command,
     JournalUpdate,
     Preview,
     Progress,
@@ -32,13 +29,14 @@ from acquire.bus.messages import (
     VisitSoFar,
 )
 from acquire.bus.wire import Message
-from monitor.dashboard.cursor import History, PageCursor
+from monitor.dashboard.commands import CommandDesk
+from monitor.dashboard.cursor import History
 from monitor.dashboard.job import NAME, Job
+from monitor.dashboard.panel import Fields, Panel, Region
 from monitor.dashboard.seeks import SeekFollower
-from monitor.lung_tests.view import View
 from monitor.report.page import render_report
 from monitor.results.result import AnalysisResult
-from stream_core.events import Event, Gap
+from stream_core.events import Event, Gap, Marker
 from stream_core.lung_tests.journal import Journal
 from stream_core.pictures import LoopPicture, MethodPicture
 from stream_core.results.findings import Findings
@@ -47,56 +45,11 @@ from stream_core.signals import Frame, Stream, joined
 
 SILENCE_S = 1.2
 # Of each value, for the report. Few, so that memory stops growing early in a long run.
-_VALUES_KEPT = 2000
+VALUES_KEPT = 2000
 _REPORT_WAITS_S = 10.0
 _ANSWERS_KEPT = 256
 
-# "left", "plots" and "right" stand side by side. One of the "views" can take their place.
-Layout = dict[Literal["top", "left", "plots", "right", "views", "bottom"], Component]
-Fields = dict[str, Any]
-
-
-class Panel:
-    """One part of the page. Its script is assets/panels/NAME.js, where NAME is that of its module."""
-
-    follows: tuple[type, ...] = (object,)
-    """The types of message that `take` is given."""
-
-    def __init__(self, state: "DashboardState") -> None:
-        self.state, self.info, self.name = state, state.info, self.__module__.rpartition(".")[2]
-        self.reset()
-
-    def layout(self) -> Layout:
-        """Its elements, by their area of the page. Empty if this run's channels cannot fill it."""
-        raise NotImplementedError
-
-    def reset(self) -> None:
-        """Forget the past: at the start, after each seek, and for each new subject."""
-
-    def take(self, message: Message, now: float) -> None:
-        """Each message from the bus that it `follows`. `now` is the monotonic clock."""
-
-    def setup(self) -> Fields:
-        """What its script is told once."""
-        return {}
-
-    def waves(self, cursor: PageCursor) -> Fields:
-        """What its script is told 21 times a second."""
-        return {}
-
-    def is_urgent(self, cursor: PageCursor) -> bool:
-        """Whether its results should go with the next waves, and not wait for their turn."""
-        return False
-
-    def results(self, cursor: PageCursor, now: float) -> Fields:
-        """What its script is told about 8 times a second."""
-        return {}
-
-    def check(self, command: Command) -> None:
-        """Raise InputError if a page's command cannot be carried out. `state.lock` is not held."""
-
-    def add_routes(self, server: flask.Flask) -> None:
-        """Any routes of its own. They must hold `state.lock` while they read."""
+_Panel = TypeVar("_Panel", bound=Panel)
 
 
 class DashboardState:
@@ -116,6 +69,9 @@ class DashboardState:
         shown = self.visit if info.controls.record else msgspec.structs.replace(self.visit, journal=Journal())
         self.procedure = shown.procedure(job.session.settings)
         self.streams = {stream.name: stream for stream in info.streams}
+        self.stream_of = {channel.name: stream for stream in info.streams for channel in stream.channels}
+        self.regions: dict[str, Region] = {}
+        self.desk = CommandDesk(self)
         self.status = Status(())
         self.seeks = SeekFollower()
         self.transport = Transport(False, info.speed)
@@ -127,8 +83,8 @@ class DashboardState:
         self.panels: list[Panel] = []
         self._reset()
         self.panels = [panel(self) for panel in panels]
-        takers = [panel for panel in self.panels if type(panel).take is not Panel.take]
-        self._followers = {kind: [p for p in takers if issubclass(kind, p.follows)] for kind in get_args(Message)}
+        self._panel_by_class = {type(panel): panel for panel in self.panels}
+        self._followers = {kind: [p for p in self.panels if issubclass(kind, p.follows)] for kind in get_args(Message)}
 
     @property
     def visit_key(self) -> str:
@@ -145,8 +101,14 @@ class DashboardState:
         """Of the visit. A file may not say."""
         return self.visit.began if self.info.controls.record else self.info.recorded
 
+    @property
+    def shown_from(self) -> float:
+        """The time since which this dashboard has followed the visit without a seek."""
+        return self.t if self._covers_from is None else self._covers_from
+
     def _reset(self) -> None:
-        self.summary = Summary(_VALUES_KEPT)
+        self.latest_marker: Marker | None = None
+        self.summary = Summary(VALUES_KEPT)
         self._covers_from: float | None = None
         self.gaps = History[Gap](200)
         self.resets += 1
@@ -163,7 +125,7 @@ class DashboardState:
         for event in recap.earlier:
             self._take_own(event, now)
         # The report covers one stretch, and these events lie before it.
-        self.summary = Summary(_VALUES_KEPT)
+        self.summary = Summary(VALUES_KEPT)
         self._covers_from = recap.covers_from
 
     def _begin_visit(self, change: VisitChange) -> None:
@@ -234,6 +196,8 @@ class DashboardState:
                 self._covers_from = message.end_time - len(message.samples) / message.stream.rate
         elif isinstance(message, (LoopPicture, MethodPicture)):
             self.summary.take(message)
+        elif isinstance(message, Marker):
+            self.latest_marker = message
         elif isinstance(message, Gap) and message.lost_from == "signal":
             self.gaps.add(message)
         elif isinstance(message, RestartAnalysis) and message.action.action == "seek":
@@ -268,13 +232,9 @@ class DashboardState:
         """The fields of all panels, as one event for the page."""
         return {key: value for panel in self.panels for key, value in ask(panel).items()}
 
-    def test_news(self, view: View[Any, Any], cursor: PageCursor) -> Fields:
-        """A guided test's "outcome" and its verdicts in "words", unless the page has them already."""
-        if cursor.counts.get(view.test.name) == self.procedure.changes:
-            return {}
-        cursor.counts[view.test.name] = self.procedure.changes
-        outcome = self.procedure.outcome(view.test)
-        return {"outcome": outcome, "words": view.verdicts(outcome)}
+    def panel(self, kind: type[_Panel]) -> _Panel:
+        """Give the panel of this class."""
+        return cast(_Panel, self._panel_by_class[kind])
 
     def is_silent(self, stream: Stream) -> bool:
         return self.t - self._reached[stream.name] > SILENCE_S + 2 / stream.rate
@@ -288,8 +248,8 @@ class DashboardState:
         info = self.info
         session = self.session
         start = max(self._start, self._sorter.since)
-        since = self.t if self._covers_from is None or not is_known else self._covers_from
-        summary = self.summary if is_known else Summary(_VALUES_KEPT)
+        since = self.shown_from if is_known else self.t
+        summary = self.summary if is_known else Summary(VALUES_KEPT)
         result = AnalysisResult(
             title=info.title,
             simulated=session.simulated,

@@ -9,32 +9,41 @@ import msgspec
 
 from monitor.dashboard.access import answer
 from monitor.dashboard.cursor import PageCursor
+from monitor.dashboard.panel import Fields
+from monitor.dashboard.redrawing import schedule
 from monitor.dashboard.server import MOST_STREAMS
 from monitor.dashboard.state import DashboardState
-from monitor.words.flags import FLAG_WORDS
 
 WAVE_PERIOD_S = 0.047
 _WAVES_PER_RESULT = 3
 _MAX_BODY = 1 << 17
 
 
-def add_update_routes(server: flask.Flask, state: DashboardState, session: str, stop: threading.Event) -> None:
+def add_update_routes(server: flask.Flask, state: DashboardState, stop: threading.Event) -> None:
+    """Add `/_updates` and `/_poll`. The events are "setup", "waves" and "results"; see `panel.py`."""
+    session = state.desk.session
     places = threading.Semaphore(MOST_STREAMS)
     lock = state.lock
-    names = [channel.name for channel in state.info.channels]
-    setup = {"session": session, "subject": state.info, "flag_words": FLAG_WORDS} | state.collect(lambda p: p.setup())
+    setup = {"session": session, "info": state.info, "regions": schedule(state)}
+    setup |= state.collect(lambda panel: panel.setup())
+
+    def results(cursor: PageCursor) -> Fields:
+        now = time.monotonic()
+        return state.collect(lambda panel: panel.results(cursor, now)) | {
+            "texts": state.collect(lambda panel: panel.texts(cursor.channel, now)),
+            "versions": {name: repr(region.version(cursor.channel)) for name, region in state.regions.items()},
+        }
 
     def news(cursor: PageCursor, with_results: bool) -> dict[str, object]:
         events: dict[str, object] = {}
         with lock:
-            # A page of an earlier session may ask for a channel that is gone; the setup makes it reload.
-            cursor.channel = cursor.channel if cursor.channel in names else names[0]
+            cursor.channel = state.info.channel_or_first(cursor.channel)
             if cursor.epoch != (epoch := f"{session} {state.resets}"):
                 cursor.forget(epoch)
-                events["setup"] = setup | {"visit": state.visit_key}
+                events["setup"] = setup | {"visit": state.visit_key, "epoch": epoch}
             events["waves"] = state.collect(lambda panel: panel.waves(cursor))
             if with_results or "setup" in events:
-                events["results"] = state.collect(lambda panel: panel.results(cursor, time.monotonic()))
+                events["results"] = results(cursor)
         return events
 
     def stream(cursor: PageCursor) -> Iterator[bytes]:
@@ -60,7 +69,7 @@ def add_update_routes(server: flask.Flask, state: DashboardState, session: str, 
     def updates() -> flask.Response:
         if not places.acquire(blocking=False):
             return answer(503, f"At most {MOST_STREAMS} pages can watch. Close one.")
-        events = stream(PageCursor(flask.request.args.get("channel", "")))
+        events = stream(PageCursor(flask.request.args.get("channel", ""), flask.request.args.get("listens") == "true"))
         response = flask.Response(events, mimetype="text/event-stream", headers={"Cache-Control": "no-store"})
         response.call_on_close(places.release)
         return response

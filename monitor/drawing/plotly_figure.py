@@ -5,7 +5,7 @@ from html import escape
 from typing import Any
 
 from monitor.drawing.images import png_address
-from monitor.drawing.svg_chart import COLOURS
+from monitor.drawing.svg_chart import COLOURS, FAINT
 from stream_core.plots import Line, Plot
 
 _SYMBOLS = ("circle", "square", "diamond")
@@ -59,7 +59,7 @@ def _trace(line: Line, place: int) -> dict[str, Any]:
         "mode": "+".join(modes) or "lines",
         "line": {"color": colour, "width": 1.4},
         "marker": {"color": colour, "size": 4.5, "symbol": _SYMBOLS[style % len(_SYMBOLS)]},
-        "opacity": 0.7 if len(line.x) > _DENSE_POINTS else 1,
+        "opacity": FAINT if line.is_faint else 0.7 if len(line.x) > _DENSE_POINTS else 1,
     }
 
 

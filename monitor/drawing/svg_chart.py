@@ -7,6 +7,8 @@ from monitor.drawing.images import png_address
 from stream_core.plots import Line, Plot
 
 COLOURS = ("#0b5cad", "#c2570c", "#1a7f4b", "#8a3fb0", "#b3203c", "#5c6670", "#9a7b00")
+# The opacity of a faint line.
+FAINT = 0.35
 _DASHES = ("", "6 3", "2 2")
 _LEFT = 46
 _RIGHT = 12
@@ -42,6 +44,7 @@ def chart(plot: Plot, size: tuple[int, int] = (340, 210), within: int = 700) -> 
     legend = []
     for style, line, some in drawn:
         pen = f"color:var(--ink-{style % len(COLOURS)},{COLOURS[style % len(COLOURS)]})"
+        pen += f";opacity:{FAINT}" if line.is_faint else ""
         stroke = f'class="line" style="{pen}" stroke-dasharray="{_DASHES[style % len(_DASHES)]}"'
         places = [point and (across.place(point[0]), up.place(point[1])) for point in some]
         if line.joined:

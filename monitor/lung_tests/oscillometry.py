@@ -76,7 +76,7 @@ def _lacks_resonance(stage: MeanImpedance) -> bool:
 
 
 def _verdicts(outcome: _Outcome) -> list[str]:
-    stages = (f"{STAGE_WORDS[name]}: {_repeatability(stage, 'do another')}" for name, stage in outcome.stages.items())
+    stages = (f"{STAGE_WORDS[key]}: {_repeatability(stage, 'not repeatable')}" for key, stage in outcome.stages.items())
     return [words for words in (*stages, _response(outcome), _partial_ax(outcome)) if words]
 
 
@@ -200,4 +200,4 @@ def _report(outcome: _Outcome, context: Context) -> ReportParts:
     return ReportParts(_first_page(outcome, context), details.trials(outcome, unit), details.loops(outcome, unit))
 
 
-VIEW = View(OSCILLOMETRY, "test", _verdicts, _report, _text, _reference, INDICES[:6])
+VIEW = View(OSCILLOMETRY, "test", _verdicts, _report, _text, _table, _reference, INDICES[:6])

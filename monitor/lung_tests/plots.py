@@ -7,6 +7,7 @@ from typing import Literal
 from monitor.lung_tests.units import per_kpa
 from stream_core.events import Blow, Impedance, Trial
 from stream_core.lung_tests.oscillometry.guided import MeanImpedance
+from stream_core.lung_tests.spirometry.curves import Curve
 from stream_core.plots import Line, Plot
 from stream_core.settings.impedance import PressureUnit
 
@@ -62,13 +63,13 @@ def trial_loop_plots(named: Sequence[tuple[str, Trial]], unit: PressureUnit = "k
     )
 
 
-def flow_volume_plot(named: Iterable[tuple[str, Blow]], title: str = "Flow–volume") -> Plot:
+def flow_volume_plot(named: Iterable[tuple[str, Blow | Curve]], title: str = "Flow–volume") -> Plot:
     """Plot each blow's flow against its volume, with expiration upwards."""
     lines = [Line(name, blow.volume_l, blow.flow_l_s) for name, blow in named]
     return Plot(title, lines, x_label="volume (L)", y_label="flow (L/s)")
 
 
-def volume_time_plot(named: Iterable[tuple[str, Blow]]) -> Plot:
+def volume_time_plot(named: Iterable[tuple[str, Blow | Curve]]) -> Plot:
     """Plot each blow's expiration alone, from just before time zero."""
     lines = []
     for name, blow in named:

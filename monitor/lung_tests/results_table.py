@@ -60,6 +60,10 @@ class ResultsTable:
     def text(self) -> Table:
         return Table(self._headings(), [[text for text, _ in self._cells(row)] for row in self.rows])
 
+    def styled(self) -> tuple[list[str], list[list[tuple[str, str]]]]:
+        """Give the headings, and each cell's text with its classes, such as "abnormal"."""
+        return self._headings(), [self._cells(row) for row in self.rows]
+
     def html(self) -> str:
         head = "".join(f"<th>{escape(heading)}</th>" for heading in self._headings())
         if self.has_predictions:

@@ -191,4 +191,6 @@ def _report(outcome: _Outcome, context: Context) -> ReportParts:
     return ReportParts(section("Spirometry", _first_page(outcome, context)), each_blow)
 
 
-VIEW = View(SPIROMETRY, "spirometry", _verdicts, _report, _text, results.reference, results.TREND)
+VIEW = View(
+    SPIROMETRY, "spirometry", _verdicts, _report, _text, results.results_table, results.reference, results.TREND
+)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Generic, NamedTuple
 
+from monitor.lung_tests.results_table import ResultsTable
 from monitor.results.result import AnalysisResult
 from monitor.words.table import Table
 from stream_core.lung_tests.procedure import GuidedTest, ProcedureResult, ResultT, TrialT
@@ -45,6 +46,7 @@ class View(Generic[TrialT, ResultT]):
         verdicts: Its conclusions for the page, a sentence each.
         report: Its sections of the report.
         text: Its lines and tables on the command line.
+        results: Its values before and after, beside their predictions.
         reference: Its values beside their predictions, by name.
         trend: The values that are followed from visit to visit. Empty means all.
     """
@@ -54,5 +56,6 @@ class View(Generic[TrialT, ResultT]):
     verdicts: Callable[[ProcedureResult[TrialT, ResultT]], list[str]]
     report: Callable[[ProcedureResult[TrialT, ResultT], Context], ReportParts]
     text: Callable[[ProcedureResult[TrialT, ResultT], Context], Iterable[str | Table]]
+    results: Callable[[ProcedureResult[TrialT, ResultT], Context], ResultsTable]
     reference: Callable[[ProcedureResult[TrialT, ResultT], Context], Mapping[str, Compared]] = lambda *_: {}
     trend: Sequence[Quantity] = ()

@@ -1,4 +1,4 @@
-"""The optional measures, for the report and for the dashboard's details."""
+"""The optional measures, for the report."""
 
 from collections.abc import Mapping
 from html import escape
@@ -8,9 +8,9 @@ from msgspec.structs import replace
 from monitor.drawing.markup import paragraph, section, table
 from monitor.drawing.svg_chart import chart
 from monitor.views.method_tables import detector_table, level_table, value_table
-from monitor.words.flags import flag_counts, in_words
-from monitor.words.numbers import clock
-from stream_core.plots import Line, Plot
+from monitor.views.plots import method_plots
+from monitor.words.flags import flag_counts
+from monitor.words.text import capitalised
 from stream_core.processing.plan import MethodPlan
 from stream_core.results.findings import Findings
 from stream_core.results.summary import MethodTally
@@ -61,35 +61,13 @@ def _medians_block(plan: MethodPlan, tally: MethodTally) -> str:
         windows = (
             f"Medians of {tally.count} windows of {tally.latest.duration:.4g} s; pictures and words are of the last"
         )
-    words = ". ".join(filter(None, (windows, _sentence(tally.latest.label), flags and f"Flagged: {flags}")))
+    words = ". ".join(filter(None, (windows, capitalised(tally.latest.label), flags and f"Flagged: {flags}")))
     medians = {name: tally.spread(name).median for name in tally.latest.values}
     return _block(plan, f"{words}.", medians, tally)
 
 
-def latest_block(plan: MethodPlan, tally: MethodTally, is_stale: bool) -> str:
-    """Show a method's latest result, for the live page."""
-    if (latest := tally.latest) is None:
-        return _block(plan, "Collecting its first window.", {}, tally)
-    doubts = f"⚠ {in_words(latest.flags)}" if latest.flags else ""
-    words = (
-        f"{'OLD: ' if is_stale else ''}{latest.duration:.3g} s up to {clock(latest.t)}",
-        _sentence(latest.label),
-        doubts,
-    )
-    return _block(plan, " · ".join(filter(None, words)), latest.values, tally, is_stale)
-
-
-def _sentence(label: str) -> str:
-    return label[:1].upper() + label[1:]
-
-
-def _block(
-    plan: MethodPlan, words: str, values: Mapping[str, float | None], tally: MethodTally, is_stale: bool = False
-) -> str:
-    plots = list(tally.picture.plots if tally.picture else ())
-    if (first := next((name for name in plan.values if tally.trend(name)), None)) and tally.count > 1:
-        t, y = zip(*tally.trend(first), strict=True)
-        plots.append(Plot(f"Trend of {plan.values[first]}", [Line("", t, y, len(t) < 40)], "time (s)", " "))
+def _block(plan: MethodPlan, words: str, values: Mapping[str, float | None], tally: MethodTally) -> str:
+    plots = method_plots(plan, tally)
     # A block is one, two or three charts wide, so that small ones share a row.
     spans = [1 + (plot.shading is not None) for plot in plots]
     columns = 3 if len(values) > _VALUES_PER_COLUMN else min(3, max(1, sum(spans)))
@@ -98,5 +76,4 @@ def _block(
     )
     tables = table(*level_table(values)) + table(*value_table(plan, values))
     parts = f"<h3>{escape(plan.title)}</h3>{paragraph(words, 'small')}{tables}{''.join(charts)}"
-    classes = "method stale" if is_stale else "method"
-    return f'<div class="{classes}" style="width:{33.3 * columns:.1f}%">{parts}</div>'
+    return f'<div class="method" style="width:{33.3 * columns:.1f}%">{parts}</div>'

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 
-from monitor.words.flags import flag_counts
-from monitor.words.numbers import figure, with_quartiles
+from monitor.words.flags import flag_counts, in_words
+from monitor.words.numbers import clock, figure, with_quartiles
 from monitor.words.table import Table
-from monitor.words.text import printable
+from monitor.words.text import capitalised, printable
+from stream_core.events import Measure
 from stream_core.processing.plan import MethodPlan
 from stream_core.results.findings import Findings
 from stream_core.results.summary import MethodDigest
@@ -28,6 +29,15 @@ def detector_table(findings: Findings) -> Table:
         for channel in findings.analysis.detectors
     ]
     return Table(("Median of", *_DETECTOR_COLUMNS.values()), rows)
+
+
+def latest_words(latest: Measure | None, is_stale: bool) -> str:
+    """Say what a method's latest result is of, what it found, and what is doubtful."""
+    if latest is None:
+        return "Collecting its first window."
+    window = f"{'OLD: ' if is_stale else ''}{latest.duration:.3g} s up to {clock(latest.t)}"
+    doubts = f"⚠ {in_words(latest.flags)}" if latest.flags else ""
+    return " · ".join(filter(None, (window, capitalised(latest.label), doubts)))
 
 
 def value_table(plan: MethodPlan, values: Mapping[str, float | None]) -> Table:

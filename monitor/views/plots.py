@@ -8,14 +8,17 @@ from stream_core.fractal.legendre import singularity_spectrum
 from stream_core.fractal.plots import h_plot, spectrum_plot
 from stream_core.pictures import LoopPicture
 from stream_core.plots import Line, Plot
+from stream_core.processing.plan import MethodPlan
 from stream_core.processing.quantity import Quantity
 from stream_core.results.findings import Findings
+from stream_core.results.summary import MethodTally
 from stream_core.variability.processor import WINDOW_BREATHS
 
 # A time in seconds and a value.
 Point = Sequence[float]
 
 _MOST_BREAKS = 1000
+_MOST_DOTS = 40
 _SERIES_UNITS = {"interval": "s", "volume": "L"}
 
 
@@ -57,15 +60,26 @@ def trend_plot(
     title: str = "",
 ) -> Plot:
     """Plot a quantity over time. `trends` has each channel's points, and a line breaks at its channel's gaps."""
-    unit, seconds = ("min", 60) if in_minutes else ("s", 1)
     gaps = [gap for gap in findings.summary.gaps if gap.lost_from == "signal"][-_MOST_BREAKS:]
+    breaks = {name: [gap.t for gap in gaps if gap.stream == findings.channels[name].stream.name] for name in trends}
+    return broken_trend_plot(quantity, trends, breaks, in_minutes, title)
+
+
+def broken_trend_plot(
+    quantity: Quantity,
+    trends: Mapping[str, Sequence[Point]],
+    breaks: Mapping[str, Sequence[float]],
+    in_minutes: bool = False,
+    title: str = "",
+) -> Plot:
+    """Plot a quantity over time. Each named trend's line is broken at the times in its `breaks`."""
+    unit, seconds = ("min", 60) if in_minutes else ("s", 1)
     lines = []
     for name, trend in trends.items():
         if not trend:
             continue
-        stream = findings.channels[name].stream.name
         points: list[tuple[float, float | None]] = [(t, value) for t, value in trend]
-        points += [(gap.t, None) for gap in gaps if gap.stream == stream]
+        points += [(t, None) for t in breaks[name]]
         points.sort(key=lambda point: point[0])
         times = [t / seconds for t, _ in points]
         lines.append(Line(name, times, [value for _, value in points], dots=len(trend) == 1))
@@ -76,6 +90,17 @@ def trend_plot(
         y_label=quantity.title if quantity.source == "window" else quantity.unit,
         least_span=quantity.least_span,
     )
+
+
+def method_plots(plan: MethodPlan, tally: MethodTally) -> list[Plot]:
+    """Give a further method's latest pictures, and the trend of its first value."""
+    plots = list(tally.picture.plots if tally.picture else ())
+    first = next((name for name in plan.values if tally.trend(name)), None)
+    if first and tally.count > 1:
+        times, values = zip(*tally.trend(first), strict=True)
+        line = Line("", times, values, dots=len(times) < _MOST_DOTS)
+        plots.append(Plot(f"Trend of {plan.values[first]}", [line], x_label="time (s)", y_label=" "))
+    return plots
 
 
 def variability_plots(findings: Findings) -> list[Plot]:

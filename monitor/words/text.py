@@ -13,3 +13,8 @@ def printable(name: object) -> str:
 def _is_harmless(letter: str) -> bool:
     # Python calls no-break spaces, joiners and the soft hyphen unprintable, but ordinary names hold them.
     return letter.isprintable() or unicodedata.category(letter) == "Zs" or letter in "\u00ad\u200c\u200d"
+
+
+def capitalised(words: str) -> str:
+    """Begin with a capital. Unlike `str.capitalize`, this leaves the other letters as they are."""
+    return words[:1].upper() + words[1:]

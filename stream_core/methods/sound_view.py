@@ -17,8 +17,11 @@ _FLOW_LAGS_S = (0.0, 0.1, 0.5)
 
 @dataclass(frozen=True, slots=True)
 class Look:
+    """What was heard, in `words`, the `plots` behind that, and the phase portrait with its lag."""
+
     words: str
     plots: list[Plot]
+    portraits: list[Plot]
 
 
 class SoundView:
@@ -59,6 +62,6 @@ class SoundView:
             findings = sounds.findings_result(window)
             spectrum = sounds.spectrum_result(window)
             (phase_space,) = (method.compute(window) for method in portrait.METHODS)
-            return Look(findings.label, [*findings.draw(), *spectrum.draw(), *phase_space.draw()[:2]])
+            return Look(findings.label, [*findings.draw(), *spectrum.draw()], list(phase_space.draw()[:2]))
 
         return look

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from stream_core.fractal.batch import mfdfa
+from stream_core.fractal.plots import log_log_plot
 from stream_core.numeric.arrays import Floats
-from stream_core.plots import Line, Plot
+from stream_core.plots import Plot
 from stream_core.processing.plan import ScalingPlan
 
 
@@ -22,14 +23,11 @@ def mean_log_log(windows: Iterable[Floats], plan: ScalingPlan, rate: float, inte
     if not results:
         return None
     scales = np.array(plan.scales)
-    lines = []
-    for style, place in enumerate(shown):
+    fits = {}
+    for place in shown:
         with np.errstate(divide="ignore"):
             logs = np.mean([np.log(each.fluctuation[:, place]) for each in results], axis=0)
         slope, intercept = np.mean([(each.h[place], each.intercept[place]) for each in results], axis=0)
-        x = (scales / rate).tolist()
-        name = f"q = {plan.q[place]:g}".replace("-", "−")
-        lines.append(Line(name, x, np.exp(logs).tolist(), dots=True, joined=False, style=style))
-        lines.append(Line("", x, np.exp(intercept + slope * np.log(scales)).tolist(), style=style))
+        fits[plan.q[place]] = (np.exp(logs), np.exp(intercept + slope * np.log(scales)))
     title = "Log-log plot" if len(results) == 1 else f"Log-log plot, mean of {len(results)} windows"
-    return Plot(title, lines, "scale (s)", "F", log_x=True, log_y=True)
+    return log_log_plot((scales / rate).tolist(), fits, title)

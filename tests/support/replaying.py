@@ -19,6 +19,7 @@ from drivers.visit import Visit
 from monitor.dashboard import job as dashboard
 from monitor.dashboard.cursor import PageCursor
 from monitor.dashboard.panels import PANELS
+from monitor.dashboard.panels.alarms import AlarmPanel
 from monitor.dashboard.state import DashboardState
 from stream_core import Engine
 from stream_core.events import Alarm, Event
@@ -86,9 +87,12 @@ class Replay:
         self._for_player.append(Command(verb, number))
 
     def page(self, channel=None):
-        """What a page that has just been opened is told."""
+        """What a page that has just been opened is told, and the alarms in its list."""
         cursor = PageCursor(channel or self.state.info.first_choice)
-        return self.state.collect(lambda panel: panel.results(cursor, 0.0))
+        page = self.state.collect(lambda panel: panel.results(cursor, 0.0))
+        words = page["without_alarm"].text
+        listed = list(self.state.panel(AlarmPanel)._alarms.items)
+        return page | {"seek_words": words if "not known here" in words else None, "alarms": listed}
 
     def send(self, *messages):
         self._queue.extend(wire.decode(wire.encode(message)) for message in messages)

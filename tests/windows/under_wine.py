@@ -92,8 +92,8 @@ def test_demo_draws_its_page_and_stops_on_ctrl_c():
         page.on("pageerror", lambda error: problems.append(error))
         page.goto(run.url)
         expect(page.locator("#origin")).to_have_text("SIMULATED")
-        expect(page.locator("#tile-width .value")).to_have_text(re.compile(r"^\d\.\d\d"))
-        expect(page.locator("body")).to_have_css("background-color", "rgb(4, 7, 11)")
+        expect(page.locator("#tiles .tile-width .value")).to_have_text(re.compile(r"^\d\.\d\d"))
+        expect(page.locator("#monitor")).to_have_css("background-color", "rgb(238, 241, 244)")
         page.screenshot(path=FOLDER / "dashboard.png")
         assert problems == []
         stop_with_ctrl_c(run)

@@ -7,25 +7,22 @@ export function make(tag, properties, ...children) {
   return element;
 }
 
-export function write(target, text, warn) {
+// An empty `value` removes the attribute. One that is unchanged is left alone, since setting it restyles the element.
+export function setAttribute(element, name, value) {
+  if (!value) element.removeAttribute(name);
+  else if (element.getAttribute(name) !== value) element.setAttribute(name, value);
+}
+
+export function write(target, text, warn, hint = text) {
   const element = typeof target === "string" ? find(target) : target;
   if (!element) return;
   if (element.textContent !== text) {
     // A new text node would cost more to lay out than a changed one.
     if (text && element.childNodes.length === 1 && element.firstChild instanceof Text) element.firstChild.data = text;
     else element.textContent = text;
-    element.title = text;
   }
+  setAttribute(element, "title", hint);
   if (warn !== undefined) element.classList.toggle("warn", warn);
-}
-
-export function number(value, digits) {
-  return value === null || value === undefined
-    ? "–"
-    : value
-        .toFixed(digits)
-        .replace(/^-(?=0\.?0*$)/, "")
-        .replace("-", "−");
 }
 
 export function clock(seconds) {

@@ -4,8 +4,9 @@ export class Link {
   static RETRY_MS = 700;
   static POLL_MS = 150;
 
-  constructor(channel, handle, lost) {
-    Object.assign(this, { channel, handle, lost });
+  // `wanted` has the `channel`, and whether the page `listens`.
+  constructor(wanted, handle, lost) {
+    Object.assign(this, { wanted, handle, lost });
     this.closed = new Promise((resolve) => (this.release = resolve));
     this.open(document.hidden ? ["hidden"] : ["a", "b", "c"]);
   }
@@ -13,7 +14,7 @@ export class Link {
   async open([place, ...others]) {
     // Locks need a secure origin. Without them, each tab takes its chance.
     if (!navigator.locks) return this.stream();
-    if (!place) return this.poll({ channel: this.channel });
+    if (!place) return this.poll(this.wanted);
     const held = await navigator.locks.request(`stream ${place}`, { ifAvailable: true }, async (lock) => {
       if (!lock) return false;
       this.stream();
@@ -25,7 +26,7 @@ export class Link {
 
   stream() {
     if (this.isClosed) return;
-    this.source = new EventSource(`/_updates?channel=${encodeURIComponent(this.channel)}`);
+    this.source = new EventSource(`/_updates?${new URLSearchParams(this.wanted)}`);
     for (const name of ["setup", "waves", "results"])
       this.source.addEventListener(name, (event) => this.handle(name, JSON.parse(event.data)));
     this.source.onerror = () => {

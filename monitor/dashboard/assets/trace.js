@@ -1,7 +1,7 @@
 // Waveforms on a canvas: the lowest and highest value of each column, joined up.
 const rgb = (red, green, blue) => new Uint32Array(Uint8Array.of(red, green, blue, 255).buffer)[0];
-const GAP = rgb(74, 63, 20);
-const MARKER = rgb(233, 239, 245);
+const GAP = rgb(255, 232, 163);
+const MARKER = rgb(23, 33, 43);
 
 const colourOf = (css) => rgb(...css.match(/\d+/g));
 
@@ -17,6 +17,7 @@ export class Sheet {
   // Call it when sizes or colours may have changed. A sheet that is out of sight gets no image.
   fit() {
     const { canvas, traces } = this;
+    this.pixelRatio = devicePixelRatio;
     const parent = canvas.parentElement,
       origin = parent.getBoundingClientRect();
     const boxes = traces.map(({ lane }) => lane.getBoundingClientRect());

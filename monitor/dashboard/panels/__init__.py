@@ -1,20 +1,22 @@
-"""The parts of the page. Each is a module here, a script of the same name in assets/panels/, and a name below."""
+"""The parts of the page. Each is a `Panel` in a module here, and has its place in `layout.py` or `tabs.py`."""
 
 from pkgutil import resolve_name
 
-# In the order in which they stand within their areas.
 _NAMES = (
     "status:StatusPanel",
-    "visit:VisitPanel",
+    "subject:SubjectPanel",
+    "recording:RecordingPanel",
+    "replay:ReplayPanel",
     "alarms:AlarmPanel",
-    "controls:ControlPanel",
-    "tiles:TilePanel",
     "waveforms:WaveformPanel",
+    "tiles:TilePanel",
     "spectra:SpectrumPanel",
     "loops:LoopPanel",
-    "variability:VariabilityPanel",
+    "sound:SoundPanel",
     "details:DetailPanel",
-    "lung_test:LungTestPanel",
+    "trends:TrendPanel",
+    "oscillometry:OscillometryPanel",
     "spirometry:SpirometryPanel",
+    "visits:VisitsPanel",
 )
 PANELS = tuple(resolve_name(f"{__name__}.{name}") for name in _NAMES)

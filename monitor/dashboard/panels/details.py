@@ -1,57 +1,92 @@
-"""The details of one channel, as markup: its sound, and its further measures."""
+"""The further measures of the chosen channel, and the memory in the latest breaths."""
 
-from collections.abc import Iterator
-
-import flask
 from dash import html
+from dash.development.base_component import Component
 
 from acquire.bus.wire import Message
-from monitor.dashboard.state import Layout, Panel
-from monitor.drawing.markup import paragraph
-from monitor.drawing.svg_chart import chart
-from monitor.report.methods import latest_block
-from stream_core.methods.sound_view import Look, SoundView
-from stream_core.signals import Frame
+from monitor.dashboard.components import card, paragraphs, region, still_chart, table
+from monitor.dashboard.panel import Choices, Panel
+from monitor.views.method_tables import latest_words, level_table, value_table
+from monitor.views.plots import method_plots
+from monitor.words import variability
+from stream_core.events import Breath, Variability
+from stream_core.processing.plan import MethodPlan
+from stream_core.variability.estimate import FEWEST_BREATHS
 
 _MEASURE_STALE_S = 12.0
-_WIDE = (690, 190)
-_NARROW = (228, 170)
+_VARIABILITY_STALE_S = 60.0
 _HOW = "Start with --measure NAME, such as --measure entropy,lyapunov, to see further measures of this channel here."
+_MEMORY = "DFA is 0.5 for breaths in random order, and nears 1 with memory."
 
 
 class DetailPanel(Panel):
-    follows = (Frame,)
+    """The further measures are kept by the state's summary."""
 
-    def layout(self) -> Layout:
-        return {"right": html.Section(id="details", className="panel", tabIndex=0)}
+    follows = (Breath, Variability)
 
     def reset(self) -> None:
-        self._sounds = SoundView(self.info.streams, self.info.analysis)
+        self._breathed_at: float | None = None
+        self._variability: Variability | None = None
 
     def take(self, message: Message, now: float) -> None:
-        if isinstance(message, Frame):
-            self._sounds.push(message)
+        if isinstance(message, Breath):
+            self._breathed_at = message.t + message.duration
+        elif isinstance(message, Variability):
+            self._variability = message
 
-    def add_routes(self, server: flask.Flask) -> None:
-        @server.get("/_details")
-        def details() -> flask.Response:
-            channel = flask.request.args.get("channel", "")
-            with self.state.lock:
-                analyse_sound = self._sounds.prepare(channel)
-                measures = "".join(self._measures(channel))
-            # The sound's analysis is slow, so it runs without the lock.
-            markup = (_sound(analyse_sound()) if analyse_sound else "") + (measures or paragraph(_HOW, "small"))
-            return flask.Response(markup, mimetype="text/html", headers={"Cache-Control": "no-store"})
+    def measures(self) -> Component:
+        """Make the region of the further measures."""
+        return region(self.state, "measures", self._measures, self._measures_version, period_s=2)
 
-    def _measures(self, channel: str) -> Iterator[str]:
-        for stream in (stream for stream in self.info.streams if channel in (c.name for c in stream.channels)):
-            for plan in self.info.analysis.methods.get(channel, ()):
-                tally = self.state.summary.methods[channel, plan.name]
-                age = self.state.t - tally.latest.t if tally.latest else 0
-                yield latest_block(plan, tally, age > plan.hop / stream.rate + _MEASURE_STALE_S)
+    def memory(self) -> list[Component]:
+        """Make the card of breath-to-breath variability, if the rig has breaths."""
+        if self.info.analysis.breath_channel is None:
+            return []
+        drawn = region(self.state, "variability", self._memory, self._memory_version, period_s=1)
+        return [card("Breath-to-breath DFA", drawn, html.P(_MEMORY, className="note"), className="card wide")]
 
+    def _plans(self, channel: str) -> tuple[MethodPlan, ...]:
+        return self.info.analysis.methods.get(channel, ())
 
-def _sound(look: Look) -> str:
-    charts = "".join(chart(each, _WIDE if each.shading else _NARROW) for each in look.plots)
-    words = paragraph(f"Last 6 s: {look.words or 'no usable sound'}", "verdict")
-    return f'<div class="method sound">{words}{charts}</div>'
+    def _is_stale(self, channel: str, plan: MethodPlan) -> bool:
+        latest = self.state.summary.methods[channel, plan.name].latest
+        due_s = plan.hop / self.state.stream_of[channel].rate + _MEASURE_STALE_S
+        return latest is not None and self.state.t - latest.t > due_s
+
+    def _measures_version(self, channel: str) -> object:
+        tallies = ((plan, self.state.summary.methods[channel, plan.name]) for plan in self._plans(channel))
+        return [
+            (tally.count, tally.picture and tally.picture.t, self._is_stale(channel, plan)) for plan, tally in tallies
+        ]
+
+    def _measures(self, choices: Choices) -> list[Component]:
+        blocks: list[Component] = []
+        for plan in self._plans(choices.channel):
+            tally = self.state.summary.methods[choices.channel, plan.name]
+            is_stale = self._is_stale(choices.channel, plan)
+            values = tally.latest.values if tally.latest else {}
+            charts = [still_chart(plot, f"{plan.name}-{place}") for place, plot in enumerate(method_plots(plan, tally))]
+            parts = [
+                html.P(latest_words(tally.latest, is_stale)),
+                table(level_table(values)),
+                table(value_table(plan, values)),
+                html.Div(charts, className="charts"),
+            ]
+            blocks.append(card(plan.title, *parts, className="card method stale" if is_stale else "card method"))
+        return blocks or [card("Further measures", html.P(_HOW))]
+
+    @property
+    def _is_memory_stale(self) -> bool:
+        return self._breathed_at is not None and self.state.t - self._breathed_at > _VARIABILITY_STALE_S
+
+    def _memory_version(self, channel: str) -> object:
+        return self._variability and self._variability.t, self._is_memory_stale
+
+    def _memory(self, choices: Choices) -> Component:
+        latest = self._variability
+        values = latest.values if latest else {"breaths": 0, "breaths_needed": FEWEST_BREATHS}
+        parts = [
+            *paragraphs([variability.status(values, latest.flags if latest else ())]),
+            None if values["breaths_needed"] else table(variability.table(values)),
+        ]
+        return html.Div(parts, className="stale" if self._is_memory_stale else "")

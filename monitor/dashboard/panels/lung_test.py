@@ -1,80 +1,129 @@
-"""The view for a forced-oscillation test."""
+"""What the panels of all guided tests share: the start button, the prompt, the list of trials and the results."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, Generic
 
 from dash import html
+from dash.development.base_component import Component
 
-from acquire.bus.wire import Message
-from monitor.dashboard.cursor import PageCursor
-from monitor.dashboard.layout import plot
-from monitor.dashboard.panels.waveforms import breathing_trace
-from monitor.dashboard.state import DashboardState, Fields, Layout, Panel
-from monitor.lung_tests.oscillometry import VIEW
-from monitor.lung_tests.units import in_unit, per_kpa
-from stream_core.events import Action, Breath, Impedance
-from stream_core.lung_tests.oscillometry.guided import INDICES, SETTLING_S
-from stream_core.lung_tests.procedure import is_start_of
-
-_IMPEDANCE_STALE_S = 3.0
-_RESULT_DUE_S = 3.0
-_CHARTS = {
-    "resistance": ("Resistance", "How hard it is to move air, at each frequency."),
-    "reactance": ("Reactance", "More negative means stiffer or more closed lungs."),
-    "trial-pv": ("Mean PV loop", "Of the latest or the chosen trial."),
-    "trial-ppp": ("Mean pseudophase plot", "Pressure against itself a moment later."),
-}
+from acquire.bus.messages import Command
+from monitor.dashboard.components import live, live_button, paragraphs, region, scrolling, table
+from monitor.dashboard.panel import Choices, Panel, Text, Texts
+from monitor.lung_tests.prompts import Prompt
+from monitor.lung_tests.view import Context, View
+from stream_core.errors import InputError
+from stream_core.lung_tests.procedure import ProcedureResult, ResultT, TrialT, is_start_of
 
 
-class LungTestPanel(Panel):
-    """Follows the trial that is under way. The finished ones are in `state.procedure`."""
+class LungTestPanel(Panel, Generic[TrialT, ResultT]):
+    """One test's part of the Test tab. A subclass gives its prompt, its rows and its charts."""
 
-    follows = (Impedance, Breath, Action)
-
-    def __init__(self, state: DashboardState) -> None:
-        super().__init__(state)
-        self._procedure = state.procedure
-        self._trial_s = state.session.settings.impedance.trial_s
+    view: View[TrialT, ResultT]
+    title: ClassVar[str]
+    trial_word: ClassVar[str]
+    """What one of its trials is called."""
 
     def reset(self) -> None:
-        self._impedance: Impedance | None = None
-        self._breaths = 0
+        self._outcome: tuple[int, ProcedureResult[TrialT, ResultT]] | None = None
 
-    def layout(self) -> Layout:
-        if not VIEW.test.needs(self.info.analysis):
-            return {}
-        steps = [html.Button("Start trial", id="start-trial")] if self.info.controls.record else []
-        panel = [
-            html.Div(steps, id="test-steps"),
-            html.Div(id="countdown", role="status"),
-            breathing_trace(self.info),
-            html.Div(id="live-impedance"),
-            html.Div(html.Table(id="trials"), id="trial-list"),
-            html.Div(id="test-verdicts"),
-            html.Table(id="test-means"),
+    def prompt(self) -> Prompt:
+        """Say what to do now."""
+        raise NotImplementedError
+
+    def trial_rows(self) -> tuple[Sequence[str], Sequence[Sequence[Any]]]:
+        """Give the headings of the list of trials, and a row for each trial."""
+        raise NotImplementedError
+
+    def charts(self) -> list[Component]:
+        """Make the test's charts."""
+        raise NotImplementedError
+
+    def notes(self) -> list[str]:
+        """Give the sentences under the results."""
+        return []
+
+    @property
+    def name(self) -> str:
+        """The name of the test, with which the ids of its components begin."""
+        return self.view.test.name
+
+    @property
+    def is_possible(self) -> bool:
+        """Whether the rig has the channels for this test."""
+        return self.view.test.needs(self.info.analysis)
+
+    @property
+    def is_running(self) -> bool:
+        """Whether a trial of this test is under way."""
+        running = self.state.procedure.running
+        return running is not None and is_start_of(self.view.test, running)
+
+    @property
+    def outcome(self) -> ProcedureResult[TrialT, ResultT]:
+        """The test so far. It is worked out again only when it may have changed."""
+        procedure = self.state.procedure
+        if self._outcome is None or self._outcome[0] != procedure.changes:
+            self._outcome = (procedure.changes, procedure.outcome(self.view.test))
+        return self._outcome[1]
+
+    def changes(self, channel: str) -> object:
+        """Give the version of a region that shows only the outcome."""
+        return self.state.procedure.changes
+
+    def page(self) -> Component:
+        """Make the test's controls and tables, beside its charts."""
+        name = self.name
+        start = [live_button(f"start-{name}", size="md", variant="filled")] if self.info.controls.record else []
+        words = [
+            live(f"prompt:{name}", id=f"{name}-prompt", className="prompt"),
+            live(f"advice:{name}", id=f"{name}-advice", className="advice"),
         ]
-        charts = html.Section([plot(key, *words) for key, words in _CHARTS.items()], id="test-charts")
-        return {"views": html.Div([html.Section(panel, id="test-panel", className="panel"), charts], id="test")}
+        tables = [
+            region(self.state, f"{name}-trials", self._trials, self.changes, **scrolling(f"Each {self.trial_word}")),
+            region(self.state, f"{name}-results", self._results, self.changes, **scrolling("Results")),
+        ]
+        top = html.Div([*start, html.Div(words, className="words")], className="row prompt-row")
+        return html.Div(
+            [html.Div([top, *tables], className="card test-tables"), html.Div(self.charts(), className="test-charts")],
+            className="test",
+        )
 
-    def take(self, message: Message, now: float) -> None:
-        running = self._procedure.running
-        if isinstance(message, Impedance):
-            self._impedance = message
-        elif isinstance(message, Breath):
-            self._breaths += running is not None and message.t >= running.t + SETTLING_S
-        elif isinstance(message, Action) and message.action == "start_trial":
-            self._breaths = 0
+    def _trials(self, choices: Choices) -> Component | None:
+        headings, rows = self.trial_rows()
+        return table((headings, rows[::-1]), className="trials")
 
-    def setup(self) -> Fields:
-        unit = self.state.session.settings.impedance.unit
-        shown = (in_unit(index, unit) for index in INDICES)
-        labels = {index.name: (index.title, index.digits, factor) for index, factor in shown}
-        return {"index_labels": labels, "pressure_unit": {"name": unit, "per_kpa": per_kpa(unit)}}
+    def _results(self, choices: Choices) -> list[Component | None]:
+        outcome = self.outcome
+        verdicts = paragraphs(self.view.verdicts(outcome), "verdict")
+        if not outcome.stages:
+            return [*verdicts]
+        context = Context(self.state.procedure.person, self.state.session.settings.impedance.unit)
+        results = self.view.results(outcome, context)
+        headings, rows = results.styled()
+        cells = [[html.Span(text, className=classes) for text, classes in row] for row in rows]
+        notes = paragraphs([*self.notes(), *results.sources()[:1]], "note")
+        return [*verdicts, table((headings, cells), className="results"), *notes]
 
-    def results(self, cursor: PageCursor, now: float) -> Fields:
-        t = self.state.analysed_t
-        trial = None
-        running = self._procedure.running
-        if running and is_start_of(VIEW.test, running) and t < running.t + SETTLING_S + self._trial_s + _RESULT_DUE_S:
-            settling_s = running.t + SETTLING_S - t
-            trial = {"settling_s": settling_s, "left_s": max(0, settling_s + self._trial_s), "breaths": self._breaths}
-        fresh = self._impedance is not None and abs(t - self._impedance.t) < _IMPEDANCE_STALE_S
-        test: Fields = {"trial": trial, "stage": self._procedure.stage, "impedance": self._impedance if fresh else None}
-        return {"test": test | self.state.test_news(VIEW, cursor)}
+    def check(self, command: Command) -> None:
+        if command.verb == "start_trial" and self.is_running:
+            raise InputError(f"A {self.trial_word} is under way. Let it end, or cancel it first.")
+
+    def texts(self, channel: str, now: float) -> Texts:
+        if not self.is_possible:
+            return {}
+        word = self.trial_word
+        target = f"{self.name}:{self.state.procedure.stage}"
+        start = Text(f"Start {word}", command=Command("start_trial", text=target))
+        prompt = self.prompt()
+        if self.is_running:
+            start = Text(f"Cancel {word}", "on", command=Command("cancel_trial", text=target))
+        elif self.state.procedure.running is not None:
+            start = Text(start.text, "off")
+            prompt = Prompt("The other test is under way", "Let it end, or cancel it there.")
+        elif not self.info.controls.record:
+            prompt = Prompt(f"{word.capitalize()}s appear as the replay reaches them")
+        return {
+            f"start-{self.name}": start,
+            f"prompt:{self.name}": Text(prompt.headline, "warn" if prompt.is_warning else ""),
+            f"advice:{self.name}": Text(prompt.advice),
+        }

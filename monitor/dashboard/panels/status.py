@@ -1,46 +1,81 @@
-"""The header and the footer: what is being monitored, whether its values are current, and the sources."""
+"""What is being monitored, whether its values are current, and how the sources are doing."""
 
 from dash import html
-from msgspec.structs import replace
+from dash.development.base_component import Component
 
-from acquire.bus.messages import ENGINE, NO_TRIAL_YET, Command
+from acquire.bus.messages import SourceStatus
+from monitor.dashboard.components import live
 from monitor.dashboard.cursor import PageCursor
-from monitor.dashboard.state import Fields, Layout, Panel
+from monitor.dashboard.panel import Fields, Panel, Text, Texts
+from monitor.words.numbers import clock
 from monitor.words.text import DISCLAIMER
-from stream_core.errors import InputError
+
+# What the header says in each phase of `DashboardState.phase`. The page's script knows when it is "disconnected".
+_BANNERS = {
+    "running": Text("", "hidden"),
+    "starting": Text("Starting", "calm"),
+    "compiling": Text("First run: compiling. Measures will catch up", "calm"),
+    "catching_up": Text("Catching up. Values are old", "calm"),
+    "connecting": Text("Waiting for the devices", "calm"),
+    "paused": Text("Paused", "calm"),
+    "ended": Text("Ended. These are the last values", "calm"),
+    "no_data": Text("NO DATA. Values are old", "warn"),
+    "no_analysis": Text("ANALYSIS STOPPED. Values are old", "warn"),
+    "disconnected": Text("CONNECTION LOST. Values are old", "warn"),
+}
 
 
 class StatusPanel(Panel):
-    def layout(self) -> Layout:
-        header = [
-            html.H1("Fractalung"),
-            html.Span(self.info.origin.upper(), id="origin", className=self.info.origin),
-            html.Span(self.info.title, id="title"),
-            html.Span(id="oscillation"),
-            html.Span(id="banner", role="status"),
-            html.Span(id="clock"),
-        ]
-        footer = [html.Span(id="sources"), html.Span(id="counters"), html.Span(DISCLAIMER)]
-        return {"top": html.Header(header), "bottom": html.Footer(footer)}
+    """The badge, banner and clock of the header, and the footer."""
 
-    def check(self, command: Command) -> None:
-        if command.verb == "learn_baseline" and self.state.seeks.progress is not None:
-            raise InputError("The baseline here is not known yet. Try again once the alarms are.")
-        if command.verb == "start_trial" and ENGINE in self.state.status.compiling:
-            raise InputError(NO_TRIAL_YET)
+    def badge(self) -> Component:
+        """Make the badge that says whether the signals are live, replayed or simulated."""
+        return html.Span(self.info.origin.upper(), id="origin", className=self.info.origin)
+
+    def clock(self) -> Component:
+        """Make the clock, and beside it the banner that says when values are not live."""
+        return html.Div([html.Span(id="banner", role="status"), live("clock", id="clock")], className="row")
+
+    def footer(self, *notes: Component) -> Component:
+        """Make the footer, whose first line ends with the `notes`."""
+        first = [live("oscillation", id="oscillation"), html.Span(self.info.title, id="title"), *notes]
+        second = [
+            live("sources", id="sources"),
+            live("counters", id="counters"),
+            html.Span(DISCLAIMER, id="disclaimer"),
+        ]
+        return html.Footer([html.Div(first, className="row"), html.Div(second, className="row")])
+
+    def setup(self) -> Fields:
+        return {"banners": _BANNERS}
 
     def results(self, cursor: PageCursor, now: float) -> Fields:
-        state = self.state
-        counters = {"malformed": state.malformed, "gap_count": state.gaps.count}
-        # For a moment after a change of subject, the supervisor still names the last one's file.
-        status = replace(state.status, recording=state.recording or (state.status.recording and "a new file"))
-        if (alarms := state.seeks.standing_alarms) is not None:
-            status = replace(status, alarms=alarms)
-        fields = {"state": state.phase(now), "t": state.t, "status": status, "seek_words": self._seek_words()}
-        return fields | counters
+        return {"state": self.state.phase(now), "t": self.state.t}
 
-    def _seek_words(self) -> str | None:
-        progress = self.state.seeks.progress
-        if progress is None:
-            return None
-        return f"Alarms are not known here yet. Analysing the recording up to here: {int(100 * progress)}%"
+    def texts(self, channel: str, now: float) -> Texts:
+        state = self.state
+        sources = state.status.sources
+        pressure = state.status.oscillation_kpa
+        counts = f"Gaps: {state.gaps.count} · Malformed frames: {state.malformed}"
+        return {
+            "clock": Text(self._clock_words()),
+            "oscillation": Text("", "hidden") if pressure is None else Text(f"OSCILLATING {pressure:.2f} kPa", "on"),
+            "sources": Text(" · ".join(map(_source_words, sources)), "warn" if any(map(_has_trouble, sources)) else ""),
+            "counters": Text(counts, "warn" if state.gaps.count or state.malformed else ""),
+        }
+
+    def _clock_words(self) -> str:
+        speed = self.state.transport.speed
+        pace = "" if speed == 1 else "full speed · " if speed is None else f"{speed:g}× · "
+        length = f" / {clock(self.info.span[1])}" if self.info.span else ""
+        return f"{pace}{clock(self.state.t)}{length}"
+
+
+def _has_trouble(source: SourceStatus) -> bool:
+    return source.state == "lost" or source.wrong_rate
+
+
+def _source_words(source: SourceStatus) -> str:
+    sign = "⚠" if _has_trouble(source) else "✓" if source.state == "running" else "…"
+    rate = f"{source.rate:g} Hz stated" if source.measured_rate is None else f"{source.measured_rate:.1f} Hz"
+    return f"{sign} {source.name}: {source.state}, {rate}, {source.lost} samples lost"

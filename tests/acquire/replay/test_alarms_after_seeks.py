@@ -11,6 +11,8 @@ from acquire.replay import player
 from drivers import open_recording
 from drivers.pacing import Pacer
 from monitor.dashboard import state as dashboard_state
+from monitor.dashboard.panels.details import DetailPanel
+from monitor.dashboard.panels.spectra import SpectrumPanel
 from stream_core import Settings
 from stream_core.events import Action, Alarm, Marker
 from tests.support.needs import real_files
@@ -162,7 +164,7 @@ def test_a_paused_seek_shows_the_alarm_and_what_came_before_it(night, tmp_path):
         yield from settle(replay)
         page = replay.page()
         assert [(gap.t, gap.duration) for gap in page["gaps"]] == [(240, 60)]
-        assert page["variability"]["values"]["breaths"] > 30
+        assert replay.state.panel(DetailPanel)._variability.values["breaths"] > 30
         assert ("apnoea", "cleared") in [(alarm.code, alarm.state) for alarm in page["alarms"]]
 
     replay.run(operator())
@@ -176,7 +178,7 @@ def test_on_pause_the_spectra_are_of_the_same_moment_as_the_numbers(night):
             yield
         replay.command("pause")
         deadline = time.monotonic() + 10
-        while [each.t for each in replay.page()["spectra"]] != [replay.page()["channels"][0]["t"]]:
+        while [each.t for each in replay.state.panel(SpectrumPanel).pictures.values()] != [replay.page()["metric"].t]:
             assert time.monotonic() < deadline
             yield
 

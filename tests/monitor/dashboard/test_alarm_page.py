@@ -15,6 +15,7 @@ import pytest
 import zmq
 from playwright.sync_api import expect
 
+from tests.support.browser import curves, expect_accessible, expect_good_layout, open_tab, tile
 from tests.support.command import COMMAND, Running, fractalung, read_events, wait_for
 from tests.support.devices import SerialBoard
 from tests.support.needs import ROOT, program
@@ -63,22 +64,23 @@ def test_one_alarm_from_samples_to_webhook_acknowledgement_and_replay(page, tmp_
             banner = page.locator("#alarm")
             expect(page.locator("#baseline")).to_contain_text("Learning baseline")
             expect(page.locator("#baseline")).to_have_text("Watching 1 of 1")
-            page.wait_for_function("document.querySelector('#plot-f .chart').curves?.[0].name === 'baseline'")
-            page.get_by_text("Alarm list").click()
+            assert curves(page, "plot-f", 2)[0]["opacity"] < 1
+            open_tab(page, "Alarms")
             board.encode = shifted
             expect(banner).to_have_text(re.compile(r"!! <i>chest</i>: .* → .* for \d+ s"))
-            expect(banner).to_have_class("medium raised")
-            for flashing in ("rgb(13, 20, 28)", "rgb(255, 210, 63)"):
+            expect(banner).to_have_class("priority medium raised")
+            for flashing in ("rgb(255, 243, 201)", "rgb(255, 210, 63)"):
                 page.wait_for_function(f"getComputedStyle(alarm).backgroundColor === '{flashing}'")
             page.wait_for_function("window.tones >= 3")
-            expect(page.locator("#tile-hurst .marks")).to_have_attribute("d", re.compile(r"^M[^M]+$"))
+            expect_good_layout(page)
+            expect_accessible(page)
             page.locator("#pause-audio").click()
             expect(page.locator("#pause-audio")).to_contain_text("Sound paused 1:")
             page.locator("#acknowledge").click()
-            expect(banner).to_have_class("medium acknowledged")
+            expect(banner).to_have_class("priority medium acknowledged")
             page.locator("#learn").click()
             expect(banner).to_have_text("No alarms")
-            expect(page.locator("#alarm-list .medium").first).to_contain_text("cleared")
+            expect(page.locator("#alarm-list tr", has_text="medium").first).to_contain_text("cleared")
             wait_for(lambda: len(web.requests) == 3, "the webhook")
             run.process.terminate()
             assert run.finish() == 0
@@ -128,7 +130,7 @@ def test_an_apnoea_stays_in_sight_through_a_stopped_terminal_a_lesser_alarm_and_
             shown = read_until(keyboard, "Ctrl-C stops")
             os.write(keyboard, CTRL_S)
             page.goto(re.search(r"Dashboard: (\S+)", shown)[1])
-            expect(page.locator("#tile-rate_per_min .value")).to_have_text("30")
+            expect(tile(page, "rate_per_min")).to_have_text("30")
             expect(banner).to_have_text("No alarms")
 
             process.send_signal(signal.SIGSTOP)
@@ -139,16 +141,21 @@ def test_an_apnoea_stays_in_sight_through_a_stopped_terminal_a_lesser_alarm_and_
 
             board.encode = flow(0)
             expect(banner).to_contain_text("apnoea")
-            expect(page.locator("#tile-rate_per_min .note")).to_have_text("⚠ no recent breath")
-            page.locator("#acknowledge").click()
-            expect(banner).to_have_class("high acknowledged")
+            expect(tile(page, "rate_per_min", "note")).to_have_text("flow · ⚠ no recent breath")
             with zmq.Context() as context, context.socket(zmq.PUSH) as sender:
                 sender.connect(re.search(r"inlet (\S+)\)", shown)[1])
                 sender.send_multipart([b"fl1/frame/serial/", b"not a header", b""])
+            expect(banner).to_contain_text("(+1)")
+            # The second click comes when the button already stands for the second alarm.
+            page.locator("#acknowledge").dblclick(delay=400)
+            expect(banner).to_have_class("priority high acknowledged")
             expect(beside).to_contain_text("malformed")
-            expect(banner).to_have_class("high acknowledged")
+            expect_good_layout(page)
+            open_tab(page, "Alarms")
+            acknowledged = page.locator("#alarm-list tr", has_text="acknowledged")
+            expect(acknowledged).to_have_count(1)
             page.locator("#acknowledge").click()
-            expect(page.locator("#alarm-list .acknowledged", has_text="malformed")).to_have_count(1)
+            expect(acknowledged.filter(has_text="malformed")).to_have_count(1)
             os.write(keyboard, CTRL_Q)
             read_until(keyboard, "Alarm at")
 
@@ -195,7 +202,6 @@ def test_foreign_origins_and_hosts_are_refused_and_all_streams_leave_room_for_re
         with urllib.request.urlopen(run.url) as index:
             files = re.findall(r'(?:src|href)="(/[^"]+\.(js|css)\b[^"]*)"', index.read().decode())
         assert {path.split("/")[1] for path, _ in files} == {"assets", "_dash-component-suites"}
-        assert [path for path, _ in files if "/dcc/" in path] == []
         assert {(suffix, status(run.url, path)[1].get_content_type()) for path, suffix in files} == {
             ("js", "text/javascript"),
             ("css", "text/css"),

@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from drivers import open_recording
-from tests.support.browser import type_into
+from tests.support.browser import go_to, open_tab, press, tile, type_into
 from tests.support.command import Running, has_ended, wait_for
 from tests.support.recordings import VERSION_1
 
@@ -27,20 +27,25 @@ def test_pause_speed_and_seek_in_a_browser_that_blocks_sound(page):
         clock, banner = page.locator("#clock"), page.locator("#banner")
         expect(page.locator("#marks .marker")).to_have_attribute("title", re.compile("bronchodilator given"))
         expect(page.locator("#marks .alarm").first).to_have_attribute("title", re.compile("serial"))
-        page.get_by_role("button", name="Pause", exact=True).click()
+        page.get_by_role("button", name="Pause", exact=True).dblclick(delay=150)
         expect(banner).to_have_text("Paused")
-        page.locator("#seek").fill("20")
+        for mistake, notice in (("0:2o", "is not a time"), ("1:00", "runs from 0:00 to 0:24")):
+            go_to(page, mistake)
+            expect(page.get_by_text(notice)).to_be_visible()
+        go_to(page, "0:20")
         expect(clock).to_have_text("0:20 / 0:24")
-        expect(page.locator("#tile-hurst .value")).to_have_text(re.compile(r"\d"))
+        expect(tile(page, "r5")).to_have_text(re.compile(r"\d"))
         page.wait_for_timeout(1500)
         assert (clock.inner_text(), banner.inner_text()) == ("0:20 / 0:24", "Paused")
 
-        page.locator("#speed").select_option(label="max")
-        page.get_by_role("button", name="Play").click()
+        press(page, "max")
+        press(page, "Play")
         expect(banner).to_contain_text("Ended")
         report = page.request.get(run.url + "report.html").text()
         assert re.search(r"cover only 0:\d\d to 0:2[34]", report)
-        page.locator("#speed").select_option("0.5")
+        press(page, "0.5×")
+        press(page, "From the start")
+        expect(clock).to_have_text(re.compile(r"0\.5× · 0:0[0-3]"))
         page.locator("#marks .marker").click()
         expect(page.locator("#latest")).to_contain_text("bronchodilator given")
         expect(clock).to_have_text(re.compile(r"0\.5× · 0:0[67]"))
@@ -53,31 +58,35 @@ def test_record_mark_stop_and_open_the_recording(page, tmp_path):
     text = "<b>salbutamol</b> 400 µg"
     with Running("demo", *SERVED) as run:
         page.goto(run.url)
-        expect(page.locator("#banner")).to_be_empty()
         expect(page.locator("#file")).to_have_text("Not recording")
         page.locator("#record").click()
         expect(page.locator("#file")).to_contain_text("Recording to")
         recorder = run.child("recorder")
-        expect(page.locator("#tile-hurst .note")).to_contain_text("taken as")
-        type_into(page.locator("#marker-text"), text)
-        page.keyboard.press("Enter")
+        expect(tile(page, "hurst", "note")).to_contain_text("taken as")
+        type_into(page.locator("#marker-text"), f"{text}\n\n")
         expect(page.locator("#latest")).to_contain_text(text)
-        # The recording's name now fills the row of buttons, and a refusal must still be readable.
+        type_into(page.locator("#marker-text"), "twice")
+        page.locator("#add-marker").dblclick()
+        expect(page.locator("#latest")).to_contain_text("twice")
+        page.locator("#pause-audio").dblclick(delay=200)
+        expect(page.locator("#pause-audio")).to_contain_text("Sound paused")
+        place = page.locator("#record").bounding_box()
         with page.route("**/_command", lambda route: route.abort()):
             page.get_by_role("button", name="Stop recording").click()
-            expect(page.locator("#latest")).to_contain_text("No connection")
-        assert page.locator("#latest").evaluate("(line) => line.scrollWidth <= line.clientWidth")
-        page.get_by_role("button", name="Stop recording").click()
+            expect(page.get_by_text("No connection")).to_be_visible()
+        assert page.locator("#record").bounding_box() == place
+        page.get_by_role("button", name="Stop recording").dblclick(delay=200)
         expect(page.locator("#file")).to_have_text("Not recording")
         wait_for(lambda: has_ended(recorder), "the recorder's end")
 
         (path,) = (tmp_path / "recordings").glob("*.mcap")
         recording = open_recording(path)
-        assert ([marker.text for marker in recording.markers], recording.notices) == ([text], ())
-        assert [event.action for event in recording.happenings] == ["recording_started", "recording_stopped"]
-        page.locator("#open").focus()
-        page.locator("#open").select_option(path.name)
-        page.locator("#open-button").click()
+        assert ([marker.text for marker in recording.markers], recording.notices) == ([text, "twice"], ())
+        actions = [event.action for event in recording.happenings]
+        assert actions == ["recording_started", "pause_audio", "recording_stopped"]
+        open_tab(page, "Visits")
+        press(page, "Replay")
+        page.locator("#replay-dialog-save").click()
         expect(page.locator("#title")).to_have_text(path.name)
         expect(page.locator("#origin")).to_have_text("SIMULATED")
         expect(page.locator("#pause")).to_be_visible()
@@ -88,14 +97,11 @@ def test_bad_commands_are_refused_and_the_session_goes_on(page, tmp_path):
     (tmp_path / "bad.mcap").write_bytes(b"junk")
     with Running("replay", "good.mcap", *SERVED, "--loop") as run:
         page.goto(run.url)
-        page.locator("#open").select_option("bad.mcap")
-        with page.expect_request("**/_command") as sent:
-            page.locator("#open-button").click()
-        expect(page.locator("#latest")).to_contain_text("No intact part")
-        token = sent.value.headers["x-session"]
+        token = page.locator("#monitor").get_attribute("data-session")
         for body, key, status in (
             ('{"verb":"pause"}', "", 403),
             ('{"verb":"open","text":"../good.mcap"}', token, 400),
+            ('{"verb":"open","text":"bad.mcap"}', token, 400),
             ('{"verb":"record"}', token, 400),
             ('{"verb":"speed","number":-1}', token, 400),
         ):
@@ -103,4 +109,8 @@ def test_bad_commands_are_refused_and_the_session_goes_on(page, tmp_path):
                 urllib.request.urlopen(urllib.request.Request(run.url + "_command", body.encode(), {"X-Session": key}))
             refusal.value.close()
             assert refusal.value.code == status
+        for body in ({"output": "gone.children"}, [], {"output": "redrawn-quick.data", "inputs": [{"value": 1}]}):
+            assert page.request.post(run.url + "_dash-update-component", data=body).status in (400, 409)
         expect(page.locator("#banner")).to_be_empty()
+        run.process.terminate()
+        assert run.finish() == 0

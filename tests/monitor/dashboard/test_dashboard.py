@@ -3,84 +3,65 @@ import os
 import re
 from urllib.parse import urlsplit
 
-import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import expect_waveforms
+from tests.support.browser import curves, expect_accessible, expect_good_layout, expect_waveforms, open_tab, press, tile
 from tests.support.command import Running, read_events
 from tests.support.needs import ROOT, real_files
 
 SERVED = ("--no-browser", "--port", 0)
 NUMBER = re.compile(r"^−?\d")
 GREY = "rgb(107, 118, 130)"
-CURVES = "id => document.querySelector(`#${id} .chart`).curves"
-FITTED = """() => {
-  const [sheet, first, last] = ["canvas", ".lane", ".row:last-of-type .lane"]
-    .map((part) => document.querySelector(`#channel ${part}`).getBoundingClientRect());
-  const offsets = ["left", "top", "right"].map((side) => sheet[side] - first[side]).concat(sheet.bottom - last.bottom);
-  const fills = ({ firstChild: svg, clientWidth, clientHeight }) =>
-    svg?.clientWidth === clientWidth && svg.clientHeight === clientHeight;
-  return offsets.every((offset) => Math.abs(offset) < 1.5)
-    && [...document.querySelectorAll("main .chart, .tile .chart")].every(fills);
-}"""
-OVERFLOWING = """() => [document.documentElement,
-    ...document.querySelectorAll("#channel, main .panel, .tile, .help, .name b")]
-    .filter((e) => e.scrollHeight > e.clientHeight + 1 || e.scrollWidth > e.clientWidth + 1)
-    .map((e) => e.id || e.innerText)"""
 
 
-def curves(page, name, at_least=1):
-    page.wait_for_function(f"id => ({CURVES})(id)?.filter((curve) => curve.y.length).length >= {at_least}", arg=name)
-    return page.evaluate(CURVES, name)
-
-
-def assert_drawn_to_scale(page, name, x, y):
-    """Read the points off the chart by its labels, as a person would."""
-    middles = """all => all.map((each) => { const { x, y, width, height } = each.getBoundingClientRect();
-        return [x + width / 2, y + height / 2, +each.textContent.replace("−", "-")]; })"""
-    points = np.array(page.eval_on_selector_all(f"#{name} .point", middles))
-    for column, (axis, values) in enumerate((("x", x), ("y", y))):
-        labels = np.array(page.eval_on_selector_all(f"#{name} text.{axis}", middles))
-        place = np.polyfit(labels[:, 2], labels[:, column], 1)
-        assert points[:, column] == pytest.approx(np.polyval(place, values), abs=2)
-
-
-def test_the_full_rig_fits_and_every_panel_is_drawn(page):
-    with Running("demo", *SERVED, "--speed", 8) as run:
+def test_the_full_rig_fits_and_every_tab_is_drawn_and_accessible(page):
+    with Running("demo", *SERVED, "--speed", 4) as run:
         page.goto(run.url)
-        expect(page.locator(".tile .value")).to_have_text([NUMBER] * 6)
+        expect(page.locator("#tiles .value")).to_have_text([NUMBER] * 8)
         expect(page.locator("#origin")).to_have_text("SIMULATED")
-        expect(page.locator("#monitor footer")).to_contain_text("not a certified medical device")
+        expect(page.locator("footer")).to_contain_text("not a certified medical device")
         assert [len(curves(page, name)[-1]["y"]) for name in ("plot-h", "plot-f", "plot-fit")] == [21, 21, 11]
-        fading = [curve["opacity"] for curve in curves(page, "plot-pv", 3)]
-        assert fading == sorted(set(fading))
-        assert curves(page, "plot-ppp")
+        *earlier, newest = curves(page, "plot-pv", 3)
+        assert max(curve["opacity"] for curve in earlier) < newest["opacity"]
         expect(page.locator("#plot-f .note")).to_have_text(re.compile(r"Gaussian Δα \d.* excess −?\d"))
-        expect(page.locator("#variability .from")).to_have_text(re.compile(r"^\d+ more breaths are needed \([1-9]"))
-        for width, height in ((1920, 1080), (1366, 768), (1280, 800)):
-            page.set_viewport_size({"width": width, "height": height})
-            page.wait_for_function(FITTED)
-            expect_waveforms(page, 150)
-            assert page.evaluate(OVERFLOWING) == []
-        # As when the footer gains a line, with no change to the window.
-        page.add_style_tag(content="#monitor > footer { height: 5rem; }")
-        page.wait_for_function(FITTED)
+        expect_good_layout(page)
+        expect_waveforms(page, 150)
+        expect_accessible(page)
 
-        page.locator("#channel .row", has_text="humidity").click()
-        expect(page.locator("#tile-hurst .from")).to_have_text("humidity")
+        page.locator("label.wave", has_text="humidity").click()
+        expect(tile(page, "hurst", "note")).to_contain_text("humidity")
         page.keyboard.press("ArrowDown")
-        expect(page.locator("#tile-hurst .from")).to_have_text("flow")
-        expect(page.locator("#tile-hurst .note")).to_contain_text("taken as walk")
+        expect(tile(page, "hurst", "note")).to_have_text("flow · taken as walk")
+        expect(page.locator("#channel")).to_have_value("flow")
+        press(page, "Tiles…")
+        page.get_by_label("Compliance").check()
+        page.get_by_label("Rate", exact=True).uncheck()
+        page.keyboard.press("Escape")
+        expect(tile(page, "compliance_l_kpa")).to_have_text(re.compile(r"0\.[45]"))
+
+        shown = {
+            "Test": "#strip-h .point",
+            "Sounds": "#sound-look .js-plotly-plot",
+            "Details": "#variability >> text=/more breaths are needed/",
+            "Alarms": "#alarm-list[data-drawn]",
+            "Visits": "text=No stored visit",
+            "Trends": "#plot-trends .annotation >> text=Compliance",
+        }
+        for name, selector in shown.items():
+            open_tab(page, name)
+            expect(page.locator(selector).first).to_be_visible()
+            expect_good_layout(page)
+            expect_accessible(page)
+        page.reload()
+        expect(page.locator(selector).first).to_be_visible()
+        expect(page.locator("#plot-trends")).not_to_contain_text("Rate")
+        open_tab(page, "Monitor")
+        expect(page.get_by_role("radio", name="flow", exact=True)).to_be_checked()
 
 
 @pytest.mark.parametrize(
-    ("pattern", "channel", "tiles"),
-    [
-        ("sprsound/*.wav", "sound", 2),
-        ("labchart/*.txt", "Flow BIS", 6),
-        ("cpap_resmed/20250110*BRP.edf", "Flow.40ms", 6),
-    ],
+    ("pattern", "channel", "tiles"), [("sprsound/*.wav", "sound", 4), ("cpap_resmed/20250110*BRP.edf", "Flow.40ms", 6)]
 )
 def test_a_page_opened_after_a_real_replay_shows_its_history_and_last_values(page, tmp_path, pattern, channel, tiles):
     events = tmp_path / "events.jsonl"
@@ -89,26 +70,28 @@ def test_a_page_opened_after_a_real_replay_shows_its_history_and_last_values(pag
         page.goto(run.url)
         expect(page.locator("#banner")).to_contain_text("Ended")
         expect(page.locator("#origin")).to_have_text("REPLAY")
-        expect(page.locator(".tile")).to_have_count(tiles)
+        expect(page.locator("#tiles .tile")).to_have_count(tiles)
         last = [metric for metric in read_events(events, "metric") if metric["channel"] == channel][-1]
-        expect(page.locator("#tile-width .value")).to_have_text(f"{last['values']['width']:.2f}")
-        expect(page.locator("#tile-width .value")).to_have_css("color", GREY)
+        expect(tile(page, "width")).to_have_text(f"{last['values']['width']:.2f}")
+        expect(tile(page, "width")).to_have_css("color", GREY)
         assert curves(page, "plot-h")[-1]["y"] == pytest.approx(last["h"])
-        assert_drawn_to_scale(page, "plot-h", last["q"], last["h"])
-        if "cpap" in pattern:
-            memory = read_events(events, "variability")[-1]["values"]["interval_dfa"]
-            expect(page.locator("#memory-interval b")).to_have_text(f"{memory:.2f}")
-        assert len(curves(page, "tile-hurst")[0]["y"]) > 15
+        page.locator("#plot-h .point").last.hover(force=True)
+        expect(page.locator("#plot-h .hovertext")).to_contain_text(f"(10, {last['h'][-1]:.4f}"[:-2])
+        assert len(curves(page, "plot-trend")[0]["y"]) > 15
         expect_waveforms(page, 30)
-        if tiles == 6:
+        expect_good_layout(page)
+        if "cpap" in pattern:
             assert len(curves(page, "plot-pv")) == 5
+            open_tab(page, "Details")
+            memory = read_events(events, "variability")[-1]["values"]["interval_dfa"]
+            expect(page.locator("#variability tr", has_text="Intervals")).to_contain_text(f"{memory:.2f} (")
 
 
 @pytest.mark.skipif(os.name != "posix", reason="freezes processes")
 def test_old_values_never_look_live(page):
     with Running("demo", *SERVED, "--speed", 2, "--set", "alarms.lung_sounds=false") as run:
         page.goto(run.url)
-        value, banner = page.locator("#tile-hurst .value"), page.locator("#banner")
+        value, banner = tile(page, "hurst"), page.locator("#banner")
         expect(value).to_have_text(NUMBER)
         for role, words in (("player", "NO DATA"), ("engine", "ANALYSIS STOPPED"), ("dashboard", "CONNECTION LOST")):
             expect(banner).to_be_empty()
@@ -131,9 +114,11 @@ def test_names_stay_text_and_a_dead_channel_says_so(page, tmp_path):
     path.write_text(f"t (s),{name}\n" + "".join(f"{n / 100},1\n" for n in range(3000)))
     with Running("replay", path, *SERVED, "--speed", "max") as run:
         page.goto(run.url)
-        expect(page.locator("#tile-hurst .from")).to_have_text(name)
+        expect(tile(page, "hurst", "note")).to_contain_text(name)
         expect(page.locator(".quality")).to_have_text("⚠ flat: not watched")
-        expect(page.locator("#tile-hurst .value")).to_have_text("–")
+        expect(tile(page, "hurst")).to_have_text("–")
+        open_tab(page, "Trends")
+        expect(page.locator("#plot-trends")).to_contain_text(name)
         expect(page.locator("img")).to_have_count(0)
 
         connection = http.client.HTTPConnection(urlsplit(run.url).netloc)

@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 
 import stream_core as sc
 from drivers.simulator.patient import simulate
+from tests.support.browser import open_tab
 from tests.support.command import Running, fractalung, read_events, wait_for
 from tests.support.engine import only, run_recording
 
@@ -46,13 +47,14 @@ def test_the_page_shows_the_sound_and_its_measures_and_frozen_ones_delay_nothing
     flags = ("--scenario", "obstructive", "--speed", 2, "--no-browser", "--port", 0, "--events", "e")
     with Running("demo", *flags, "--measure", "trachea=box") as run:
         page.goto(run.url)
-        expect(page.locator("#plot-h .point")).to_have_count(21)
-        page.press("#show-details", "Enter")
-        expect(page.locator("#details .verdict")).to_contain_text("expiratory tone at 4")
-        for title in ("Spectrogram", "Phase portrait in 3-D", "Box counting"):
-            expect(page.locator(f"#details svg[aria-label='{title}']")).to_be_visible()
-        page.click("#channel label:has-text('humidity')")
-        expect(page.locator("#details")).to_contain_text("--measure")
+        open_tab(page, "Sounds")
+        expect(page.locator("#sound-look .verdict")).to_contain_text("expiratory tone at 4")
+        open_tab(page, "Details")
+        for title in ("Phase portrait in 3-D", "Box counting"):
+            expect(page.locator(".chart", has_text=title).locator(".main-svg").first).to_be_visible()
+        page.locator("#channel").click()
+        page.get_by_role("option", name="humidity").click()
+        expect(page.locator("#measures")).to_contain_text("--measure")
 
         run.child("measures").suspend()
         frozen_at = read_events(tmp_path / "e", "metric")[-1]["t"]

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import LIGHT_ANALYSIS
+from tests.support.browser import LIGHT_ANALYSIS, open_tab, tile
 from tests.support.command import Running, fractalung, wait_for
 from tests.support.devices import RAMP_SOURCE, Listener, SerialBoard, SoundCard, command
 from tests.support.needs import ROOT, real_files
@@ -52,11 +52,11 @@ def test_the_page_shows_impedance_in_the_chosen_unit(page, tmp_path):
     flags = "--scenario", "obstructive", "--speed", 8, "--set", "impedance.unit=cmH2O", "--no-browser", "--port", 0
     with Running("demo", *flags, *(f"--set={each}" for each in ("impedance.trial_s=20", *LIGHT_ANALYSIS))) as run:
         page.goto(run.url)
-        page.get_by_role("button", name="Lung test").click()
+        open_tab(page, "Test")
         # The simulated resistance is 0.7 kPa·s/L.
-        expect(page.locator("#live-impedance")).to_contain_text(re.compile(r"R5 7\.[0-3] .* cmH2O·s/L"))
+        expect(tile(page, "r5", "reading")).to_have_text(re.compile(r"7\.[0-3]cmH2O·s/L"))
         page.get_by_role("button", name="Start trial").click()
-        page.locator("#trials tr").last.get_by_role("button", name="Accept").click()
-        expect(page.locator("#test-means")).to_contain_text(re.compile(r"R5 \(cmH2O·s/L\).*before7\.\d\d"))
+        page.get_by_role("button", name="Accept").click()
+        expect(page.locator("#oscillometry-results")).to_contain_text(re.compile(r"R5 \(cmH2O·s/L\)[ *]*7\.\d\d"))
         expect(page.locator("#plot-resistance")).to_contain_text("cmH2O·s/L")
         page.goto("data:text/html,")

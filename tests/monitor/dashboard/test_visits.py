@@ -10,14 +10,23 @@ import pytest
 from playwright.sync_api import expect
 
 from drivers import open_recording
-from tests.support.browser import LIGHT_ANALYSIS, expect_waveforms, type_into
+from tests.support.browser import (
+    LIGHT_ANALYSIS,
+    expect_accessible,
+    expect_good_layout,
+    expect_waveforms,
+    open_tab,
+    press,
+    tile,
+    type_into,
+    type_keys,
+)
 from tests.support.command import Running, fractalung
 from tests.support.recordings import VERSION_1
 
 ANNA, BEN, CARA = "<b>Anna&1</b>", "Ben-2", "../Cära 3"
 # What must not show in another subject's page, recording or report.
 TRACES = {ANNA: ("Anna", "salbutamol", "wheezy"), BEN: ("Ben-2", "Bne-2", "hoarse"), CARA: ("Cära", "Cara", "sneezed")}
-DESK, TABLET = {"width": 1280, "height": 800}, {"width": 768, "height": 1024}
 
 
 def assert_only(code, text):
@@ -26,52 +35,64 @@ def assert_only(code, text):
 
 
 class Technician:
-    def __init__(self, page):
+    """Works by the mouse, or by the keyboard alone."""
+
+    def __init__(self, page, has_mouse):
         self.page = page
+        self.has_mouse = has_mouse
 
-    def press(self, name):
-        self.page.get_by_role("button", name=name, exact=True).click()
+    def reach(self, control):
+        """Press Tab until the focus is on the control."""
+        expect(control).to_be_visible()
+        if self.has_mouse:
+            return control.focus()
+        for _ in range(60):
+            if control.evaluate("(control) => control === document.activeElement"):
+                return None
+            is_behind = control.evaluate("(control) => document.activeElement.compareDocumentPosition(control) & 2")
+            self.page.keyboard.press("Shift+Tab" if is_behind else "Tab")
+        raise AssertionError(f"The keyboard does not reach {control}")
 
-    def type(self, **fields):
-        for name, value in fields.items():
-            type_into(self.page.locator(f"#dialog [name={name}]"), value)
+    def press(self, name, within=None):
+        button = (within or self.page).get_by_role("button", name=name, exact=True)
+        if self.has_mouse:
+            button.click()
+        else:
+            self.reach(button)
+            self.page.keyboard.press("Enter")
 
-    def new_subject(self, code, **details):
+    def type(self, label, text):
+        field = self.page.get_by_label(label, exact=True)
+        self.reach(field)
+        type_into(field, text)
+
+    def new_subject(self, keys):
         self.press("New subject")
-        self.type(code=code, **details)
-        if details:
-            self.look()
-        self.press("Start visit")
+        expect(self.page.locator("#new-code")).to_be_focused()
+        type_keys(self.page, keys)
+
+    def begins(self, code):
         expect(self.page.locator("#subject-code")).to_have_text(code)
-        expect(self.page.locator("#trials tr")).to_have_count(0)
-        expect(self.page.locator("#countdown")).to_contain_text("(before)")
+        expect(self.page.locator("#oscillometry-trials[data-drawn]")).to_be_empty()
+        expect(self.page.locator("#oscillometry-prompt")).to_contain_text("(before)")
 
     def mark(self, text):
-        type_into(self.page.locator("#marker-text"), text)
-        self.page.keyboard.press("Enter")
+        self.type("Marker", f"{text}\n")
         expect(self.page.locator("#latest")).to_contain_text(text)
 
     def do_trial(self, number, meanwhile=lambda: None):
         self.press("Start trial")
         meanwhile()
-        rows = self.page.locator("#trials tr")
-        expect(rows).to_have_count(number + 1)
-        expect(rows.last.locator("td").first).to_have_text(self.page.locator("#subject-code").inner_text())
-        rows.last.get_by_role("button", name="Accept").click()
-        expect(rows.last).to_contain_text("✓ Accept")
+        rows = self.page.locator("#oscillometry-trials tbody tr")
+        expect(rows).to_have_count(number)
+        self.press("Accept", within=rows.first)
+        accept = rows.first.get_by_role("button", name="Accept")
+        expect(accept).to_have_attribute("aria-pressed", "true")
+        expect(accept).to_be_focused()
 
     def visit_row(self, code):
-        self.press("Visits")
+        open_tab(self.page, "Visits")
         return self.page.locator("#visit-list tr", has_text=code)
-
-    def look(self):
-        """At both sizes, every control must lie on the screen."""
-        off_screen = """all => all.filter((each) => { const box = each.getBoundingClientRect();
-            return box.width && (box.left < 0 || box.right > innerWidth || box.bottom > innerHeight);
-        }).map((e) => e.id)"""
-        for size in (TABLET, DESK):
-            self.page.set_viewport_size(size)
-            assert self.page.eval_on_selector_all("button, input, select, a, footer, .panel", off_screen) == []
 
 
 @pytest.mark.long
@@ -79,82 +100,98 @@ def test_three_subjects_in_a_row_of_whom_one_is_resumed(page, browser, tmp_path)
     (folder := tmp_path / "recordings").mkdir()
     shutil.copy(VERSION_1, folder / "old.mcap")
     (folder / "damaged.mcap").write_bytes(VERSION_1.read_bytes()[:100])
-    flags = ["--scenario", "obstructive", "--speed", 14, "--no-browser", "--port", 0]
+    flags = ["--scenario", "obstructive", "--speed", 10, "--no-browser", "--port", 0]
     flags += [f"--set={each}" for each in LIGHT_ANALYSIS]
+    prompt = page.locator("#oscillometry-prompt")
+    trials = page.locator("#oscillometry-trials tbody tr")
     with Running("demo", *flags) as run, browser.new_page() as other_tab:
-        user = Technician(page)
+        user = Technician(page, has_mouse=False)
         page.goto(run.url)
         expect(page.locator("#subject-code")).to_have_text("No subject")
-        expect(page.locator("#tile-hurst .value")).to_have_text(re.compile(r"\d"))
-        user.press("Lung test")
-        user.new_subject(ANNA, age_years="52", height_cm="164", operator="RT")
-        user.do_trial(1, lambda: expect_waveforms(page, 30, "#test .breathing-trace"))
+        expect(tile(page, "hurst")).to_have_text(re.compile(r"\d"))
+        user.reach(page.get_by_role("tab", name="Monitor"))
+        page.keyboard.press("ArrowRight")
+        user.new_subject(f"{ANNA}\t52\t\t1,64\t\tRT\n")
+        expect(page.locator("#new-problem")).to_contain_text("The height must be 30 to 250 cm, not 1.64")
+        expect_accessible(page)
+        user.type("Height (cm)", "164\n\n")
+        user.begins(ANNA)
+        user.do_trial(1, lambda: expect_waveforms(page, 30, "#strip"))
         expect(page.locator("#file")).to_contain_text("_b-Anna-1-b_")
         user.mark("wheezy")
         user.do_trial(2)
         user.do_trial(3)
-        given_at = f"{datetime.now():%H:%M}"
-        for answer, stage in (("Save", "after"), ("Undo: not given", "before"), ("Save", "after")):
-            page.locator("#bronchodilator").click()
-            user.type(drug="salbutamol", dose="400 µg", time=given_at)
-            user.press(answer)
-            expect(page.locator("#countdown")).to_contain_text("(after)" if stage == "after" else "Give the bronch")
+        user.press("Bronchodilator given")
+        user.type("Drug", "salbutamol\t400 µg\n")
+        expect(prompt).to_contain_text("(after)")
+        user.press("Change or undo drug")
+        user.press("Undo: not given")
+        expect(page.locator("#undoing-cancel")).to_be_focused()
+        user.press("It was not given")
+        expect(prompt).to_have_text("Enough trials")
+        user.press("Bronchodilator given")
+        expect(page.get_by_label("Drug", exact=True)).to_have_value("salbutamol")
+        given_at = page.get_by_label("Given at").input_value()
+        user.press("Save")
         other_tab.goto(run.url)
+        open_tab(other_tab, "Test")
         expect(other_tab.locator("#stage")).to_have_text(f"After salbutamol 400 µg at {given_at}")
+        press(other_tab, "Correct details")
+        expect(other_tab.locator("#correction-code")).to_have_value(ANNA)
 
-        user.new_subject("Bne-2")
+        user = Technician(page, has_mouse=True)
+        user.new_subject("Bne-2\n")
+        user.begins("Bne-2")
         expect(other_tab.locator("#subject-code")).to_have_text("Bne-2")
+        expect(other_tab.get_by_role("dialog")).to_have_count(0)
         assert_only(BEN, other_tab.content())
         other_tab.close()
         user.mark("hoarse")
         user.do_trial(1)
         user.press("Correct details")
-        user.type(code="sim-01")
+        user.type("Subject code", "sim-01")
         page.get_by_role("button", name="Save").dblclick()
-        expect(page.locator("#dialog [role=alert]")).to_contain_text("SIM-01 has a visit of")
-        user.type(code=BEN)
-        user.press("Save")
+        expect(page.locator("#correction-problem")).to_contain_text("SIM-01 has a visit of")
+        user.type("Subject code", f"{BEN}\n")
         expect(page.locator("#file")).to_contain_text(BEN)
         page.reload()
         expect(page.locator("#subject-code")).to_have_text(BEN)
-        expect(page.locator("#trials tr")).to_have_count(2)
+        expect(trials).to_have_count(1)
         assert_only(BEN, page.content())
-        user.look()
 
-        user.press("Lung test")
-        user.new_subject(CARA)
+        user.new_subject(f"{CARA}\n")
+        user.begins(CARA)
         user.mark("sneezed")
         user.do_trial(1)
-        expect(page.locator("#test-verdicts")).to_have_text("Before: do another (1 accepted trial)")
+        expect(page.locator("#oscillometry-results")).to_contain_text("Before: not repeatable (1 accepted trial)")
         assert_only(CARA, page.content() + page.request.get(run.url + "report.html").text())
 
         row = user.visit_row("Anna")
         expect(page.locator("#visit-list b")).to_have_text([CARA, BEN, ANNA, "SIM-01"])
-        expect(page.locator("#dialog summary")).to_have_text("Files that cannot be read: 1")
-        user.look()
-        page.locator("#visit-list tr", has_text="SIM-01").get_by_role("button", name="Correct").click()
-        user.type(code="SIM-09")
-        user.press("Save")
-        expect(page.locator("#dialog")).to_have_count(0)
-        user.press("Visits")
-        for typed, found in (("sim-0", "SIM-09"), ("anna", ANNA)):
-            type_into(page.get_by_role("searchbox"), typed)
-            expect(page.locator("#visit-list b")).to_have_text([found])
-        row.get_by_role("button", name="Resume").click()
+        expect(page.locator("#visit-list h3")).to_have_text("Files that cannot be read: 1")
+        user.press("Correct", within=user.visit_row("SIM-01"))
+        user.type("Subject code", "SIM-09\n")
+        expect(page.locator("#visit-list b").last).to_have_text("SIM-09")
+        user.type("Find a code or date", "anna")
+        expect(page.locator("#visit-list b")).to_have_text([ANNA])
+        user.press("Resume", within=row)
+        user.press("Resume", within=page.get_by_role("dialog"))
         expect(page.locator("#subject-details")).to_contain_text(re.compile(r"52 years · 164 cm .*resumed.* RT"))
+        open_tab(page, "Test")
         for number in (4, 5, 6):
             user.do_trial(number)
-        expect(page.locator("#countdown")).to_have_text("Done: open the report")
+        expect(page.locator("#oscillometry-advice")).to_have_text("Open the report.")
         assert_only(ANNA, page.content())
-        user.look()
+        expect_good_layout(page)
         with page.expect_download(timeout=120_000) as download:
             page.locator("#report").click()
         assert download.value.suggested_filename.startswith("fractalung-report_b-Anna-1-b_")
         download.value.save_as(tmp_path / "live.html")
 
         run.child("dashboard").kill()
-        expect(page.locator("#view")).to_have_text("Lung test")
-        expect(page.locator("#trials tr")).to_have_count(7)
+        expect(page.get_by_role("tab", name="Monitor")).to_have_attribute("aria-selected", "true")
+        open_tab(page, "Test")
+        expect(trials).to_have_count(6)
         expect(page.locator("#stage")).to_have_text(f"After salbutamol 400 µg at {given_at}")
         row = user.visit_row(BEN)
         links = [row.get_by_role("link", name=name).get_attribute("href") for name in ("Report", "Trend")]
