@@ -7,7 +7,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.support.needs import ROOT, not_installed, program
 
-expect.set_options(timeout=int(__import__("os").environ.get("T", 60_000)))
+expect.set_options(timeout=60_000)
 
 # For `--set`, where a test of the simulated patient needs neither its wheezes nor frequent metrics.
 LIGHT_ANALYSIS = ("all.hop_s=4", "alarms.lung_sounds=false", "breaths.scaling=false")
