@@ -9,7 +9,7 @@ from contextlib import nullcontext
 
 import dash
 import msgspec
-from dash import Input, Output, dcc
+from dash import Input, Output, dcc, html
 from dash.development.base_component import Component
 
 from monitor.dashboard.panel import Choices
@@ -26,7 +26,9 @@ class _Request(msgspec.Struct):
 
 def stores() -> list[Component]:
     """Make the components through which the script asks, and hears that it has been answered."""
-    return [dcc.Store(id=f"{store}-{queue}") for store in ("redraw", "redrawn") for queue in _QUEUES]
+    # The script watches the answer's element. A second callback to tell it would cost the browser as much as the first.
+    answers = [html.Data(id=f"redrawn-{queue}", hidden=True) for queue in _QUEUES]
+    return [*(dcc.Store(id=f"redraw-{queue}") for queue in _QUEUES), *answers]
 
 
 def schedule(state: DashboardState) -> dict[str, object]:
@@ -39,7 +41,7 @@ def schedule(state: DashboardState) -> dict[str, object]:
 def add_redrawing(app: dash.Dash, state: DashboardState) -> None:
     """Add the callbacks between the script and `state.regions`."""
 
-    def redraw(data: object) -> int:
+    def redraw(data: object) -> str:
         request = msgspec.convert(data, _Request)
         choices = Choices(state.info.channel_or_first(request.choices.channel), request.choices.tiles)
         for name in set(request.regions) & set(state.regions):
@@ -47,11 +49,10 @@ def add_redrawing(app: dash.Dash, state: DashboardState) -> None:
             with nullcontext() if region.is_slow else state.lock:
                 drawing = region.draw(choices)
             dash.set_props(name, {"children": drawing})
-        return request.number
+        return str(request.number)
 
     for queue in _QUEUES:
-        app.callback(Output(f"redrawn-{queue}", "data"), Input(f"redraw-{queue}", "data"))(redraw)
-        tell_script(app, f"redrawn-{queue}", Input(f"redrawn-{queue}", "data"))
+        app.callback(Output(f"redrawn-{queue}", "value"), Input(f"redraw-{queue}", "data"))(redraw)
 
 
 def tell_script(app: dash.Dash, event: str, *inputs: Input) -> None:

@@ -1,6 +1,6 @@
 // Asks Dash to redraw the regions that are in sight and out of date. See redrawing.py.
-import { setAttribute } from "./dom.js";
-import { isInOpenTab, onDash, page, setProps } from "./page.js";
+import { find, setAttribute } from "./dom.js";
+import { isInOpenTab, page, setProps } from "./page.js";
 
 const QUEUES = ["quick", "slow"];
 const GIVE_UP_MS = 20000;
@@ -18,17 +18,21 @@ const context = () => JSON.stringify([page.setup.epoch, page.choices]);
 const isCurrent = (element) => drawn.get(element)?.context === context();
 const queueOf = (name) => page.setup.regions[name].queue;
 
-function isDue(element, now) {
-  if (!isCurrent(element)) return true;
-  const { region } = element.dataset;
-  const last = drawn.get(element);
-  return last.version !== versions[region] && now - last.at >= 1000 * page.setup.regions[region].period_s;
+// Gives the one that has waited longest since it was due. Plotly takes some 30 ms for a chart, and no number is
+// painted meanwhile, so charts take turns.
+function mostOverdue(elements, now) {
+  const dueAt = (element) => drawn.get(element).at + 1000 * page.setup.regions[element.dataset.region].period_s;
+  const changed = elements.filter((element) => drawn.get(element).version !== versions[element.dataset.region]);
+  const due = changed.filter((element) => dueAt(element) <= now);
+  return due.sort((a, b) => dueAt(a) - dueAt(b)).slice(0, 1);
 }
 
 function ask(queue, elements) {
   const now = performance.now();
   if (now - waiting.get(queue)?.at < GIVE_UP_MS) return;
-  const due = elements.filter((element) => queueOf(element.dataset.region) === queue && isDue(element, now));
+  const own = elements.filter((element) => queueOf(element.dataset.region) === queue);
+  const blank = own.filter((element) => !isCurrent(element));
+  const due = blank.length ? blank : mostOverdue(own, now);
   const names = [
     ...due.map((element) => element.dataset.region),
     ...leftOver.filter((name) => queueOf(name) === queue),
@@ -46,6 +50,13 @@ function takeAnswer(queue, number) {
   const { due, versions, context, at } = request;
   for (const element of due) drawn.set(element, { context, version: versions[element.dataset.region], at });
   waiting.delete(queue);
+}
+
+export function attach() {
+  for (const queue of QUEUES) {
+    const answer = find(`#redrawn-${queue}`);
+    new MutationObserver(() => takeAnswer(queue, Number(answer.value))).observe(answer, { attributes: true });
+  }
 }
 
 export function reset(setup) {
@@ -72,5 +83,3 @@ export function paint() {
   for (const element of elements) setAttribute(element, "data-drawn", isCurrent(element) && "true");
   if (versions) for (const queue of QUEUES) ask(queue, elements.filter(isInOpenTab));
 }
-
-for (const queue of QUEUES) onDash(`redrawn-${queue}`, (number) => takeAnswer(queue, number));

@@ -95,7 +95,7 @@ class OscillometryPanel(LungTestPanel[Trial, MeanImpedance]):
         """Make the chart of the present impedance, if the rig has an oscillometer."""
         if not self.is_possible:
             return []
-        return [chart(self.state, "plot-impedance", "Impedance now", self._present, self._version)]
+        return [chart(self.state, "plot-impedance", "Impedance now", self._present, self._version, period_s=2)]
 
     def _version(self, channel: str) -> object:
         now = self.state.panel(TilePanel).impedance

@@ -47,7 +47,7 @@ class SpectrumPanel(Panel):
         return [
             self.h_chart(),
             chart(state, "plot-f", "f(α)", self._spectrum, self._version, note_key="f", hint=width),
-            chart(state, "plot-fit", "Log-log fit", self._fit, self._version, note_key="fit", hint=slope),
+            chart(state, "plot-fit", "Log-log fit", self._fit, self._version, period_s=2, note_key="fit", hint=slope),
         ]
 
     def _baseline(self, channel: str) -> Watch | None:

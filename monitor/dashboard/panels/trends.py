@@ -18,7 +18,7 @@ from stream_core.events import Impedance
 from stream_core.plots import Plot
 from stream_core.results.summary import Tally
 
-_PERIOD_S = 3.0
+_PERIOD_S = 5.0
 _MOST_MARKS = 150
 # No line is drawn across a stretch without values that is this long, and so many of their usual steps.
 _BREAK_S = 10.0

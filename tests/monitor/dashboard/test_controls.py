@@ -109,7 +109,7 @@ def test_bad_commands_are_refused_and_the_session_goes_on(page, tmp_path):
                 urllib.request.urlopen(urllib.request.Request(run.url + "_command", body.encode(), {"X-Session": key}))
             refusal.value.close()
             assert refusal.value.code == status
-        for body in ({"output": "gone.children"}, [], {"output": "redrawn-quick.data", "inputs": [{"value": 1}]}):
+        for body in ({"output": "gone.children"}, [], {"output": "redrawn-quick.value", "inputs": [{"value": 1}]}):
             assert page.request.post(run.url + "_dash-update-component", data=body).status in (400, 409)
         expect(page.locator("#banner")).to_be_empty()
         run.process.terminate()
