@@ -23,6 +23,7 @@ NAMES = (
     "impedance",
     "lung_changes",
     "spirometry",
+    "challenge",
     "soak",
     "endurance",
 )

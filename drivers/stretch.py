@@ -11,8 +11,9 @@ from drivers.recording import Block, Recording, Track
 from drivers.visit import Visit
 from stream_core.errors import InputError
 from stream_core.events import Action, Event, Marker
-from stream_core.lung_tests.journal import DrugGiven, DrugUndone, Journal, MarkerSet, VerdictGiven, fold
+from stream_core.lung_tests.journal import DrugGiven, DrugUndone, Journal, MarkerSet, StepBegun, VerdictGiven, fold
 from stream_core.lung_tests.procedure import key_of
+from stream_core.lung_tests.steps.course import course_of
 from stream_core.subject import Subject
 
 # Offsets between streams are rounded to a nanosecond, so that streams which were in step stay exactly so.
@@ -130,14 +131,23 @@ def _visit(recording: Recording, zero: float, last: float) -> Visit | None:
 
 
 def _journal(visit: Visit, subject: Subject, zero: float, last: float) -> Journal:
-    """Return the visit's corrections, verdicts and drug on the stretch's clock, unless the drug came after it."""
+    """Return the visit's corrections, verdicts, drug and steps on the stretch's clock.
+
+    A drug that came after the stretch is left out, and so is a step that has no part in it.
+    """
     shift_s = visit.offset_s + zero
-    doses = fold(subject, visit.journal.entries).doses
-    later = {name for name, dose in doses.items() if dose.given_t >= visit.offset_s + last}
+    state = fold(subject, visit.journal.entries)
+    later = {name for name, dose in state.doses.items() if dose.given_t >= visit.offset_s + last}
+    inside = {step.key for step in course_of(state).steps if step.end > shift_s and step.start < visit.offset_s + last}
     entries = []
     for entry in visit.journal.entries:
         if isinstance(entry, DrugGiven):
             entry = msgspec.structs.replace(entry, given_t=entry.given_t - shift_s)
+        elif isinstance(entry, StepBegun):
+            if entry.key not in inside:
+                continue
+            end_t = None if entry.end_t is None else entry.end_t - shift_s
+            entry = msgspec.structs.replace(entry, start_t=entry.start_t - shift_s, end_t=end_t)
         elif isinstance(entry, VerdictGiven):
             entry = msgspec.structs.replace(entry, trial=key_of(_seconds(entry.trial) - shift_s))
         if not isinstance(entry, MarkerSet) and not (isinstance(entry, DrugGiven | DrugUndone) and entry.name in later):

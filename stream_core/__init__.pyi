@@ -32,6 +32,7 @@ from .heart.synthetic import synthetic_rr as synthetic_rr
 from .lung_tests.reference.lookup import predicted as predicted
 from .lung_tests.spirometry.batch import spirometry as spirometry
 from .lung_tests.spirometry.btps import btps_factor as btps_factor
+from .lung_tests.steps.dose_response import provocative_dose as provocative_dose
 from .nonlinear.cao import embedding_dimension as embedding_dimension
 from .nonlinear.embedding import mutual_information_lag as mutual_information_lag
 from .nonlinear.embedding import phase_portrait as phase_portrait

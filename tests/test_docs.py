@@ -12,6 +12,7 @@ import typer
 import drivers
 import fractalung as package
 import stream_core
+from acquire.protocols.file import parse_protocol
 from acquire.rig.file import parse_rig
 from monitor.cli import app
 from tests.support.command import Running, fractalung
@@ -57,7 +58,7 @@ def test_commands_and_rig_files_parse_and_links_lead_somewhere(name):
     for command, *arguments in commands("".join(blocks(page, "sh|text"))):
         assert program.commands[command].make_context(command, arguments).params
     for rig in blocks(page, "toml"):
-        assert parse_rig(rig, needs_sources=False)
+        assert parse_protocol(rig) if "[[step]]" in rig else parse_rig(rig, needs_sources=False)
     for target, anchor in re.findall(r"\]\((?:docs/)?([\w-]+\.md)?(?:#([\w-]+))?\)", page):
         headings = [
             re.sub(r"[^\w -]", "", title).replace(" ", "-")

@@ -1,14 +1,20 @@
 """A whole recording through the engine, in this process."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain
 from typing import TYPE_CHECKING
 
+from msgspec.structs import replace
+
 from drivers.recording import Recording, longest_span
+from stream_core.alarms.challenge import ChallengeAlarm
+from stream_core.alarms.registry import AlarmRegistry
 from stream_core.engine.engine import Engine
 from stream_core.events import Action, Event, Impedance, Trial
-from stream_core.lung_tests.procedure import Procedure, key_of
-from stream_core.lung_tests.registry import GUIDED_TESTS
+from stream_core.lung_tests.oscillometry.guided import OSCILLOMETRY
+from stream_core.lung_tests.procedure import Procedure, is_start_of, key_of
+from stream_core.lung_tests.registry import GUIDED_TESTS, TRIAL_EVENTS
+from stream_core.lung_tests.steps.course import Step
 from stream_core.results.findings import Findings
 from stream_core.results.summary import Summary
 from stream_core.settings.analysis import Settings
@@ -23,6 +29,8 @@ _LONGEST_TRIAL_FILE_S = 180.0
 # Slow signals go in longer batches than a replay's. Each step of the analysis then stays in the processor's caches.
 _SLOW_BATCH_S = 600.0
 _SLOW_BATCH_VALUES = 1 << 15
+# A step also holds inhalations and blows, so the oscillation need not fill it.
+_HARMLESS_IN_A_STEP = frozenset(("little_usable", "few_breaths", "cut_short"))
 
 
 def analyze_recording(
@@ -31,43 +39,83 @@ def analyze_recording(
     model: "SoundModel | None",
     on_progress: Callable[[float], None] = lambda _: None,
     on_event: Callable[[Event], None] = lambda _: None,
+    steps: Sequence[Step] = (),
 ) -> Findings:
-    """Analyse all of a recording. `on_progress` is told the seconds done so far, and `on_event` every event."""
+    """Analyse all of a recording. `on_progress` is told the seconds done so far, and `on_event` every event.
+
+    `steps`, on the recording's clock, take the place of any that it has.
+    """
     engine = Engine(recording.streams, settings, model)
     summary = Summary(_VALUES_KEPT)
     visit = recording.visit
     procedure = visit.procedure(settings) if visit else Procedure(GUIDED_TESTS, settings, recording.subject)
-    for event in chain(recording.markers, engine_events(recording, engine, on_progress)):
+    if steps:
+        offset_s = procedure.offset_s
+        procedure.use_steps([replace(step, start=step.start + offset_s, end=step.end + offset_s) for step in steps])
+
+    def take(event: Event) -> None:
         summary.take(event)
         procedure.take(event)
         on_event(event)
+
+    alarms = AlarmRegistry(take)
+    challenge = ChallengeAlarm(alarms)
+    challenge.update(procedure, recording.start)
+    for event in chain(recording.markers, engine_events(recording, engine, on_progress, steps)):
+        take(event)
+        if isinstance(event, (Action, *TRIAL_EVENTS)):
+            challenge.update(procedure, event.t + getattr(event, "duration", 0.0))
+        if isinstance(event, Action) and event.action == "acknowledge":
+            alarms.acknowledge(event.target, event.t)
+    challenge.update(procedure, recording.end)
     for picture in engine.take_pictures():
         summary.take(picture)
     return Findings(tuple(recording.streams), settings, engine.describe(), summary, procedure)
 
 
-def engine_events(recording: Recording, engine: Engine, on_progress: Callable[[float], None]) -> Iterator[Event]:
+def engine_events(
+    recording: Recording, engine: Engine, on_progress: Callable[[float], None], steps: Sequence[Step] = ()
+) -> Iterator[Event]:
     """Feed a recording to an engine, and give its events. `on_progress` is told the seconds done so far.
 
-    A short file with an oscillation in it is taken as one trial, and accepted if that has no fault.
+    A short file with an oscillation in it is taken as one trial, and accepted if that has no fault. So is each
+    of the `steps`, unless an operator has started the recording's trials.
     """
     if recording.state is not None:
         yield from engine.restore(recording.state)
     actions = [event for event in recording.happenings if isinstance(event, Action)]
-    whole_file = _may_be_one_trial(recording, actions)
-    if whole_file:
-        engine.take_as_trial(recording.start, recording.end)
+    stretches = _stretches_as_trials(recording, actions, steps)
+    for start, end in stretches:
+        engine.take_as_trial(start, end)
+    offset_s = recording.visit.offset_s if recording.visit else 0.0
+
+    def judged(events: list[Event]) -> Iterator[Event]:
+        for event in events:
+            if not (stretches and isinstance(event, Trial)):
+                yield event
+            elif event.impedance is not None:
+                yield event
+                is_sound = _HARMLESS_IN_A_STEP.issuperset(event.flags) if steps else not event.flags
+                verdict_t = event.t + event.duration if steps else recording.end
+                yield Action(verdict_t, "accept_trial" if is_sound else "reject_trial", key_of(event.t + offset_s))
+
     for t, frames in recording.batches(_batch_s(recording)):
         due = [each for each in actions if each.t < t]
         actions = [each for each in actions if each.t >= t]
-        yield from engine.push(frames, passing=due)
+        events = engine.push(frames, passing=due)
+        yield from judged(events) if stretches else events
         on_progress(t - recording.start)
-    for event in [*engine.push([], passing=actions), *engine.finish()]:
-        if not (whole_file and isinstance(event, Trial)):
-            yield event
-        elif event.impedance is not None:
-            yield event
-            yield Action(recording.end, "reject_trial" if event.flags else "accept_trial", key_of(event.t))
+    yield from judged([*engine.push([], passing=actions), *engine.finish()])
+
+
+def _stretches_as_trials(
+    recording: Recording, actions: list[Action], steps: Sequence[Step]
+) -> list[tuple[float, float]]:
+    if not steps:
+        return [(recording.start, recording.end)] if _may_be_one_trial(recording, actions) else []
+    if any(is_start_of(OSCILLOMETRY, action) for action in actions):
+        return []
+    return [(max(step.start, recording.start), min(step.end, recording.end)) for step in steps]
 
 
 def _batch_s(recording: Recording) -> float:

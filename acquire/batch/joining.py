@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from msgspec.structs import asdict, replace
 
 from drivers.recording import Recording
+from stream_core.lung_tests.journal import Journal, SubjectCorrected
 from stream_core.lung_tests.procedure import Procedure, ProcedureState, key_of
 from stream_core.lung_tests.registry import GUIDED_TESTS
 from stream_core.settings.analysis import Settings
@@ -49,6 +50,11 @@ def join(parts: Sequence[Part], settings: Settings) -> tuple[Procedure, list[flo
         for number in numbers:
             starts[number] = clock + parts[number].offset_s + parts[number].recording.start
         clock = math.ceil(max(starts[number] + parts[number].recording.duration for number in numbers))
+    if len(visits) == 1 and not any(part.is_after for part in parts):
+        # They share one clock, so the visit's steps still fit its trials.
+        for part in parts:
+            entries = part.procedure.journal.entries
+            procedure.follow(Journal(tuple(each for each in entries if not isinstance(each, SubjectCorrected))))
     procedure.bronchodilator = given
     return procedure, starts
 

@@ -11,6 +11,7 @@ from stream_core.engine.state import EngineState
 from stream_core.events import Action, Alarm, AnalysisAction, Event
 from stream_core.lung_tests.journal import Journal
 from stream_core.lung_tests.spirometry.memory import BlowMemory
+from stream_core.lung_tests.steps.protocol import PlannedStep
 from stream_core.pictures import Picture
 from stream_core.settings.analysis import LearntSettings
 from stream_core.subject import Medication, Subject
@@ -296,12 +297,29 @@ class Gone(msgspec.Struct, frozen=True, tag="gone"):
     name: str
 
 
+StepVerb = Literal[
+    "choose_protocol", "begin_step", "skip_step", "correct_step", "undo_step", "finish_steps", "overrule_check"
+]  # fmt: skip
+
+
+class StepDetails(msgspec.Struct, frozen=True):
+    """What a command about steps refers to: a step or check by its `key`, or a `place` in the protocol.
+
+    `plan` describes a step that is added, changed or corrected. `start_t` corrects its start, on the visit's clock.
+    """
+
+    key: str = ""
+    place: int | None = None
+    plan: PlannedStep | None = None
+    start_t: float | None = None
+
+
 class Command(msgspec.Struct, frozen=True, tag="command"):
     """A command from the operator. `number` is a time or a speed (0 for the fastest); `text` a marker, name or id."""
 
     verb: Literal[
         "pause", "resume", "speed", "seek", "record", "stop_recording", "mark", "open", "pause_audio", "new_subject",
-        "resume_visit", "correct_visit", AnalysisAction,
+        "resume_visit", "correct_visit", AnalysisAction, StepVerb,
     ]  # fmt: skip
     number: Annotated[float, msgspec.Meta(ge=0, le=1e9)] = 0.0
     text: Annotated[str, msgspec.Meta(max_length=MAX_TEXT)] = ""
@@ -311,6 +329,7 @@ class Command(msgspec.Struct, frozen=True, tag="command"):
     """With an id, the command gets an `Answer`, and is carried out once however often it comes."""
     visit: int | None = None
     """The number of the visit that it is meant for. It is refused if another has begun."""
+    step: StepDetails | None = None
 
 
 class Answer(msgspec.Struct, frozen=True, tag="answer"):

@@ -20,6 +20,7 @@ from acquire.bus.messages import (
     Done,
     EngineCommand,
     Gone,
+    JournalUpdate,
     Ready,
     RestartAnalysis,
     Start,
@@ -31,8 +32,11 @@ from acquire.replay.seeking import LEAD_IN_S, StoredEvents, arrival, longest_bat
 from drivers.pacing import Pacer
 from drivers.recording import Recording
 from drivers.simulator.blows import BlowRequests
-from drivers.simulator.scenarios import Bronchodilator
+from drivers.simulator.stimuli import Stimuli
 from stream_core.events import Action, Event
+from stream_core.lung_tests.journal import Journal, fold
+from stream_core.lung_tests.steps.course import course_of
+from stream_core.subject import Subject
 
 NAME = "replay driver"
 _BATCH_PERIOD_S = 0.04
@@ -43,7 +47,7 @@ _MOST_EARLIER_MARKERS = 200
 _SLOWEST = 0.01
 # Up to this speed a replay goes ahead while the engine compiles, or catches up after a seek. A faster one waits.
 _FASTEST_AHEAD = 4.0
-_FOLLOWED = (Start, Ready, Done, Gone, Command, EngineCommand, Compiling, Action, CaughtUp)
+_FOLLOWED = (Start, Ready, Done, Gone, Command, EngineCommand, Compiling, Action, CaughtUp, JournalUpdate)
 
 
 class Job(msgspec.Struct, frozen=True):
@@ -56,7 +60,7 @@ class Job(msgspec.Struct, frozen=True):
 def run(job: Job, stop: threading.Event) -> None:
     keep_freed_memory()
     material = job.playback.material
-    drug = Bronchodilator()
+    drug = Stimuli()
     blows = BlowRequests()
     recording = material.open(drug, blows) if isinstance(material, Simulation) else material.open()
     # The first read loads what it needs, while the other processes do the same.
@@ -70,7 +74,7 @@ class _Player:
         self,
         job: Job,
         recording: Recording,
-        drug: Bronchodilator,
+        drug: Stimuli,
         blows: BlowRequests,
         bus: Connection,
         stop: threading.Event,
@@ -221,6 +225,12 @@ class _Player:
                 # The simulated patient stands in for each subject, and has had the drug only if that subject has.
                 self._visit = message.visit.number
                 self._drug.from_s = self._sent.t if message.visit.visit.earlier.bronchodilator else math.inf
+                self._follow_steps(message.visit.visit.journal)
+            elif isinstance(message, JournalUpdate) and message.visit == self._visit:
+                self._follow_steps(message.journal)
+
+    def _follow_steps(self, journal: Journal) -> None:
+        self._drug.follow(course_of(fold(Subject(), journal.entries)))
 
     def _run_command(self, command: Command) -> None:
         if command.verb == "bronchodilator":

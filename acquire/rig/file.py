@@ -10,6 +10,7 @@ import msgspec
 
 from acquire.hooks.tables import HOOKS, Hook
 from acquire.outlet.layout import OutletTable
+from acquire.protocols.file import load_protocol
 from drivers.excitation.table import ExcitationTable
 from drivers.formats.code_pages import Decoded, decode
 from drivers.live.lsl.library import load_pylsl
@@ -40,6 +41,8 @@ class Rig(msgspec.Struct, frozen=True):
     encoding_notice: str = ""
     lsl_outlet: OutletTable | None = None
     lsl_notices: tuple[str, ...] = ()
+    protocol: str = ""
+    """The name of a shipped protocol, or the path of a protocol file from the rig file's folder."""
 
     @property
     def streams(self) -> tuple[Stream, ...]:
@@ -56,6 +59,7 @@ class Rig(msgspec.Struct, frozen=True):
 class _TopLevelKeys(msgspec.Struct):
     version: Literal[1] = 1
     simulated: bool = False
+    protocol: str = ""
     source: Any = []
     hook: Any = []
     alarms: Any = {}
@@ -83,6 +87,8 @@ def load_rig(path: Path, needs_sources: bool = True) -> Rig:
             rig = parse_rig(text, needs_sources)
         except InputError as error:
             raise InputError(f"{error} The file {notice}" if notice else str(error)) from None
+        if rig.protocol:
+            load_protocol(rig.protocol, path.parent)
     # A comment does no harm, however it is read.
     if notice and not repr(tomllib.loads(text)).isascii():
         return msgspec.structs.replace(rig, encoding_notice=f"{path} {notice}")
@@ -125,7 +131,14 @@ def parse_rig(text: str, needs_sources: bool = True) -> Rig:
     if excitation is not None and settings.impedance.frequencies_hz is None:
         impedance = msgspec.structs.replace(settings.impedance, frequencies_hz=excitation.frequencies_hz)
         settings = msgspec.structs.replace(settings, impedance=impedance)
-    rig = Rig(sources, msgspec.structs.replace(settings, alarms=alarms), excitation, top.simulated, hooks)
+    rig = Rig(
+        sources,
+        msgspec.structs.replace(settings, alarms=alarms),
+        excitation,
+        top.simulated,
+        hooks,
+        protocol=top.protocol,
+    )
     if top.lsl_outlet is not None:
         rig = msgspec.structs.replace(rig, lsl_outlet=from_table(OutletTable, top.lsl_outlet, "lsl_outlet"))
     if all(source.is_complete for source in sources if isinstance(source, LslSource)):

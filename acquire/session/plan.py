@@ -11,10 +11,12 @@ from acquire.bus.wire import Message
 from acquire.hooks.tables import Hooks
 from acquire.outlet.layout import OutletPlan
 from acquire.processes.process import Child
+from acquire.protocols.technician import SimulatedTechnician
 from acquire.recording.plan import RecordingPlan
 from acquire.session.feed import Feed
 from acquire.visits.sorting import VisitSorter
 from stream_core.engine.state import EngineState
+from stream_core.lung_tests.steps.protocol import StepProtocol
 from stream_core.processing.plan import MethodPlans
 from stream_core.settings.analysis import Settings
 from stream_core.signals import Stream
@@ -43,6 +45,16 @@ class DisplayProcess(Protocol):
 
 
 @dataclass(frozen=True, slots=True)
+class StepPlan:
+    """The `protocol` that each new visit follows. A replay only follows the steps of its recording."""
+
+    protocol: StepProtocol | None = None
+    is_replay: bool = False
+    technician: SimulatedTechnician | None = None
+    """Carries the protocol out in a demo."""
+
+
+@dataclass(frozen=True, slots=True)
 class SessionPlan:
     """All that `run_session` needs. `events` is the path of the event file, and `model` that of a sound model."""
 
@@ -59,3 +71,4 @@ class SessionPlan:
     state: EngineState | None = None
     """What the analysis of a replay starts from."""
     outlet: OutletPlan | None = None
+    steps: StepPlan = field(default_factory=StepPlan)

@@ -41,6 +41,8 @@ from acquire.bus.wire import Message
 from acquire.processes.child import GRACE_S
 from acquire.processes.interruptions import interruptions
 from acquire.processes.logs import log
+from acquire.protocols.control import StepControl
+from acquire.protocols.entries import STEP_VERBS
 from acquire.recording import job as recorder_job
 from acquire.recording.control import RecorderControl
 from acquire.session import event_log
@@ -97,6 +99,8 @@ class Supervisor:
         self._engine = EngineLink(learnt, session.state, bus.send, self._transients.tell)
         self._visits = VisitControl(session.recording.session, session.recording.folders, bus.send)
         self._answers = Answers(self._visits, bus.send)
+        is_attended = session.viewer is not None
+        self._steps = StepControl(self._visits, session.steps.protocol, is_attended, self._alarms.registry, bus.send)
         self._recorder = RecorderControl(
             session.recording, addresses, bus, self._alarms, self._engine, session.feed, self._visits
         )
@@ -134,7 +138,7 @@ class Supervisor:
         origin = time.monotonic()
         self._bus.send(start)
         self._feed.begin(origin)
-        self._until(lambda: interrupted.is_set() or bool(self.next_to_open) or self._feed.is_over(time.monotonic()))
+        self._until(lambda: interrupted.is_set() or self._is_over())
         # The samples stop first, so that every one that was sent is also analysed and written.
         self._stopped_t = self._feed.time(time.monotonic())
         self._feed.stop(time.monotonic())
@@ -161,6 +165,12 @@ class Supervisor:
                 self._observer.take(gap)
         if self._log:
             self._log.close()
+
+    def _is_over(self) -> bool:
+        technician = self._session.steps.technician
+        return (
+            bool(self.next_to_open) or self._feed.is_over(time.monotonic()) or bool(technician and technician.has_left)
+        )
 
     def _start_consumers(self) -> frozenset[str]:
         """Start all but the feed. Return the names of those who confirm each batch."""
@@ -213,10 +223,20 @@ class Supervisor:
                     self._take(message, now)
             if away_s >= _TURN_S:
                 self._poll(now)
+            if self._started:
+                self._follow_steps(now)
             self._visits.store_journals(self._recorder.visit_being_recorded, now)
             self._answers.poll()
             if now > deadline:
                 return
+
+    def _follow_steps(self, now: float) -> None:
+        t = self._feed.time(now)
+        plan = self._session.steps
+        self._steps.poll(t, plan.is_replay or self._stopping)
+        is_busy = self._stopping or self._engine.trial_is_wanted or ENGINE in self._compiling.states(now)
+        if plan.technician and not is_busy and (command := plan.technician.next_command(self._visits.procedure, t)):
+            self._take_command(command, now)
 
     def _take_command(self, command: Command, now: float) -> None:
         """Carry out or refuse an operator's command, and see to its answer."""
@@ -229,6 +249,8 @@ class Supervisor:
             if command.verb == "start_trial" and ENGINE in self._compiling.states(now):
                 raise InputError(NO_TRIAL_YET)
             meaning = self._visits.interpret(command, t)
+            if command.verb in STEP_VERBS:
+                meaning = self._steps.obey(command, t)
         except InputError as error:
             self._answers.give(command, str(error))
             if not command.id:
@@ -239,7 +261,7 @@ class Supervisor:
             self._begin_visit(meaning, t, now)
         elif meaning is not None:
             self._take(meaning, now)
-        if isinstance(meaning, Command) and self._visits.procedure.journal != journal_before:
+        if not isinstance(meaning, VisitChange) and self._visits.procedure.journal != journal_before:
             self._answers.give_once_stored(command)
         else:
             self._answers.give(command)
@@ -273,6 +295,9 @@ class Supervisor:
             self._transients.count_malformed(message.malformed, t, now)
         elif isinstance(message, Alarm):
             self._alarms.saw(message)
+        elif isinstance(message, Action) and message.action == "acknowledge" and self._session.steps.is_replay:
+            # The recording's operator has acknowledged a challenge's alarm, which is not the engine's.
+            self._alarms.registry.acknowledge(message.target, message.t)
         elif isinstance(message, RecordingFailed) and self._stopping:
             # No alarm could tell of it any more.
             raise InputError(f"{message.file} {message.problem}")
@@ -289,6 +314,7 @@ class Supervisor:
         if self._engine.trial_is_wanted:
             self._take(Command("cancel_trial"), now)
         self._bus.send(*self._outages.end_visit(t))
+        self._steps.end_visit(t)
         self._recorder.before_visit(now)
         self._engine.begin_visit(change, t, now)
         self._backlog.forget_test()

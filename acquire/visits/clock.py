@@ -30,6 +30,11 @@ class WallClock:
                 del self._minute_began_t[next(iter(self._minute_began_t))]
         self.now = now
 
+    def time_of_day(self, t: float) -> str:
+        """Return the hour and minute at `t` seconds, such as "10:42"."""
+        begun = [minute for minute, began_t in self._minute_began_t.items() if began_t <= t]
+        return f"{begun[-1] if begun else self.started + timedelta(seconds=min(t, 0.0)):%H:%M}"
+
     def end_of_minute(self, time_of_day: str, near: datetime) -> float | None:
         """Return when a minute such as "10:42" ended, in seconds, on the day that puts it closest to `near`.
 

@@ -5,10 +5,11 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import get_args
 
 from msgspec.structs import replace
 
-from acquire.bus.messages import Command, FileBegun, JournalUpdate, Start, Stored, VisitChange
+from acquire.bus.messages import Command, FileBegun, JournalUpdate, Start, StepVerb, Stored, VisitChange
 from acquire.bus.wire import Message
 from acquire.visits.clock import WallClock
 from acquire.visits.entries import entry_for
@@ -63,6 +64,11 @@ class VisitControl:
         return self._present.procedure
 
     @property
+    def is_resumed(self) -> bool:
+        """Whether the present visit began earlier, and was taken up again."""
+        return self._present.visit.resumed
+
+    @property
     def so_far(self) -> VisitChange:
         """The present visit with all its tests, for a process or a recording that joins it."""
         return VisitChange(self.sorter.current, self._present.visit.with_tests(self.procedure))
@@ -103,6 +109,8 @@ class VisitControl:
             return self._resume(command.text, t)
         if command.visit not in (None, self.sorter.current):
             raise InputError("The subject has changed meanwhile, so this was not done.")
+        if command.verb in get_args(StepVerb):
+            return command
         if command.verb == "new_subject":
             return self._begin(Visit.new(checked_subject(command.subject)))
         if command.verb == "subject" and command.text != self.procedure.subject:

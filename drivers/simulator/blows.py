@@ -20,6 +20,8 @@ _ADULT_COMPLIANCE_L_KPA = 0.5
 # The share of the vital capacity that lies above the resting volume.
 _INSPIRATORY_SHARE = 0.68
 _SCATTER = 0.006
+# All the air is then in the slow compartment.
+_MOST_OBSTRUCTION = 1.63
 _FIRST_UNASKED_S = 12.0
 
 
@@ -47,6 +49,8 @@ class Manoeuvre:
         # A bronchodilator undoes only a part of an obstruction.
         obstruction = sum(max(0.0, each.resistance_kpa_s_l - 0.3) for each in (scenario, lung)) / 0.8
         size = min(1.0, scenario.compliance_l_kpa / _ADULT_COMPLIANCE_L_KPA) ** 0.45
+        if lung.fev1_fall:
+            obstruction = _obstruction_after(lung.fev1_fall, max(0.0, scenario.resistance_kpa_s_l - 0.3) / 0.4, size)
         scatter = np.random.default_rng([seed, 3, number]).normal(1, _SCATTER)
         capacity = _ADULT_FVC_L * size * (1 - 0.08 * obstruction) * scatter
         unfilled = 0.12 * capacity if effort == "not_full" else 0.0
@@ -70,6 +74,28 @@ class Manoeuvre:
     def motion(self, t: Floats) -> Floats:
         """Volume above rest in L, and its first two derivatives, at the times `t`. Shape (3, times)."""
         return np.array([np.interp(t, self._times, values) for values in self._motion])
+
+
+def _obstruction_after(fall: float, obstruction: float, size: float) -> float:
+    """Find the obstruction at which a good blow's FEV1 is lower by the share `fall`, by bisection."""
+
+    def fev1(candidate: float) -> float:
+        flow = _blow(1 - 0.08 * candidate, 0.47 * math.sqrt(size), candidate, "good")
+        volume = flow.cumsum() / _RATE
+        peak = int(flow.argmax())
+        time_zero = peak - _RATE * volume[peak] / flow[peak]
+        return float(volume[round(time_zero) + _RATE])
+
+    wanted = (1 - fall) * fev1(obstruction)
+    low = obstruction
+    high = _MOST_OBSTRUCTION
+    for _ in range(12):
+        middle = (low + high) / 2
+        if fev1(middle) > wanted:
+            low = middle
+        else:
+            high = middle
+    return (low + high) / 2
 
 
 def _stroke(litres: float, seconds: float) -> Floats:

@@ -17,6 +17,9 @@ _MEMORY = 0.5
 # Where the recording starts, as a share of the first breath: late in its expiration.
 _START_PHASE = 0.8
 _SPIROMETER_KPA_S_L = 0.08
+# A deep breath, as a multiple of a quiet one.
+_DEEP_VOLUME = 2.5
+_DEEP_LENGTH = 1.4
 
 
 class TrueBreath(msgspec.Struct, frozen=True):
@@ -80,6 +83,15 @@ def _tidal_shape(breath: TrueBreath, t: Floats, skew: float) -> Floats:
     return np.hstack((rising, falling))
 
 
+def _deepened(breath: TrueBreath) -> TrueBreath:
+    return TrueBreath(
+        t=breath.t,
+        inspiratory_time_s=_DEEP_LENGTH * breath.inspiratory_time_s,
+        expiratory_time_s=_DEEP_LENGTH * breath.expiratory_time_s,
+        tidal_volume_l=_DEEP_VOLUME * breath.tidal_volume_l,
+    )
+
+
 def script(
     scenario: Scenario, seed: int, drug: Bronchodilator, requests: BlowRequests
 ) -> Iterator[TrueBreath | Manoeuvre]:
@@ -87,7 +99,12 @@ def script(
     delay_s = 0.0
     blows = 0
     for planned in true_breaths(scenario, seed):
-        yield (breath := msgspec.structs.replace(planned, t=planned.t + delay_s))
+        breath = msgspec.structs.replace(planned, t=planned.t + delay_s)
+        if drug.is_breathing_deeply(breath.t):
+            deep = _deepened(breath)
+            delay_s += deep.end - breath.end
+            breath = deep
+        yield breath
         if requests.due_s(blows, scenario) <= breath.end:
             yield (blow := Manoeuvre(breath.end, blows, scenario, drug.acting_on(scenario, int(breath.end)), seed))
             delay_s = delay_s + blow.end - blow.t

@@ -32,6 +32,10 @@ class Scenario(msgspec.Struct, frozen=True):
     """The resistance of the equipment through which the patient breathes unaided. None if a machine moves the air."""
     blow_every_s: float | None = None
     """The time from one forced blow to the next. None if the patient blows only when asked."""
+    pd20_ug: float = 600.0
+    """The dose of a provoking agent at which FEV1 has fallen by 20%."""
+    fev1_fall: float = 0.0
+    """The share by which such a dose has lowered FEV1 at the moment."""
 
 
 @dataclass(slots=True)
@@ -46,6 +50,10 @@ class Bronchodilator:
         resistance = 0.55 * scenario.resistance_kpa_s_l
         compliance = 1.4 * scenario.compliance_l_kpa
         return msgspec.structs.replace(scenario, resistance_kpa_s_l=resistance, compliance_l_kpa=compliance)
+
+    def is_breathing_deeply(self, t: float) -> bool:
+        """Whether a breath that begins at `t` is a deep one. Only a protocol asks for that; see `Stimuli`."""
+        return False
 
 
 _HEALTHY = Scenario(15, 0.55, 0.42, 2.6, resistance_kpa_s_l=0.25, compliance_l_kpa=0.5)
@@ -79,8 +87,15 @@ BLOWING_SCENARIOS = {
 }
 
 
+# A challenge is read from small changes, so these patients' resistance wanders less.
+CHALLENGE_SCENARIOS = {
+    f"challenge-{name}": msgspec.structs.replace(_unaided("healthy"), resistance_scatter=0.02, pd20_ug=pd20_ug)
+    for name, pd20_ug in (("normal", 600.0), ("mild", 70.0), ("marked", 9.0))
+}
+
+
 def find_scenario(name: str) -> Scenario:
-    known = SCENARIOS | UNAIDED_SCENARIOS | BLOWING_SCENARIOS
+    known = SCENARIOS | UNAIDED_SCENARIOS | BLOWING_SCENARIOS | CHALLENGE_SCENARIOS
     if name not in known:
         raise InputError(f"There is no scenario {name!r}. {choices(name, known)}")
     return known[name]

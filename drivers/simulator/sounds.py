@@ -42,8 +42,8 @@ class LungSounds:
             strength = np.clip(inside / _STRIDOR_RISE_S, 0, 1)
             tones = sum(_tone(pitch, t) / rank for rank, pitch in enumerate(scenario.stridor_hz, 1))
             sounds += _STRIDOR_PA * strength * inflow * tones
-        if scenario.wheeze_hz is not None:
-            sounds += _WHEEZE_PA * outflow * _tone(scenario.wheeze_hz, t)
+        if motion.lung.wheeze_hz is not None:
+            sounds += _WHEEZE_PA * outflow * _tone(motion.lung.wheeze_hz, t)
         if scenario.crackles_per_s:
             late_inspiration = (motion.flow > 0) & (motion.filling > 0.5)
             chance = late_inspiration * scenario.crackles_per_s / self._rate

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
+from acquire.protocols.table import StepTable
 from drivers.python_arguments import python_arguments, with_arguments
 from monitor.api.tables import Table, Tables
 from monitor.drawing.markup import paragraph
@@ -54,6 +55,8 @@ class Result(Fields):
         Each with its `name`, `mode`, `q`, `h`, and digests such as `rolling`.
     breaths, test, spirometry, gaps, alarms, notices
         `breaths` is None if no channel shows breathing.
+    steps, challenge
+        The results of each step, and those of a bronchial challenge or None; see docs/protocols.md.
     tables : dict
         Each is a dictionary of columns, for `pandas.DataFrame`; see docs/python.md.
     """
@@ -64,6 +67,8 @@ class Result(Fields):
         fields["channels"] = [Fields(entry) for entry in fields["channels"]]
         if breaths := fields["breaths"]:
             fields["breaths"] = Fields(breaths | {"variability": Fields(breaths["variability"])})
+        if fields["challenge"]:
+            fields["challenge"] = Fields(fields["challenge"])
         if fields["stretch"]:
             fields["stretch"] = Fields(fields["stretch"])
         super().__init__(fields)
@@ -136,6 +141,7 @@ def analyze(
     rate: float | None = None,
     start: float | None = None,
     end: float | None = None,
+    steps: str | PathLike[str] | None = None,
     settings: Mapping[str, object] | None = None,
     measures: str | Sequence[str] = (),
     model: str | PathLike[str] | None = None,
@@ -153,6 +159,8 @@ def analyze(
     path : str or path
     channels, rate, start, end
         As for `read`.
+    steps : str or path, optional
+        A table of steps, as for `--steps`.
     settings : dict, optional
         Such as {"sound.window_s": 2}, as for `--set`.
     measures : str or sequence of str
@@ -176,6 +184,7 @@ def analyze(
         ),
         start=start,
         end=end,
+        steps=None if steps is None else StepTable.read(Path(steps)),
     )
     tables = Tables()
     result = analyze_source(open_source(Path(path), request), request, on_event=tables.take)

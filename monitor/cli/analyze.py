@@ -24,6 +24,9 @@ def analyze(
     model: options.Model = None,
     start: Annotated[float | None, typer.Option(metavar="SECONDS", help="Analyse from this time on.")] = None,
     end: Annotated[float | None, typer.Option(metavar="SECONDS", help="Analyse up to this time.")] = None,
+    steps: Annotated[
+        Path | None, typer.Option(metavar="TABLE", help="Give results by these steps: step, start_s, end_s and dose.")
+    ] = None,
     as_json: options.Json = False,
     report: Annotated[
         Path | None, typer.Option(metavar="OUT.html|OUT.pdf", help="Also write one report of the files, as one test.")
@@ -40,6 +43,7 @@ def analyze(
     ethnicity: subject_flags.Ethnicity = None,
 ) -> None:
     """Analyse each file with the live engine, and summarise it."""
+    from acquire.protocols.table import StepTable
     from monitor.report.saving import check_report_path, save_report
     from monitor.report.several_files import cautions, check_one_test, report_of
     from monitor.results.analysing import analyze_source, open_source
@@ -56,6 +60,7 @@ def analyze(
         ),
         start=start,
         end=end,
+        steps=None if steps is None else StepTable.read(steps),
     )
     paths = [*files, *(after or ())]
     opened = {}

@@ -23,7 +23,7 @@ from acquire.processes.process import Child
 from acquire.recording import job as recorder_job
 from acquire.recording.plan import RecordingPlan
 from acquire.session.feed import ChildFailed, Feed
-from acquire.session.plan import SessionPlan
+from acquire.session.plan import SessionPlan, StepPlan
 from acquire.session.supervisor import run_session
 from acquire.visits.sorting import VisitSorter
 from drivers.formats.mcap import schema
@@ -66,6 +66,7 @@ def launch(
     state: EngineState | None = None,
     replayed: Visit | None = None,
     outlet: OutletPlan | None = None,
+    steps: StepPlan | None = None,
 ) -> tuple[str, int | None] | None:
     """Return the recording that the operator asked to open next, if any, and the port on which the page waits."""
     visit = Visit.new(Subject(printable(flags.subject)))
@@ -87,7 +88,7 @@ def launch(
     dashboard = _Dashboard(subject, flags, plan)
     session = SessionPlan(
         feed, subject.streams, settings, plan, None if flags.headless else dashboard, flags.events, flags.bus_port,
-        hooks, subject.analysis.methods, flags.model, state, outlet,
+        hooks, subject.analysis.methods, flags.model, state, outlet, steps or StepPlan(),
     )  # fmt: skip
     start, end = subject.span or (0, 0)
     try:

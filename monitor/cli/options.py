@@ -40,7 +40,8 @@ Scenario = Annotated[
     str,
     Option(
         metavar="NAME",
-        help="healthy, obstructive, restrictive, stridor-onset, spirometry, or unaided- before one of the first three.",
+        help="healthy, obstructive, restrictive, stridor-onset, spirometry, unaided- before one of the first three, or "
+        "challenge- before normal, mild or marked.",
     ),
 ]
 Seed = Annotated[int, Option(min=0, max=2**63 - 1, metavar="N", help="The same seed gives the same samples.")]

@@ -9,9 +9,12 @@ from acquire.batch.assignments import assigned
 from acquire.hooks.tables import Hooks
 from acquire.live.feed import LiveFeed
 from acquire.outlet.layout import plan_outlet
+from acquire.protocols.file import load_protocol
+from acquire.protocols.technician import SimulatedTechnician
 from acquire.replay.feed import ReplayFeed
 from acquire.replay.playback import Files, Playback, Simulation
 from acquire.rig.file import Rig, load_live_rig, load_rig
+from acquire.session.plan import StepPlan
 from drivers.naming import naming
 from drivers.recording import Recording
 from monitor.cli.launch import USUAL_FOLDER, launch
@@ -23,6 +26,8 @@ from monitor.words.text import printable
 from stream_core.alarms.lung_state import LUNG_BASELINES
 from stream_core.engine.engine import Engine
 from stream_core.errors import InputError
+from stream_core.lung_tests.registry import GUIDED_TESTS
+from stream_core.lung_tests.steps.protocol import StepProtocol
 from stream_core.processing.plan import Analysis
 from stream_core.rolling.listening import parted_names
 from stream_core.settings.analysis import LearntSettings, Settings
@@ -56,30 +61,57 @@ def _hooks(rig: Rig, path: Path, replayed: bool) -> Hooks:
     return hooks
 
 
-def run_rig(path: Path, flags: SessionFlags, excite: bool, record: bool) -> None:
+def _protocol(chosen: StepProtocol | None, rig: Rig | None, rig_file: Path | None) -> StepProtocol | None:
+    """Return the protocol of `--protocol`, or else that of the rig file."""
+    return chosen or (load_protocol(rig.protocol, rig_file.parent) if rig and rig_file and rig.protocol else None)
+
+
+def _available_tests(protocol: StepProtocol | None, analysis: Analysis) -> list[str]:
+    """Name the tests that the channels allow, and tell of any other that the protocol asks for."""
+    available = [test.name for test in GUIDED_TESTS if test.needs(analysis)]
+    asked = {test for step in protocol.steps for test in step.tests} if protocol else set()
+    missing = sorted(asked.difference(available))
+    say_notices([f"These channels do not allow {test}, so the protocol goes without it." for test in missing])
+    return available
+
+
+def run_rig(path: Path, flags: SessionFlags, excite: bool, record: bool, protocol: StepProtocol | None = None) -> None:
+    """Monitor the devices of a rig file."""
     rig = load_live_rig(path)
+    protocol = _protocol(protocol, rig, path)
     settings = _settings(rig.settings, rig.streams, flags)
     feed = LiveFeed(rig, flags.duration, excite, settings.impedance.trial_s)
     with naming(path):
         analysis = _analysis(rig.streams, settings, flags)
     say_notices(rig.notices)
+    _available_tests(protocol, analysis)
     origin: Origin = "simulated" if rig.simulated else "live"
     subject = SessionInfo(printable(path.name), origin, 1, None, rig.streams, analysis, Controls(record=True))
     outlet = None
     if rig.lsl_outlet:
         outlet = plan_outlet(rig.lsl_outlet, rig.streams, analysis, rig.simulated)
         say_notices([f'Results are offered to the network over LSL, as "{rig.lsl_outlet.name}".'])
-    launch(feed, subject, settings, flags, record, _hooks(rig, path, False), outlet=outlet)
+    launch(feed, subject, settings, flags, record, _hooks(rig, path, False), outlet=outlet, steps=StepPlan(protocol))
 
 
-def play(playback: Playback, flags: SessionFlags, rig_file: Path | None, fire_hooks: bool) -> None:
-    """Play this, and then each recording that the operator opens from the dashboard."""
+def play(
+    playback: Playback,
+    flags: SessionFlags,
+    rig_file: Path | None,
+    fire_hooks: bool,
+    protocol: StepProtocol | None = None,
+    unattended: bool = False,
+) -> None:
+    """Play this, and then each recording that the operator opens from the dashboard.
+
+    A demo follows the `protocol`. If it is `unattended` or headless, the simulated technician carries that out.
+    """
     if fire_hooks and rig_file is None:
         raise InputError("--hooks needs --rig RIG.toml, since hooks come only from a rig file.")
     material = playback.material
     first = Path(os.fsdecode(material.paths[0])) if isinstance(material, Files) else None
     folder = flags.recordings or (first.parent if first and first.suffix.lower() == ".mcap" else USUAL_FOLDER)
-    while wish := _play_one(playback, replace(flags, recordings=folder), rig_file, fire_hooks):
+    while wish := _play_one(playback, replace(flags, recordings=folder), rig_file, fire_hooks, protocol, unattended):
         name, port = wish
         playback = Playback(Files((bytes(folder / Path(name).name),)))
         rig_file = None
@@ -91,7 +123,12 @@ def play(playback: Playback, flags: SessionFlags, rig_file: Path | None, fire_ho
 
 
 def _play_one(
-    playback: Playback, flags: SessionFlags, rig_file: Path | None, fire_hooks: bool
+    playback: Playback,
+    flags: SessionFlags,
+    rig_file: Path | None,
+    fire_hooks: bool,
+    protocol: StepProtocol | None,
+    unattended: bool,
 ) -> tuple[str, int | None] | None:
     material = playback.material
     with progress_bar("Opening", None):
@@ -122,7 +159,13 @@ def _play_one(
         Playback(material, playback.speed, playback.loop, playback.duration, seekable), analysis.events_per_second, stay
     )
     flags = replace(flags, subject=flags.subject or recording.subject, notes=flags.notes or recording.notes)
-    return launch(feed, subject, settings, flags, False, hooks, recording.state, recording.visit)
+    steps = StepPlan(is_replay=True)
+    if is_demo:
+        protocol = _protocol(protocol, rig, rig_file)
+        available = _available_tests(protocol, analysis)
+        technician = SimulatedTechnician(available, leaves=flags.headless and playback.duration is None)
+        steps = StepPlan(protocol, technician=technician if protocol and (unattended or flags.headless) else None)
+    return launch(feed, subject, settings, flags, False, hooks, recording.state, recording.visit, steps=steps)
 
 
 def _marks(recording: Recording) -> tuple[Mark, ...]:

@@ -9,6 +9,7 @@ from monitor.lung_tests.view import Context
 from monitor.report.document import document
 from monitor.report.heading import running_head, subject_facts
 from monitor.report.signals import signal_sections
+from monitor.report.steps import challenge_section, steps_section
 from monitor.results.result import AnalysisResult
 from monitor.words.numbers import clock
 from monitor.words.text import DISCLAIMER
@@ -37,8 +38,13 @@ def _report(result: AnalysisResult, signal_pages: Callable[[str], str]) -> str:
     """`signal_pages` gives the pages after those of the tests. It is passed the trials' loops, to place them."""
     procedure = result.findings.procedure
     tests = [view.report(procedure.outcome(view.test), Context.of(result)) for view in VIEWS]
+    test_results = "".join(test.results for test in tests)
+    # A challenge takes the first page. The tests' own tables are then those of its baseline.
+    challenge = challenge_section(result.findings)
     body = [
-        _opening(result, "".join(test.results for test in tests)),
+        _opening(result, challenge or test_results),
+        f"<h1>Baseline of the challenge</h1>{test_results}" if challenge and test_results else "",
+        steps_section(result.findings),
         *(test.curves for test in tests),
         signal_pages("".join(test.loops for test in tests)),
     ]

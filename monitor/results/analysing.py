@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+import msgspec
+
 from acquire.batch.analyze import analyze_recording
 from drivers.naming import naming
 from drivers.stretch import bounds
@@ -12,7 +14,9 @@ from monitor.results.request import Request
 from monitor.results.result import FileResult, Source
 from monitor.words.console import progress_bar
 from monitor.words.text import printable
+from stream_core.errors import InputError
 from stream_core.events import Event
+from stream_core.lung_tests.steps.course import Step
 
 
 def open_source(path: Path, request: Request) -> Source:
@@ -28,13 +32,38 @@ def open_source(path: Path, request: Request) -> Source:
     return Source(path, replace(part, notices=(notice, *part.notices)), (first, last))
 
 
+def _steps(source: Source, request: Request) -> tuple[list[Step], list[str]]:
+    """Return the table's steps that have signal, on the clock of what is analysed, and notices of the others."""
+    if request.steps is None:
+        return [], []
+    first, last = source.stretch or (source.recording.start, source.recording.end)
+    shift_s = first if source.stretch else 0.0
+    listed = request.steps.steps_of(source.path)
+    inside = [step for step in listed if step.end > first and step.start < last]
+    if not inside:
+        raise InputError(
+            f"{request.steps.path}: no step lies in the signal of {source.path.name}, which runs from {first:g} to "
+            f"{last:g} s. Give start_s and end_s in seconds."
+        )
+    notices = list(request.steps.notices)
+    if outside := [step.name for step in listed if step not in inside]:
+        notices.append(f"These steps lie outside the signal, and are left out: {', '.join(outside)}.")
+    moved = [
+        msgspec.structs.replace(step, start=max(step.start, first) - shift_s, end=step.end - shift_s) for step in inside
+    ]
+    return moved, notices
+
+
 def analyze_source(source: Source, request: Request, on_event: Callable[[Event], None] = lambda _: None) -> FileResult:
     """Analyse an open file as it was asked, with a progress bar. `on_event` is given every event."""
     recording = source.recording
     settings = request.recipe.settings(recording.settings)
     model = open_model(request.model, settings)
+    steps, step_notices = _steps(source, request)
     with progress_bar("Analysing", recording.duration) as on_progress:
-        findings = analyze_recording(recording, settings, model, on_progress=on_progress, on_event=on_event)
+        findings = analyze_recording(
+            recording, settings, model, on_progress=on_progress, on_event=on_event, steps=steps
+        )
     findings.procedure.person = request.subject.applied_to(findings.procedure.person)
     return FileResult(
         title=printable(source.path.name),
@@ -42,7 +71,7 @@ def analyze_source(source: Source, request: Request, on_event: Callable[[Event],
         started=recording.date,
         duration=recording.duration,
         findings=findings,
-        notices=(*recording.notices, *recording.damage),
+        notices=(*recording.notices, *recording.damage, *step_notices),
         ethnicity=request.subject.ethnicity,
         source=source,
     )

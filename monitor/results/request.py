@@ -7,6 +7,7 @@ from typing import Any, get_args
 from msgspec.structs import replace
 
 from acquire.batch.assignments import Recipe
+from acquire.protocols.table import StepTable
 from stream_core.errors import InputError, choices
 from stream_core.lung_tests.reference.gli import Ethnicity
 from stream_core.subject import Sex, Subject, checked_subject
@@ -35,6 +36,7 @@ class Request:
     subject: StatedSubject
     start: float | None = None
     end: float | None = None
+    steps: StepTable | None = None
 
 
 def stated_subject(

@@ -15,6 +15,7 @@ from monitor.lung_tests.registry import VIEWS
 from monitor.lung_tests.view import Context
 from monitor.views import plots as result_plots
 from monitor.views.method_tables import verdict_counts
+from monitor.views.text import steps_text
 from monitor.words.flags import flag_counts
 from monitor.words.numbers import figure, median_digits, number
 from monitor.words.text import printable
@@ -116,12 +117,13 @@ def flagged(value: TalliedValue) -> str:
 
 
 def _tests(measured: Measured) -> Iterator[Shown]:
-    """The lung-function tests in the stretch, as the command line gives them."""
+    """The lung-function tests and the steps in the stretch, as the command line gives them."""
     procedure = measured.findings.procedure
     context = Context(procedure.person, measured.settings.impedance.unit)
-    for view in VIEWS:
-        parts = list(view.text(procedure.outcome(view.test), context))
-        title = _TEST_TITLES.get(view.json_key, view.json_key.capitalize())
+    texts = {view.json_key: view.text(procedure.outcome(view.test), context) for view in VIEWS}
+    for key, text in (texts | {"steps": steps_text(measured.findings)}).items():
+        parts = list(text)
+        title = _TEST_TITLES.get(key, key.capitalize())
         note = " ".join(part for part in parts if isinstance(part, str))
         for part in parts:
             if not isinstance(part, str) and part.rows:

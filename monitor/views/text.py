@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from monitor.lung_tests import steps
+from monitor.lung_tests.challenge import checks_in_words, result_in_words
 from monitor.lung_tests.registry import VIEWS
 from monitor.lung_tests.view import Context
 from monitor.results.description import headline
@@ -27,9 +29,22 @@ def text_of(result: FileResult) -> Iterator[str | Table]:
     yield from _breaths(result)
     for view in VIEWS:
         yield from view.text(findings.procedure.outcome(view.test), Context.of(result))
+    yield from steps_text(findings)
     yield notes_table([alarm for alarm in findings.summary.alarms if alarm.code != "gap"])
     if gaps := findings.summary.gaps:
         yield f"{len(gaps)} gaps, the first at {gaps[0].t:g} s."
+
+
+def steps_text(findings: Findings) -> Iterator[str | Table]:
+    """Give the results by step, and those of a challenge."""
+    if not findings.by_step.steps:
+        return
+    tables = [steps.overview_table(findings, is_brief=True)]
+    if not findings.procedure.course.is_challenge:
+        tables += steps.changes_tables(findings, [steps.lead_channel(findings)])
+    yield from tables
+    notes = (steps.straddling_note(tables), *result_in_words(findings), *checks_in_words(findings))
+    yield from map(printable, filter(None, notes))
 
 
 def _methods(findings: Findings) -> Iterator[str | Table]:

@@ -67,7 +67,7 @@ def stored_report(paths: Sequence[Path], present: Visit | None = None, being_wri
         simulated=last.simulated,
         started=last.date,
         duration=sum(part.duration for part in parts.values()),
-        findings=Findings(tuple(last.streams), last.settings, analysis, summary, procedure),
+        findings=Findings(tuple(last.streams), last.settings, analysis, summary, procedure, is_on_visit_clock=True),
         notices=notices,
     )
     return render_report(result)

@@ -4,9 +4,10 @@ Entries are only ever added. A later entry about the same thing (the subject, on
 one, so every correction is just a further entry. All times are seconds on the visit's clock.
 
 To add a kind of entry, write its class, list it in `JournalEntry`, and give it a case in `fold`. The command that
-makes it gets a case in `acquire/visits/entries.py`.
+makes it gets a case in `acquire/visits/entries.py`, or in `acquire/protocols/entries.py` if it is about steps.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
@@ -15,6 +16,7 @@ import msgspec
 from msgspec.structs import replace
 
 from stream_core.events import Stage
+from stream_core.lung_tests.steps.protocol import PlannedStep, StepProtocol
 from stream_core.subject import Medication, Subject
 
 # The name of the dose that parts "before" from "after".
@@ -67,7 +69,52 @@ class MarkerSet(_Entry, frozen=True, tag="marker"):
     text: str
 
 
-JournalEntry = SubjectCorrected | DrugGiven | DrugUndone | VerdictGiven | MarkerSet
+class ProtocolChosen(_Entry, frozen=True, tag="protocol"):
+    """The visit follows this protocol from now on. It is stored whole, so its file is not needed again."""
+
+    protocol: StepProtocol
+
+
+class StepBegun(_Entry, frozen=True, tag="step"):
+    """The step with this `key` began at `start_t`. `place` is its index in the protocol, if it has one.
+
+    `end_t` is only for a step that ends before the next begins, as in a table of steps.
+    """
+
+    key: str
+    plan: PlannedStep
+    start_t: float
+    place: int | None = None
+    end_t: float | None = None
+
+
+class StepUndone(_Entry, frozen=True, tag="step_undone"):
+    """The step with this `key` was begun by mistake. Its time goes back to the step before."""
+
+    key: str
+
+
+class StepSkipped(_Entry, frozen=True, tag="step_skipped"):
+    """The step at this `place` of the protocol is left out, or is not repeated again."""
+
+    place: int
+
+
+class StepsFinished(_Entry, frozen=True, tag="steps_finished"):
+    """The present step ends at `t`, and no other is due."""
+
+
+class CheckOverruled(_Entry, frozen=True, tag="overruled"):
+    """The operator goes on in spite of the failed check whose id is `check`."""
+
+    check: str
+    reason: str
+
+
+JournalEntry = (
+    SubjectCorrected | DrugGiven | DrugUndone | VerdictGiven | MarkerSet
+    | ProtocolChosen | StepBegun | StepUndone | StepSkipped | StepsFinished | CheckOverruled
+)  # fmt: skip
 
 
 class Journal(msgspec.Struct, frozen=True):
@@ -95,13 +142,22 @@ class Journal(msgspec.Struct, frozen=True):
 
 @dataclass(slots=True)
 class VisitState:
-    """What a journal amounts to. `doses` were given, and `undone` were entered and taken back. Both go by name."""
+    """What a journal amounts to. `doses` were given, and `undone` were entered and taken back. Both go by name.
+
+    `course_of` in `steps/course.py` puts `protocol`, `steps`, `skipped` and `finishes` in order of time.
+    """
 
     subject: Subject
     doses: dict[str, DrugGiven] = field(default_factory=dict)
     undone: dict[str, DrugGiven] = field(default_factory=dict)
     verdicts: dict[str, Verdict] = field(default_factory=dict)
     markers: list[MarkerSet] = field(default_factory=list)
+    protocol: StepProtocol | None = None
+    protocol_chosen_t: float = -math.inf
+    steps: dict[str, StepBegun] = field(default_factory=dict)
+    skipped: set[int] = field(default_factory=set)
+    finishes: list[float] = field(default_factory=list)
+    overruled: dict[str, CheckOverruled] = field(default_factory=dict)
 
     @property
     def bronchodilator(self) -> Medication | None:
@@ -137,4 +193,26 @@ def fold(subject: Subject, entries: Iterable[JournalEntry]) -> VisitState:
                 state.verdicts[entry.trial] = entry.verdict
             case MarkerSet():
                 state.markers.append(entry)
+            case ProtocolChosen():
+                state.protocol = entry.protocol
+                state.protocol_chosen_t = entry.t
+                # These places were those of another protocol.
+                state.skipped = set()
+                state.steps = {key: replace(step, place=None) for key, step in state.steps.items()}
+            case StepBegun():
+                if entry.plan.reference:
+                    state.steps = {key: _unmarked(step) for key, step in state.steps.items()}
+                state.steps[entry.key] = entry
+            case StepUndone():
+                state.steps.pop(entry.key, None)
+            case StepSkipped():
+                state.skipped.add(entry.place)
+            case StepsFinished():
+                state.finishes.append(entry.t)
+            case CheckOverruled():
+                state.overruled[entry.check] = entry
     return state
+
+
+def _unmarked(step: StepBegun) -> StepBegun:
+    return replace(step, plan=replace(step.plan, reference=False))

@@ -1,6 +1,8 @@
-"""What all guided tests share: the subject, the trials, the operator's verdicts, and before and after."""
+"""What all guided tests share: the subject, the trials, the operator's verdicts, the steps, and before and after."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar, get_args
 
@@ -10,6 +12,7 @@ from msgspec.structs import replace
 from stream_core.events import Action, Event, Stage, Values
 from stream_core.lung_tests.implied_entries import entries_of_summary, entry_of_action
 from stream_core.lung_tests.journal import Journal, JournalEntry, Verdict, fold
+from stream_core.lung_tests.steps.course import Course, Step, course_of
 from stream_core.processing.plan import Analysis
 from stream_core.settings.analysis import Settings
 from stream_core.subject import Medication, Subject
@@ -121,6 +124,8 @@ class Procedure:
     Attributes:
         journal: The operator's entries.
         state: What they amount to.
+        course: The visit's steps.
+        offset_s: Added to a time of the run, it gives the time on the visit's clock.
         person: The subject, with whatever details were given.
         bronchodilator: Its drug, dose and time of day, or None if none has been given.
         changes: Grows whenever an outcome may have changed.
@@ -160,12 +165,36 @@ class Procedure:
         """
         self.journal = Journal()
         self._first_person = person
-        self._offset_s = offset_s
+        self.offset_s = offset_s
         self._running = RunningTrial(self.tests)
         self._trials: dict[type, dict[str, Any]] = {test.trial_event: {} for test in self.tests}
         self._recalled: list[JournalEntry] = []
         self._from_actions: dict[Action, JournalEntry] = {}
+        self._given_course: Course | None = None
         self._fold()
+
+    def use_steps(self, steps: Sequence[Step]) -> None:
+        """Take these steps, as from a table, in place of those of the journal."""
+        self._given_course = Course(tuple(steps), is_finished=True)
+        self._fold()
+
+    def last_change_by(self, t: float) -> float:
+        """Return when the last entry was made or the last trial ended, up to `t` on the visit's clock."""
+        times = [entry.t for entry in (*self._from_actions.values(), *self.journal.entries)]
+        times += [trial.t + trial.duration for some in self._trials.values() for trial in some.values()]
+        return max((each for each in times if each <= t), default=-math.inf)
+
+    def as_of(self, t: float) -> "Procedure":
+        """Return a copy, only to be read, that knows no more than was known at `t` on the visit's clock."""
+        past = copy(self)
+        past.journal = self.journal.split_at(t)[0]
+        past._from_actions = {action: entry for action, entry in self._from_actions.items() if entry.t <= t}
+        past._trials = {
+            kind: {key: trial for key, trial in some.items() if trial.t + trial.duration <= t}
+            for kind, some in self._trials.items()
+        }
+        past._fold()
+        return past
 
     def follow(self, journal: Journal) -> None:
         """Take the visit's journal, or any part of it."""
@@ -188,19 +217,19 @@ class Procedure:
     def take(self, event: Event) -> None:
         """Take any event. A trial or action that comes again, as after a seek in a replay, counts once."""
         if type(event) in self._trials:
-            trial = replace(event, t=event.t + self._offset_s)
+            trial = replace(event, t=event.t + self.offset_s)
             self._trials[type(event)][key_of(trial.t)] = trial
         elif isinstance(event, Action):
             self._take_action(event)
         else:
             return
         self._running.take(event)
-        self.changes += 1
+        self._note_change()
 
     def _take_action(self, action: Action) -> None:
         # It is put last again, since a stretch of a recording gives all later verdicts the time of its end.
         known = self._from_actions.pop(action, None)
-        if entry := known or entry_of_action(action, action.t + self._offset_s, self.state):
+        if entry := known or entry_of_action(action, action.t + self.offset_s, self.state):
             self._from_actions[action] = entry
             self._fold()
 
@@ -209,7 +238,12 @@ class Procedure:
         self.state = fold(self._first_person, (*self._recalled, *from_actions, *self.journal.entries))
         self.person = self.state.subject
         self.bronchodilator = self.state.bronchodilator
+        self.course = self._given_course or course_of(self.state)
+        self._note_change()
+
+    def _note_change(self) -> None:
         self.changes += 1
+        self._results_by_step: dict[tuple[str, str, Subject], Any] = {}
 
     def staged(self, trial: Any) -> Any:
         """Return a trial, which is on the visit's clock, in the stage that follows from its time.
@@ -221,26 +255,58 @@ class Procedure:
 
     def restaged(self, event: Event) -> Event:
         """Like `staged`, for any event on the recording's own clock. What is no trial is returned as it is."""
-        stage = self.state.stage_at(event.t + self._offset_s) if type(event) in self._trials else None
+        stage = self.state.stage_at(event.t + self.offset_s) if type(event) in self._trials else None
         return event if stage is None else replace(event, stage=stage)
 
     def outcome(self, test: GuidedTest[TrialT, ResultT]) -> ProcedureResult[TrialT, ResultT]:
-        """Return the trials of one test in order of time, the result of each stage, and the change between them."""
-        ordered = sorted(self._trials[test.trial_event].items(), key=lambda item: item[1].t)
-        judged = [
-            Judged(number, key, self.state.verdicts.get(key, test.first_verdict), self.staged(trial))
-            for number, (key, trial) in enumerate(ordered, 1)
-        ]
-        stages: dict[Stage, ResultT] = {}
-        for stage in get_args(Stage):
-            accepted = [each.trial for each in judged if each.verdict == "accepted" and each.trial.stage == stage]
-            if accepted and (result := test.summarise(accepted, self._settings)) is not None:
-                stages[stage] = test.for_subject(result, accepted, self.person)
+        """Return the trials of one test in order of time, the result of each stage, and the change between them.
+
+        In a challenge only the baseline has a result here, since the lung is another at each dose, and the
+        bronchodilator only undoes the agent. `outcome_in` gives the other steps.
+        """
+        judged = self._judged(test)
+        counted = judged
+        if self.course.is_challenge and (baseline := self.course.baseline) is not None:
+            counted = [each for each in judged if baseline.holds(each.trial.t)]
+        stages = self._stages(test, counted)
         if len(stages) < 2:
             return ProcedureResult(self.subject, judged, stages, {}, None)
         after = stages["after"].values
         change = {name: _change_percent(value, after.get(name)) for name, value in stages["before"].values.items()}
         return ProcedureResult(self.subject, judged, stages, change, test.responded(stages, change))
+
+    def outcome_in(self, test: GuidedTest[TrialT, ResultT], step: Step) -> ProcedureResult[TrialT, ResultT]:
+        """Like `outcome`, for the trials that began in one step. They keep their numbers."""
+        judged = [each for each in self._judged(test) if step.holds(each.trial.t)]
+        return ProcedureResult(self.subject, judged, self._stages(test, judged), {}, None)
+
+    def result_in(self, test: GuidedTest[TrialT, ResultT], step: Step) -> ResultT | None:
+        """Return the result of a step's accepted trials, or None if it has none."""
+        key = (test.name, step.key, self.person)
+        if key not in self._results_by_step:
+            judged = [each for each in self._judged(test) if step.holds(each.trial.t)]
+            self._results_by_step[key] = self._summarised(test, judged)
+        result: ResultT | None = self._results_by_step[key]
+        return result
+
+    def _judged(self, test: GuidedTest[TrialT, ResultT]) -> list[Judged[TrialT]]:
+        ordered = sorted(self._trials[test.trial_event].items(), key=lambda item: item[1].t)
+        return [
+            Judged(number, key, self.state.verdicts.get(key, test.first_verdict), self.staged(trial))
+            for number, (key, trial) in enumerate(ordered, 1)
+        ]
+
+    def _stages(self, test: GuidedTest[TrialT, ResultT], judged: list[Judged[TrialT]]) -> dict[Stage, ResultT]:
+        stages: dict[Stage, ResultT] = {}
+        for stage in get_args(Stage):
+            if (result := self._summarised(test, [each for each in judged if each.trial.stage == stage])) is not None:
+                stages[stage] = result
+        return stages
+
+    def _summarised(self, test: GuidedTest[TrialT, ResultT], judged: list[Judged[TrialT]]) -> ResultT | None:
+        accepted = [each.trial for each in judged if each.verdict == "accepted"]
+        result = test.summarise(accepted, self._settings) if accepted else None
+        return None if result is None else test.for_subject(result, accepted, self.person)
 
 
 def _change_percent(before: float | None, after: float | None) -> float | None:

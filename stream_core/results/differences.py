@@ -17,8 +17,8 @@ class Estimate(NamedTuple):
     reach: float | None
 
 
-def median_reach(points: Sequence[Sequence[float]], window_s: float = 0.0) -> float | None:
-    """Half the 95% interval of the median of (time, value) pairs, each measured over `window_s` seconds.
+def median_reach(points: Sequence[Sequence[float]], window_s: float = 0.0, of_mean: bool = False) -> float | None:
+    """Half the 95% interval of the median, or the mean, of (time, value) pairs, each measured over `window_s` seconds.
 
     Neighbouring values are alike, so they are resampled in blocks, round a circle. A block spans √n values, or a
     sixth of a short series, but at least two windows. With under four blocks there is no interval.
@@ -32,10 +32,20 @@ def median_reach(points: Sequence[Sequence[float]], window_s: float = 0.0) -> fl
         return None
     starts = np.random.default_rng(1).integers(values.size, size=(_RESAMPLES, math.ceil(blocks), 1))
     picks = (starts + np.arange(length)).reshape(_RESAMPLES, -1)[:, : values.size] % values.size
-    error = np.median(values[picks], axis=1).std() * math.sqrt(blocks / (blocks - 1))
+    resampled = values[picks].mean(axis=1) if of_mean else np.median(values[picks], axis=1)
+    error = resampled.std() * math.sqrt(blocks / (blocks - 1))
     from scipy.special import stdtrit  # The dashboard starts without scipy.
 
     return float(stdtrit(blocks - 1, 0.975) * error)
+
+
+def mean_reach(values: Sequence[float]) -> float | None:
+    """Half the 95% interval of the mean of independent values, by Student's t. One value has none."""
+    if len(values) < 2:
+        return None
+    from scipy.special import stdtrit
+
+    return float(stdtrit(len(values) - 1, 0.975) * np.std(values, ddof=1) / math.sqrt(len(values)))
 
 
 def difference(first: Estimate, second: Estimate) -> Estimate:

@@ -9,6 +9,7 @@ from stream_core.lung_tests.procedure import Procedure
 from stream_core.lung_tests.spirometry.guided import SPIROMETRY
 from stream_core.processing.plan import Analysis, ScalingPlan
 from stream_core.processing.quantity import Quantity
+from stream_core.results.by_step import StepFindings
 from stream_core.results.differences import Estimate, median_reach
 from stream_core.results.summary import ChannelSummary, Summary, Tally
 from stream_core.settings.analysis import Settings
@@ -59,6 +60,13 @@ class Findings:
     analysis: Analysis
     summary: Summary
     procedure: Procedure
+    is_on_visit_clock: bool = False
+    """Whether the summary's times are on the visit's clock already, and not on that of one run."""
+
+    @cached_property
+    def by_step(self) -> StepFindings:
+        """The steps of the visit, and the results of each."""
+        return StepFindings(self, 0.0 if self.is_on_visit_clock else self.procedure.offset_s)
 
     @cached_property
     def channels(self) -> dict[str, ChannelFindings]:

@@ -25,13 +25,16 @@ from stream_core.events import (
     Values,
     Variability,
 )
+from stream_core.numeric.arrays import Floats
 from stream_core.pictures import LoopPicture, MethodPicture, Picture
 from stream_core.processing.quantity import NOT_OF_THE_SUBJECT
 from stream_core.results.downsample import Series
 from stream_core.results.shown import of_the_subject
 from stream_core.variability.series import BreathSeries
 
-_CURVES_KEPT = 512
+_CURVES_IN_MEDIAN = 512
+# Enough for each step of a long visit to have some.
+_MOST_CURVES_KEPT = 8192
 # Sorting the values of many events into their series at once is several times as fast.
 _LEAST_SORTED_AT_ONCE = 64
 _MOST_SORTED_AT_ONCE = 512
@@ -118,6 +121,10 @@ class Tally:
         median, q1, q3 = np.percentile(series.rows()[:, 1], [50, 25, 75]).tolist()
         return Spread(median, q1, q3, series.count)
 
+    def rows(self, name: str) -> Floats:
+        """All pairs of a time in seconds and a value that are kept, with the shape (pairs, 2)."""
+        return self._series[name].rows().reshape(-1, 2) if name in self._sorted() else np.empty((0, 2))
+
     def trend(self, name: str) -> list[list[float]]:
         """Pairs of a time in seconds and a value, few enough for a chart."""
         return self._series[name].points() if name in self._sorted() else []
@@ -170,7 +177,8 @@ class Summary:
         self.scaling: dict[tuple[str, _Part], Tally] = defaultdict(lambda: Tally(capacity))
         self.methods: dict[tuple[str, str], MethodTally] = defaultdict(lambda: MethodTally(capacity))
         self.parted: dict[str, str] = {}
-        self._h: dict[str, Series] = defaultdict(lambda: Series(_CURVES_KEPT))
+        curves_kept = min(max(capacity, _CURVES_IN_MEDIAN), _MOST_CURVES_KEPT)
+        self._h: dict[str, Series] = defaultdict(lambda: Series(curves_kept))
         self._latest: dict[str, Metric] = {}
 
     def take(self, item: Event | Picture) -> None:
@@ -180,7 +188,7 @@ class Summary:
                 self.parted[item.parted_from] = item.channel
             is_usable = item.h and _is_whole(item.h) and NOT_OF_THE_SUBJECT.isdisjoint(item.flags)
             if is_usable and len(item.h) == len(self._latest.get(item.channel, item).h):
-                self._h[item.channel].add(*cast("tuple[float, ...]", item.h))
+                self._h[item.channel].add(item.t, *cast("tuple[float, ...]", item.h))
                 self._latest[item.channel] = item
         elif isinstance(item, Measure):
             self.methods[item.channel, item.method].take(item)
@@ -213,6 +221,10 @@ class Summary:
         elif isinstance(item, MethodPicture):
             self.methods[item.channel, item.method].picture = item
 
+    def h_rows(self, name: str) -> Floats:
+        """Return rows of a time and h at each q, of a channel or of the breathing that stands for it."""
+        return self._h[self.parted.get(name, name)].rows()
+
     def channel(self, name: str) -> ChannelSummary:
         """Digest one channel, or the breathing parted from it if that stands for it.
 
@@ -225,7 +237,10 @@ class Summary:
         latest = self._latest.get(name)
         if latest is None:
             return ChannelSummary(mode=None, q=(), h=[], measures=measures, **digests)
-        h = np.median(self._h[name].rows(), axis=0).tolist()
+        curves = self._h[name].rows()[:, 1:]
+        while len(curves) >= _CURVES_IN_MEDIAN:
+            curves = curves[::2]
+        h = np.median(curves, axis=0).tolist()
         return ChannelSummary(mode=latest.mode, q=latest.q, h=h, measures=measures, **digests)
 
 

@@ -36,6 +36,15 @@ def test_version_1_corrects_its_recording_in_the_list_and_in_a_stretch(tmp_path,
     assert (stretch.subject, stretch.state.stage_at(0)) == ("SIM-03", "after")
 
 
+def test_version_1_holds_each_kind_of_entry_about_steps(tmp_path, journal):
+    shutil.copy(VERSION_1_JOURNAL.with_name("simulated_steps_v1.journal"), journal)
+    procedure = open_recording(tmp_path / "visit.mcap").visit.procedure(sc.Settings())
+    course = procedure.course
+    assert [(step.name, step.plan.dose, step.end) for step in course.steps] == [("Baseline", None, 2), ("Dose", 25, 7)]
+    assert (course.rules.r5_rise_percent, course.skipped, course.is_finished) == (50, {2}, True)
+    assert procedure.state.overruled["untested:1"].reason == "no effort"
+
+
 def test_a_line_that_was_cut_off_costs_only_itself(tmp_path, journal):
     journal.write_bytes(VERSION_1_JOURNAL.read_bytes()[:-20])
     extend_journal(journal, read_journal(journal)[0].appended(MarkerSet("later", t=1.0), "id"))

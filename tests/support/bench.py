@@ -30,7 +30,7 @@ from acquire.recording import control, recorder
 from acquire.recording.job import Job
 from acquire.recording.plan import RecordingPlan
 from acquire.session import consumers, supervisor
-from acquire.session.plan import SessionPlan
+from acquire.session.plan import SessionPlan, StepPlan
 from drivers.formats.mcap.schema import RecordingHeader
 from drivers.visit import Visit
 from stream_core.engine.state import EngineState
@@ -134,7 +134,7 @@ class Bench:
     is_live = True
     seekable_files = None
 
-    def __init__(self, monkeypatch, folder, subject="A", records=True, started=NINE):
+    def __init__(self, monkeypatch, folder, subject="A", records=True, started=NINE, protocol=None):
         self.folder = Path(folder)
         self.started = started
         self.now = 0.0
@@ -149,7 +149,8 @@ class Bench:
         header = RecordingHeader(
             software="test", started=started, streams=(STREAM,), settings=sc.Settings(), subject=subject, visit=visit
         )
-        plan = SessionPlan(self, (STREAM,), sc.Settings(), RecordingPlan(header, self.folder, None, records))
+        recording = RecordingPlan(header, self.folder, None, records)
+        plan = SessionPlan(self, (STREAM,), sc.Settings(), recording, steps=StepPlan(protocol))
         observer = SimpleNamespace(take=lambda message: None, compiling=None)
         self.supervisor = supervisor.Supervisor(plan, Addresses("", ""), self, observer)
         self.supervisor._start_consumers()

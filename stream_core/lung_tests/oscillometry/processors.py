@@ -9,6 +9,7 @@ from stream_core.lung_tests.oscillometry.tracker import ImpedanceTracker, Segmen
 from stream_core.lung_tests.oscillometry.trials import TrialRunner
 from stream_core.numeric.arrays import Floats
 from stream_core.processing.processor import Context, EndOfData, Processor, Timed, WholeTrial
+from stream_core.settings.impedance import ImpedanceSettings
 from stream_core.signals import Frame
 
 
@@ -38,20 +39,30 @@ class TrialProcessor(Processor):
 
     reacts_to = (*get_args(Event), Segments, Loops, WholeTrial, EndOfData)
 
-    def __init__(self, runner: TrialRunner) -> None:
-        self._runner = runner
+    def __init__(self, settings: ImpedanceSettings) -> None:
+        self._settings = settings
+        self._runner = TrialRunner(settings)
+        # One for each stretch that is measured as a whole. A trial ends a little after the next has begun.
+        self._of_stretches: list[TrialRunner] = []
 
     @classmethod
     def build(cls, context: Context) -> list[Self]:
         """Make the one processor that serves all streams."""
-        return [cls(TrialRunner(context.settings.impedance))]
+        return [cls(context.settings.impedance)]
 
     def react(self, known: float, finding: Any) -> Sequence[Event]:
         """Begin, feed or end a trial."""
-        if self._runner.is_idle and type(finding) not in (Action, WholeTrial):
+        if self._runner.is_idle and not self._of_stretches and type(finding) not in (Action, WholeTrial):
             return ()
         if isinstance(finding, WholeTrial):
-            self._runner.begin("before", finding.t, finding.end)
+            self._of_stretches.append(TrialRunner(self._settings))
+            self._of_stretches[-1].begin("before", finding.t, finding.end)
+            return ()
+        runners = (*self._of_stretches, self._runner)
         if isinstance(finding, EndOfData):
-            return self._runner.finish(finding.t + 1e-6)
-        return self._runner.take(known, finding)
+            trials = [trial for runner in runners for trial in runner.finish(finding.t + 1e-6)]
+        else:
+            trials = [trial for runner in runners for trial in runner.take(known, finding)]
+        if trials:
+            self._of_stretches = [runner for runner in self._of_stretches if not runner.is_idle]
+        return trials

@@ -1,0 +1,1 @@
+"""Protocols from outside and in a session: their files, tables of steps, and the operator's commands."""

@@ -1,0 +1,1 @@
+"""Protocols: the named steps of a visit, and the bronchial challenge."""
