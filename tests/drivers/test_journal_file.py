@@ -11,6 +11,7 @@ from drivers.journal_file import extend_journal, journal_path, read_journal
 from monitor.visits.codes import code_warning
 from monitor.visits.index import VisitIndex
 from stream_core.lung_tests.journal import MarkerSet
+from stream_core.lung_tests.procedure import Procedure
 from tests.support.recordings import VERSION_2
 
 VERSION_1_JOURNAL = VERSION_2.with_name("simulated_v1.journal")
@@ -36,9 +37,9 @@ def test_version_1_corrects_its_recording_in_the_list_and_in_a_stretch(tmp_path,
     assert (stretch.subject, stretch.state.stage_at(0)) == ("SIM-03", "after")
 
 
-def test_version_1_holds_each_kind_of_entry_about_steps(tmp_path, journal):
-    shutil.copy(VERSION_1_JOURNAL.with_name("simulated_steps_v1.journal"), journal)
-    procedure = open_recording(tmp_path / "visit.mcap").visit.procedure(sc.Settings())
+def test_version_1_holds_each_kind_of_entry_about_steps():
+    procedure = Procedure((), sc.Settings())
+    procedure.follow(read_journal(VERSION_1_JOURNAL.with_name("simulated_steps_v1.journal"))[0])
     course = procedure.course
     assert [(step.name, step.plan.dose, step.end) for step in course.steps] == [("Baseline", None, 2), ("Dose", 25, 7)]
     assert (course.rules.r5_rise_percent, course.skipped, course.is_finished) == (50, {2}, True)
