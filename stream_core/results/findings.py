@@ -45,7 +45,7 @@ class TalliedValue:
         median = self.tally.spread(self.quantity.name).median
         if median is None:
             return None
-        return Estimate(median, median_reach(self.tally.trend(self.quantity.name), self.window_s))
+        return Estimate(median, median_reach(self.tally.behind_median(self.quantity.name), self.window_s))
 
 
 @dataclass(frozen=True)
