@@ -14,7 +14,7 @@ _ARGUMENTS = {
     "age": "age_years",
     "height": "height_cm",
     "weight": "weight_kg",
-} | {name: name for name in ("rate", "start", "end", "model", "subject", "sex", "ethnicity", "steps", "verify")}
+} | {name: name for name in ("rate", "start", "end", "model", "subject", "sex", "ethnicity", "steps", "verify", "only")}
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 # What may follow a flag as its value. Any other word belongs to the sentence, as in "--rate must be".
 _ASSIGNMENT = r"""[^\s"=]+=\S*[^\s.,:;]"""

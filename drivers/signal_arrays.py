@@ -145,6 +145,32 @@ def read(
     return Signals(recording if start is None and end is None else recording.stretch(start, end))
 
 
+@python_arguments()
+def simulate(scenario: str = "healthy", *, seed: int = 1, seconds: int = 60, only: str | Sequence[str] = ()) -> Signals:
+    """Make a simulated recording in memory, as `fractalung simulate` does in a file.
+
+    Parameters
+    ----------
+    scenario : str
+        Such as "healthy" or "unaided-obstructive"; docs/commands.md lists them.
+    seed : int
+        The same seed gives the same samples.
+    seconds : int
+    only : str or sequence of str
+        The channels, kinds or streams to keep, such as "trachea", "flow" or "fot". By default all.
+
+    Returns
+    -------
+    Signals
+    """
+    from drivers.simulator import patient
+
+    for name, value, least in (("seed", seed, 0), ("seconds", seconds, 1)):
+        if not isinstance(value, int | np.integer) or value < least:
+            raise InputError(f"`{name}` must be a whole number from {least} up, got {value!r}.")
+    return Signals(patient.simulate(scenario, int(seed), int(seconds), [only] if isinstance(only, str) else only))
+
+
 def _signal(track: Track, column: int) -> Signal:
     stream = track.stream
     channel = track.stream.channels[column]

@@ -10,16 +10,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from drivers.signal_arrays import Signal, Signals, read
+    from drivers.signal_arrays import Signal, Signals, read, simulate
     from monitor.api.figures import plot
     from monitor.api.result import Result, analyze, report
     from stream_core.errors import InputError
 
-__all__ = ["InputError", "Result", "Signal", "Signals", "analyze", "plot", "read", "report"]
+__all__ = ["InputError", "Result", "Signal", "Signals", "analyze", "plot", "read", "report", "simulate"]
 
 _PACKAGES = ("acquire", "drivers", "monitor", "stream_core")
 _HOMES = {
-    "drivers.signal_arrays": ("Signal", "Signals", "read"),
+    "drivers.signal_arrays": ("Signal", "Signals", "read", "simulate"),
     "monitor.api.figures": ("plot",),
     "monitor.api.result": ("Result", "analyze", "report"),
     "stream_core.errors": ("InputError",),

@@ -70,16 +70,26 @@ def open_recording(
     """
     if not paths:
         raise InputError("Name at least one file.")
-    if rate is not None and not MIN_RATE_HZ <= rate <= MAX_RATE_HZ:
-        raise InputError(f"--rate must be {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz, got {rate:g}.")
+    check_rate(rate)
     hints = Hints(rate, tuple(map(Override.parse, channels)), verify)
     files = _open_files([Path(path) for path in paths], hints)
     recording = combine(files)
     if recording.tracks:
         with naming(Path(paths[0])):
             check_streams(recording.streams)
-    overridden = _overridden(recording, hints.overrides)
-    recording = checked(_with_overrides(recording, overridden), {*overridden, *_of_rigs(files, recording)})
+    return interpreted(recording, hints.overrides, _of_rigs(files, recording))
+
+
+def check_rate(rate: float | None) -> None:
+    """Raise InputError for a rate that was given and is out of range."""
+    if rate is not None and not MIN_RATE_HZ <= rate <= MAX_RATE_HZ:
+        raise InputError(f"--rate must be {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz, got {rate:g}.")
+
+
+def interpreted(recording: Recording, overrides: Sequence[Override], trusted: Sequence[str] = ()) -> Recording:
+    """Apply the user's kinds and units, and check all channels but those and the `trusted` ones for plausibility."""
+    overridden = _overridden(recording, overrides)
+    recording = checked(_with_overrides(recording, overridden), {*overridden, *trusted})
     channels_now = [channel for stream in recording.streams for channel in stream.channels]
     # A pressure that stands for airflow has no unit of flow that the user could add.
     uncalibrated = [each for each in channels_now if each.kind in STANDARD and not each.calibrated]
@@ -132,12 +142,13 @@ def _open_file(named: Path, hints: Hints) -> Recording:
             recording = reader(path, msgspec.structs.replace(hints, part=part))
     # A Fractalung recording states its kinds, and all other files leave them to be guessed.
     if reader is not open_mcap:
-        recording = replace(recording, tracks=tuple(map(_with_electrodes, recording.tracks)))
+        recording = replace(recording, tracks=tuple(map(with_electrodes, recording.tracks)))
     tracks = tuple(replace(track, read=partial(_read, path, track.read)) for track in recording.tracks)
     return replace(recording, tracks=tracks)
 
 
-def _with_electrodes(track: Track) -> Track:
+def with_electrodes(track: Track) -> Track:
+    """Take names such as P3 as EEG, where they stand beside EEG."""
     channels = among_electrodes(track.stream.channels)
     return replace(track, stream=msgspec.structs.replace(track.stream, channels=channels))
 

@@ -20,6 +20,7 @@ from stream_core.lung_tests.oscillometry.guided import OSCILLOMETRY
 from stream_core.lung_tests.spirometry.guided import SPIROMETRY
 from stream_core.plots import Line, Plot
 from stream_core.results.findings import Findings
+from stream_core.results.median_spectrum import MedianSpectrum
 from stream_core.results.outline import outline
 from stream_core.sounds.spectrum import PowerSpectrum
 
@@ -27,12 +28,12 @@ _WAVEFORM_POINTS = 20_000
 _TIME = "time (s)"
 
 
-def plot(what: Signal | Spectrum | PowerSpectrum) -> go.Figure:
+def plot(what: Signal | Spectrum | MedianSpectrum | PowerSpectrum) -> go.Figure:
     """Draw a waveform, a singularity spectrum f(α) or a power spectrum.
 
     Parameters
     ----------
-    what : a `Signal`, or the result of `stream_core.mfdfa` or `stream_core.power_spectrum`
+    what : a `Signal`, or the result of `Result.spectrum`, `stream_core.mfdfa` or `stream_core.power_spectrum`
         A long signal is thinned to 20,000 points, which keep its peaks and its gaps.
 
     Returns
@@ -44,7 +45,7 @@ def plot(what: Signal | Spectrum | PowerSpectrum) -> go.Figure:
         kept = outline(what.values, _WAVEFORM_POINTS)
         line = Line(what.name, what.times[kept].tolist(), what.values[kept].tolist())
         return _figure(Plot(what.name, [line], _TIME, what.unit))
-    if isinstance(what, Spectrum):
+    if isinstance(what, Spectrum | MedianSpectrum):
         title = _flagged(f"H = {number(what.hurst)}, Δα = {number(what.width)}", what.flags)
         return _figure(spectrum_plot({"f(α)": (what.alpha, what.f)}, title))
     if isinstance(what, PowerSpectrum):
@@ -53,7 +54,7 @@ def plot(what: Signal | Spectrum | PowerSpectrum) -> go.Figure:
         title = _flagged("Power spectrum", what.flags)
         return _figure(Plot(title, lines, "frequency (Hz)", "power per Hz", log_y=True))
     raise InputError(
-        f"plot takes a Signal, or the result of mfdfa or power_spectrum; got {type(what).__name__}. "
+        f"plot takes a Signal, or the result of spectrum, mfdfa or power_spectrum; got {type(what).__name__}. "
         "The figures of an analysis are in its `figures`."
     )
 

@@ -9,18 +9,20 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 from acquire.protocols.table import StepTable
+from drivers.in_memory import recording_of
 from drivers.python_arguments import python_arguments, with_arguments
 from monitor.api.tables import Table, Tables
 from monitor.drawing.markup import paragraph
 from monitor.report.saving import check_report_path, save_report
 from monitor.report.several_files import check_one_test, report_of
-from monitor.results.analysing import analyze_source, open_source
+from monitor.results.analysing import analyze_source, open_source, source_in_memory
 from monitor.results.description import headline
 from monitor.results.opening import checked_recipe
 from monitor.results.request import Request, stated_subject
 from monitor.results.result import FileResult
 from monitor.views.json_entry import json_entry
 from stream_core.errors import InputError, choices
+from stream_core.results.median_spectrum import MedianSpectrum, median_spectrum
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -89,15 +91,38 @@ class Result(Fields):
         Parameters
         ----------
         name : str
+            Or a kind such as "flow", if just one channel has it.
 
         Returns
         -------
         Its fields, such as `rolling.values["hurst"].median`.
         """
         by_name: dict[str, Fields] = {entry.name: entry for entry in self.channels}
-        if name not in by_name:
-            raise InputError(f"There is no channel {name!r}. {choices(name, by_name)}")
-        return by_name[name]
+        of_kind: list[Fields] = [entry for entry in self.channels if entry.kind == name]
+        if name in by_name:
+            return by_name[name]
+        if len(of_kind) == 1:
+            return of_kind[0]
+        problem = f"{len(of_kind)} channels are of the kind {name!r}" if of_kind else f"There is no channel {name!r}"
+        raise InputError(f"{problem}. {choices(name, by_name)}")
+
+    def spectrum(self, channel: str | None = None) -> MedianSpectrum:
+        """Give the monitor's own H, Δα, h(q) and f(α) of a channel: the medians over its rolling windows.
+
+        Parameters
+        ----------
+        channel : str, optional
+            Its name or kind. It may be left out if there is only one.
+
+        Returns
+        -------
+        MedianSpectrum
+            With `hurst`, `width`, `q`, `h`, `alpha`, `f` and `flags`, and the settings that were used.
+        """
+        channels = self._result.findings.channels
+        if channel is None and len(channels) > 1:
+            raise InputError(f"Name one of the channels: {', '.join(channels)}.")
+        return median_spectrum(channels[self.channel(channel or next(iter(channels))).name])
 
     def to_dict(self) -> dict[str, Any]:
         """Convert it to plain data.
@@ -135,10 +160,10 @@ class Result(Fields):
 
 @python_arguments()
 def analyze(
-    path: str | PathLike[str],
+    source: object,
     *,
     channels: str | Sequence[str] = (),
-    rate: float | None = None,
+    rate: float | Mapping[str, float] | None = None,
     start: float | None = None,
     end: float | None = None,
     steps: str | PathLike[str] | None = None,
@@ -152,13 +177,14 @@ def analyze(
     weight_kg: float | None = None,
     ethnicity: str | None = None,
 ) -> Result:
-    """Analyse a file as `fractalung analyze` does. Bad input raises InputError.
+    """Analyse a file, or samples of your own, as `fractalung analyze` does. Bad input raises InputError.
 
     Parameters
     ----------
-    path : str or path
+    source : str, path, array, dict of arrays, DataFrame, Signal or Signals
+        Keys and column titles name the channels, and may give their units, as in "flow (L/s)". NaN is a missing sample.
     channels, rate, start, end
-        As for `read`.
+        As for `read`. For arrays, `rate` may also be a dict with each channel's own.
     steps : str or path, optional
         A table of steps, as for `--steps`.
     settings : dict, optional
@@ -176,8 +202,9 @@ def analyze(
     """
     sets = [f"{key}={_as_flag(value)}" for key, value in (settings or {}).items()]
     model_path = None if model is None else Path(model)
+    one_rate = None if isinstance(rate, Mapping) else rate
     request = Request(
-        recipe=checked_recipe(sets, _listed(measures), _listed(channels), rate, model_path),
+        recipe=checked_recipe(sets, _listed(measures), _listed(channels), one_rate, model_path),
         model=model_path,
         subject=stated_subject(
             code=subject, sex=sex, age_years=age_years, height_cm=height_cm, weight_kg=weight_kg, ethnicity=ethnicity
@@ -186,8 +213,14 @@ def analyze(
         end=end,
         steps=None if steps is None else StepTable.read(Path(steps)),
     )
+    if not isinstance(source, str | PathLike):
+        opened = source_in_memory(recording_of(source, _listed(channels), rate), request)
+    elif isinstance(rate, Mapping):
+        raise InputError("For a file, `rate` is one number. Only arrays can have a rate each.")
+    else:
+        opened = open_source(Path(source), request)
     tables = Tables()
-    result = analyze_source(open_source(Path(path), request), request, on_event=tables.take)
+    result = analyze_source(opened, request, on_event=tables.take)
     return Result(result, tables.finish(result))
 
 

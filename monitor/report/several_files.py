@@ -26,7 +26,8 @@ def check_one_test(sources: Sequence[Source]) -> None:
                 f"{printable(other.path)} is of {codes[1]!r}. Make a report for each."
             )
         spans = [each.stretch or (0, math.inf) for each in (one, other)]
-        if one.path.resolve() == other.path.resolve() and max(s[0] for s in spans) < min(s[1] for s in spans):
+        is_same = one is other if one.in_memory else one.path.resolve() == other.path.resolve()
+        if is_same and max(s[0] for s in spans) < min(s[1] for s in spans):
             raise InputError(f"{printable(other.path)} is named twice, so its trials would be too. Name it once.")
 
 

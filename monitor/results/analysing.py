@@ -8,6 +8,7 @@ import msgspec
 
 from acquire.batch.analyze import analyze_recording
 from drivers.naming import naming
+from drivers.recording import Recording
 from drivers.stretch import bounds
 from monitor.results.opening import open_files, open_model, require_signals
 from monitor.results.request import Request
@@ -23,13 +24,23 @@ def open_source(path: Path, request: Request) -> Source:
     """Open a file, and cut out the stretch that was asked for."""
     recording = open_files([path], request.recipe.channels, request.recipe.rate)
     require_signals(recording, path)
+    return _stretch_of(Source(path, recording), request)
+
+
+def source_in_memory(recording: Recording, request: Request) -> Source:
+    """Take samples that a script has passed, and cut out the stretch that was asked for."""
+    return _stretch_of(Source(Path("arrays"), recording, in_memory=True), request)
+
+
+def _stretch_of(whole: Source, request: Request) -> Source:
     if request.start is None and request.end is None:
-        return Source(path, recording)
-    with naming(path):
+        return whole
+    recording = whole.recording
+    with naming(whole.path):
         first, last = bounds(recording, request.start, request.end)
     notice = f"This is the stretch from {first:.10g} to {last:.10g} s of the file. Times count from its start."
     part = recording.stretch(first, last)
-    return Source(path, replace(part, notices=(notice, *part.notices)), (first, last))
+    return replace(whole, recording=replace(part, notices=(notice, *part.notices)), stretch=(first, last))
 
 
 def _steps(source: Source, request: Request) -> tuple[list[Step], list[str]]:

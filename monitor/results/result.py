@@ -14,11 +14,15 @@ from stream_core.results.findings import Findings
 
 @dataclass(frozen=True, slots=True)
 class Source:
-    """An open file. With a `stretch`, in seconds on the file's clock, `recording` holds only that."""
+    """An open file. With a `stretch`, in seconds on the file's clock, `recording` holds only that.
+
+    Samples that a script has passed are `in_memory`, and their `path` is only a name.
+    """
 
     path: Path
     recording: Recording
     stretch: tuple[float, float] | None = None
+    in_memory: bool = False
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
