@@ -9,11 +9,13 @@ import msgspec
 
 from drivers.recording import Block, Recording, Track
 from drivers.visit import Visit
+from stream_core.engine.changing import change_in
 from stream_core.errors import InputError
 from stream_core.events import Action, Event, Marker
 from stream_core.lung_tests.journal import DrugGiven, DrugUndone, Journal, MarkerSet, StepBegun, VerdictGiven, fold
 from stream_core.lung_tests.procedure import key_of
 from stream_core.lung_tests.steps.course import course_of
+from stream_core.settings.analysis import Settings
 from stream_core.subject import Subject
 
 # Offsets between streams are rounded to a nanosecond, so that streams which were in step stay exactly so.
@@ -61,12 +63,18 @@ def cut(recording: Recording, start: float | None, end: float | None) -> Recordi
         subject=_subject(recording, last),
         notes=recording.notes,
         # A baseline that was learnt before the stretch is no part of it, and would forbid other scales.
-        settings=msgspec.structs.replace(recording.settings, baselines={}),
+        settings=msgspec.structs.replace(_settings_at(recording, zero), baselines={}),
         happenings=tuple(_happenings(recording, zero, last)),
         damage=recording.damage,
         turned=recording.turned,
         visit=_visit(recording, zero, last),
     )
+
+
+def _settings_at(recording: Recording, t: float) -> Settings:
+    """Give the recording's settings, with the changes that the operator had made before `t`."""
+    changes = (change_in(event) for event in recording.happenings if event.t < t)
+    return recording.settings.with_changes([each for change in changes if change for each in change.settings])
 
 
 def _between(track: Track, first: float, last: float) -> Iterator[Block]:

@@ -1,7 +1,7 @@
 """What the engine reports. Each event is one JSON object; `t` is seconds of signal since the start."""
 
 import math
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
 
@@ -15,7 +15,7 @@ Stage = Literal["before", "after"]
 AnalysisAction = Literal[
     "correct_subject", "undo_bronchodilator",
     "acknowledge", "learn_baseline", "subject", "start_trial", "cancel_trial", "accept_trial", "reject_trial",
-    "bronchodilator", "standby", "monitor",
+    "bronchodilator", "standby", "monitor", "change_settings",
 ]  # fmt: skip
 Phase = Literal["inspiration", "expiration"]
 
@@ -272,17 +272,42 @@ class Marker(_Event, frozen=True, tag="marker"):
     duration: float | None = None
 
 
+class ChangedSetting(msgspec.Struct, frozen=True):
+    """One key of a settings table, with its values as a rig file has them. None stands for the default."""
+
+    target: str
+    key: str
+    before: Any
+    after: Any
+
+    def __hash__(self) -> int:
+        # A list of limits has no hash.
+        return hash((self.target, self.key))
+
+
+class SettingsChange(msgspec.Struct, frozen=True):
+    """The `settings` that were changed at once, and the baselines that the engine `relearns` because of it.
+
+    Streams arrive at different times. `delays_s` says how long after the action the change begins in each.
+    """
+
+    settings: tuple[ChangedSetting, ...]
+    relearns: tuple[str, ...] = ()
+    delays_s: tuple[tuple[str, float], ...] = ()
+
+
 class Action(_Event, frozen=True, tag="action"):
     """Something that the operator did.
 
     `subject` comes with "correct_subject", and with a "subject" that begins a visit. `medication` comes with
-    "bronchodilator". Otherwise they are left out.
+    "bronchodilator", and `change` with "change_settings". Otherwise they are left out.
     """
 
     action: Literal["recording_started", "recording_stopped", "seek", "pause_audio", AnalysisAction]
     target: str = ""
     subject: Subject | msgspec.UnsetType = msgspec.UNSET
     medication: Medication | msgspec.UnsetType = msgspec.UNSET
+    change: SettingsChange | msgspec.UnsetType = msgspec.UNSET
 
 
 class Artefact(msgspec.Struct, frozen=True):

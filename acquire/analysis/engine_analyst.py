@@ -4,6 +4,7 @@ import gc
 import math
 import time
 from collections.abc import Iterable
+from copy import deepcopy
 from typing import cast
 
 import msgspec
@@ -35,7 +36,6 @@ from stream_core.errors import InputError
 from stream_core.events import Action, Alarm, AnalysisAction, Event, Measure
 from stream_core.lung_tests.registry import TEST_EVENTS, TRIAL_EVENTS
 from stream_core.pictures import Picture
-from stream_core.settings.analysis import LearntSettings
 from stream_core.signals import Frame
 
 REPORT_PERIOD_S = 0.15
@@ -49,7 +49,7 @@ class EngineAnalyst(Analyst):
 
     def __init__(self, job: Job, inbox: Inbox) -> None:
         super().__init__(job, inbox)
-        self._learnt = job.learnt
+        self._learnt = deepcopy(job.learnt)
         self._start_engine(job.state)
         self._commands_done = 0
         self._visit_began_s = job.visit_began_s
@@ -134,7 +134,7 @@ class EngineAnalyst(Analyst):
         state = self._engine.snapshot()
         self._trial.keep(self._engine)
         # The further methods take their modes from the order, so the engine must have the same ones.
-        self._learnt = LearntSettings(order.learnt.modes, self._learnt.baselines)
+        self._learnt = replace(self._learnt, modes=order.learnt.modes)
         self._start_engine(state)
         # While catching up, this recording may be over already. A later one must not take this state for its own.
         later = (each.action.action for each in self._inbox.held if isinstance(each, RestartAnalysis))
@@ -159,7 +159,7 @@ class EngineAnalyst(Analyst):
             subject=command.subject or msgspec.UNSET,
             medication=command.medication or msgspec.UNSET,
         )
-        actions = [action]
+        actions = [self._engine.action_to_change(action.t, command.changes) if command.changes else action]
         if order.visit:
             # Between two tests nobody is on the mouthpiece, so standby goes on. As an action it is recorded too.
             if (standby := self._engine.snapshot().standby) and standby.since is not None:
@@ -188,7 +188,7 @@ class EngineAnalyst(Analyst):
     def _begin_visit(self, change: VisitChange) -> None:
         self._visit = change.number
         self._visit_began_s = self._acted_at
-        self._learnt = LearntSettings()
+        self._learnt = change.first_learnt
         self._trial = CarriedTrial(self._job.settings.impedance.trial_s)
         self._start_engine(change.first_state)
 

@@ -66,7 +66,7 @@ class EngineLink:
     def handover(self) -> tuple[LearntSettings, EngineState | None]:
         """Return what a recording may start from. Nothing is learnt yet while the engine is with the subject before."""
         if changes := [each.visit for each in self._waiting if each.visit]:
-            return LearntSettings(), changes[-1].first_state
+            return changes[-1].first_learnt, changes[-1].first_state
         return self.learnt, self.state
 
     def begin_visit(self, change: VisitChange, t: float, now: float) -> None:

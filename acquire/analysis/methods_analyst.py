@@ -2,7 +2,10 @@
 
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Literal
+
+from msgspec.structs import replace
 
 from acquire.analysis.analyst import Analyst
 from acquire.analysis.inbox import Inbox
@@ -16,7 +19,9 @@ from acquire.bus.messages import (
     RestartAnalysis,
 )
 from acquire.bus.wire import Message
-from stream_core.events import Event, Measure
+from stream_core.engine.changing import ChangeSplitter, change_in
+from stream_core.errors import InputError
+from stream_core.events import ChangedSetting, Event, Measure
 from stream_core.methods.runner import MethodRunner
 from stream_core.pictures import Picture
 from stream_core.settings.analysis import LearntSettings
@@ -34,6 +39,7 @@ class MethodsAnalyst(Analyst):
         self._model = job.load_model()
         self._stamp = 0.0
         self._role: Literal["publish", "preview", "rest"] = "publish"
+        self._splitter = ChangeSplitter()
         self._start(job.learnt)
 
     def take(self, message: Message | None) -> None:
@@ -43,30 +49,49 @@ class MethodsAnalyst(Analyst):
         super().take(message)
 
     def _start(self, learnt: LearntSettings) -> None:
-        from stream_core.methods.planning import methods_with  # only this process needs them
+        from stream_core.methods.planning import methods_with, plan_methods  # only this process needs them
 
         job = self._job
         methods = methods_with(self._model)
-        self._runner = MethodRunner(job.streams, job.settings.holding(learnt), job.methods, methods, self._is_late)
+        settings = job.settings.holding(learnt)
+        plans = plan_methods(job.streams, settings, self._model) if learnt.changes else job.methods
+        self._runner = MethodRunner(job.streams, settings, plans, methods, self._is_late)
+        self._learnt = learnt
+
+    def _change_settings(self, changes: tuple[ChangedSetting, ...]) -> None:
+        """Start afresh with changed settings, unless the engine passes them over too."""
+        learnt = replace(self._learnt, changes=self._learnt.changes + changes)
+        settings = self._job.settings
+        with suppress(InputError):
+            if settings.holding(learnt) != settings.holding(self._learnt):
+                self._start(learnt)
 
     def _restart(self, order: RestartAnalysis) -> None:
         self._held.clear()
         if order.action.action == "seek":
             self._role = "preview" if order.since > 0 else "rest"
+            self._splitter = ChangeSplitter()
             self._start(self._job.learnt)
         else:
-            self._start(order.learnt)
+            # The supervisor may not have heard of the latest change from the engine yet.
+            self._start(replace(order.learnt, changes=self._learnt.changes))
 
     def _obey(self, order: EngineCommand) -> None:
         if order.visit and order.visit.number > self._visit:
             self._visit = order.visit.number
             self._held.clear()
-            self._start(LearntSettings())
+            self._start(order.visit.first_learnt)
+        elif order.command.changes:
+            self._change_settings(order.command.changes)
 
     def _push(self, frames: list[Frame], passing: Iterable[Event] = ()) -> None:
         self._stamp = max((frame.stamp for frame in frames), default=self._stamp)
-        if self._role != "rest":
-            self._publish(self._runner.push(frames))
+        if self._role == "rest":
+            return
+        for part in self._splitter.split(frames, passing):
+            self._publish(self._runner.push(part.frames))
+            if change := change_in(part.change):
+                self._change_settings(change.settings)
 
     def _finish(self) -> None:
         if self._role == "publish":

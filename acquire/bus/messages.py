@@ -8,7 +8,7 @@ import msgspec
 from drivers.live.timeline import Place
 from drivers.visit import Visit
 from stream_core.engine.state import EngineState
-from stream_core.events import Action, Alarm, AnalysisAction, Event
+from stream_core.events import Action, Alarm, AnalysisAction, ChangedSetting, Event
 from stream_core.lung_tests.journal import Journal
 from stream_core.lung_tests.spirometry.memory import BlowMemory
 from stream_core.lung_tests.steps.protocol import PlannedStep
@@ -236,6 +236,13 @@ class VisitChange(msgspec.Struct, frozen=True):
 
     number: int
     visit: Visit
+    changes: tuple[ChangedSetting, ...] = ()
+    """For the engine and the page: all that the operator has changed of the session's settings."""
+
+    @property
+    def first_learnt(self) -> LearntSettings:
+        """Nothing is learnt of a new subject yet, but changed settings stay."""
+        return LearntSettings(changes=self.changes)
 
     @property
     def first_state(self) -> EngineState | None:
@@ -319,7 +326,7 @@ class Command(msgspec.Struct, frozen=True, tag="command"):
 
     verb: Literal[
         "pause", "resume", "speed", "seek", "record", "stop_recording", "mark", "open", "pause_audio", "new_subject",
-        "resume_visit", "correct_visit", AnalysisAction, StepVerb,
+        "resume_visit", "correct_visit", "quit", "set_up", AnalysisAction, StepVerb,
     ]  # fmt: skip
     number: Annotated[float, msgspec.Meta(ge=0, le=1e9)] = 0.0
     text: Annotated[str, msgspec.Meta(max_length=MAX_TEXT)] = ""
@@ -330,6 +337,7 @@ class Command(msgspec.Struct, frozen=True, tag="command"):
     visit: int | None = None
     """The number of the visit that it is meant for. It is refused if another has begun."""
     step: StepDetails | None = None
+    changes: tuple[ChangedSetting, ...] = ()
 
 
 class Answer(msgspec.Struct, frozen=True, tag="answer"):

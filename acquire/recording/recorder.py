@@ -209,7 +209,7 @@ class Recorder:
             # The operator's answer waits for it.
             self._flush_due = 0.0
         elif number == self._visit.number:
-            self._visit = VisitChange(number, self._visit.visit.following(update.journal))
+            self._visit = replace(self._visit, visit=self._visit.visit.following(update.journal))
 
     def _rename_for_subject(self, file: RecordingFile, number: int) -> None:
         """Give a file the name that goes with its subject's code, if that has been corrected."""
@@ -244,7 +244,9 @@ class Recorder:
         if not change.number:
             return header
         # The notes and baselines that the session was started with are those of its first subject.
-        return replace(header, notes="", settings=header.settings.holding(LearntSettings()), state=change.first_state)
+        return replace(
+            header, notes="", settings=header.settings.holding(change.first_learnt), state=change.first_state
+        )
 
     def _open_under_way(self, learnt: LearntSettings, state: EngineState | None) -> RecordingFile:
         settings = self._session.settings.holding(learnt)

@@ -10,6 +10,7 @@ from acquire.processes.child import BAD_INPUT
 from acquire.processes.process import Child
 from acquire.replay.playback import Files
 from acquire.session.technical_alarms import TechnicalAlarms
+from stream_core.errors import InputError
 
 
 class ChildFailed(Exception):
@@ -18,6 +19,10 @@ class ChildFailed(Exception):
     def __init__(self, name: str, status: int) -> None:
         super().__init__(f"The {name} process ended unexpectedly (status {status}), so all has stopped.")
         self.bad_input = status == BAD_INPUT
+
+
+class UncleanEnd(InputError):
+    """A session was ending already, and could not close its recording."""
 
 
 def require_alive(name: str, child: Child | None) -> None:

@@ -14,6 +14,7 @@ from acquire.analysis.engine_link import EngineLink
 from acquire.bus.connection import HEARTBEAT_S, Addresses, Bus, Connection
 from acquire.bus.messages import (
     ENGINE,
+    MAX_TEXT,
     METHODS,
     NO_TRIAL_YET,
     Alive,
@@ -46,10 +47,11 @@ from acquire.protocols.entries import STEP_VERBS
 from acquire.recording import job as recorder_job
 from acquire.recording.control import RecorderControl
 from acquire.session import event_log
+from acquire.session.adjusting import Adjustments
 from acquire.session.answers import Answers
 from acquire.session.backlog import Backlog
 from acquire.session.consumers import Consumers
-from acquire.session.feed import FeedContext, require_alive
+from acquire.session.feed import FeedContext, UncleanEnd, require_alive
 from acquire.session.outages import Outages
 from acquire.session.plan import Observer, SessionPlan
 from acquire.session.technical_alarms import TechnicalAlarms, TransientAlarms
@@ -57,6 +59,7 @@ from acquire.visits.control import VisitControl
 from stream_core.errors import InputError
 from stream_core.events import Action, Alarm, ExcitationChanged, Gap, Marker, SourceStarted
 from stream_core.lung_tests.registry import TRIAL_EVENTS
+from stream_core.settings.adjustable import changes_in_words
 from stream_core.settings.analysis import LearntSettings
 
 _DRAIN_S = 10.0
@@ -70,8 +73,8 @@ FOLLOWED: tuple[type[Message], ...] = (
 )  # fmt: skip
 
 
-def run_session(session: SessionPlan, observer: Observer) -> str | None:
-    """Run a session to its end. Return the name of a recording that the operator has asked to open next, if any."""
+def run_session(session: SessionPlan, observer: Observer) -> Command | None:
+    """Run a session to its end. Return the operator's "open", "set_up" or "quit", if one of them ended it."""
     with ExitStack() as stack:
         interrupted = stack.enter_context(interruptions())
         addresses = stack.enter_context(Bus(session.bus_port)).addresses
@@ -80,14 +83,14 @@ def run_session(session: SessionPlan, observer: Observer) -> str | None:
         supervisor = Supervisor(session, addresses, bus, observer)
         stack.callback(supervisor.end_all)
         supervisor.run(interrupted)
-        return None if interrupted.is_set() else supervisor.next_to_open
+        return None if interrupted.is_set() else supervisor.ended_by
 
 
 class Supervisor:
     """Runs one session. `now` is always the monotonic clock, and `t` the time on the session's own."""
 
     def __init__(self, session: SessionPlan, addresses: Addresses, bus: Connection, observer: Observer) -> None:
-        self.next_to_open: str | None = None
+        self.ended_by: Command | None = None
         self._session = session
         self._addresses = addresses
         self._bus = bus
@@ -98,6 +101,7 @@ class Supervisor:
         learnt = LearntSettings({}, dict(session.settings.baselines))
         self._engine = EngineLink(learnt, session.state, bus.send, self._transients.tell)
         self._visits = VisitControl(session.recording.session, session.recording.folders, bus.send)
+        self._adjustments = Adjustments(session)
         self._answers = Answers(self._visits, bus.send)
         is_attended = session.viewer is not None
         self._steps = StepControl(self._visits, session.steps.protocol, is_attended, self._alarms.registry, bus.send)
@@ -129,8 +133,8 @@ class Supervisor:
         """Start all processes, follow them until the session is over, and wait for the last results."""
         consumers = self._start_consumers()
         awaited = consumers | self._feed.prepare(FeedContext(self._addresses, self._bus, self._alarms, consumers))
-        self._until(lambda: self._ready >= awaited or interrupted.is_set())
-        if interrupted.is_set():
+        self._until(lambda: self._ready >= awaited or interrupted.is_set() or bool(self.ended_by))
+        if interrupted.is_set() or self.ended_by:
             return
         self._consumers.session_has_started = True
         # Both clocks are read before sending wakes the others, so that they mean the same instant.
@@ -168,9 +172,7 @@ class Supervisor:
 
     def _is_over(self) -> bool:
         technician = self._session.steps.technician
-        return (
-            bool(self.next_to_open) or self._feed.is_over(time.monotonic()) or bool(technician and technician.has_left)
-        )
+        return bool(self.ended_by) or self._feed.is_over(time.monotonic()) or bool(technician and technician.has_left)
 
     def _start_consumers(self) -> frozenset[str]:
         """Start all but the feed. Return the names of those who confirm each batch."""
@@ -199,7 +201,7 @@ class Supervisor:
             return self._finished >= consumers
 
         while not is_finished() and (states := self._compiling.states(time.monotonic())):
-            if "compiling" in states.values() and (interrupted.is_set() or self.next_to_open):
+            if "compiling" in states.values() and (interrupted.is_set() or self.ended_by):
                 self._until(is_finished, _LAST_SAMPLES_S)
                 self._compiling.abandon()
                 return
@@ -251,6 +253,8 @@ class Supervisor:
             meaning = self._visits.interpret(command, t)
             if command.verb in STEP_VERBS:
                 meaning = self._steps.obey(command, t)
+            elif command.verb == "change_settings":
+                meaning = self._adjustments.accept(command, self._started, self._engine.trial_is_wanted)
         except InputError as error:
             self._answers.give(command, str(error))
             if not command.id:
@@ -271,7 +275,7 @@ class Supervisor:
         t = self._feed.time(now)
         of_this_visit = self._visits.take(message)
         if isinstance(message, Ready) and self._session.viewer and message.name == self._session.viewer.name:
-            self._bus.send(VisitSoFar(self._visits.so_far, message.name))
+            self._bus.send(VisitSoFar(replace(self._visits.so_far, changes=self._adjustments.changes), message.name))
         self._bus.send(*self._backlog.take(message, of_this_visit), *self._outages.take(message))
         self._engine.take(message, t, now)
         self._react(message, t, now)
@@ -300,7 +304,7 @@ class Supervisor:
             self._alarms.registry.acknowledge(message.target, message.t)
         elif isinstance(message, RecordingFailed) and self._stopping:
             # No alarm could tell of it any more.
-            raise InputError(f"{message.file} {message.problem}")
+            raise UncleanEnd(f"{message.file} {message.problem}")
         elif isinstance(message, HookState):
             self._alarms.update(t, message.subject, "hook", message.problem, "medium")
         elif isinstance(message, Done) and message.batch.last:
@@ -316,7 +320,7 @@ class Supervisor:
         self._bus.send(*self._outages.end_visit(t))
         self._steps.end_visit(t)
         self._recorder.before_visit(now)
-        self._engine.begin_visit(change, t, now)
+        self._engine.begin_visit(replace(change, changes=self._adjustments.changes), t, now)
         self._backlog.forget_test()
         self._audio_resumes_at = 0.0
 
@@ -330,8 +334,10 @@ class Supervisor:
             self._bus.send(Marker(t, f"bronchodilator given{what}"))
         elif command.verb == "undo_bronchodilator":
             self._bus.send(Marker(t, "bronchodilator undone: it was not given"))
-        elif command.verb == "open" and not self._feed.is_live:
-            self.next_to_open = command.text
+        elif command.verb in ("quit", "set_up") or (command.verb == "open" and not self._feed.is_live):
+            self.ended_by = self.ended_by or command
+        elif command.verb == "change_settings":
+            self._bus.send(Marker(t, f"settings changed: {changes_in_words(command.changes)}"[:MAX_TEXT]))
         elif command.verb == "acknowledge":
             self._alarms.registry.acknowledge(command.text, t)
         elif command.verb == "pause_audio":

@@ -14,7 +14,7 @@ from msgspec.structs import replace
 
 from acquire.analysis.compiling import CompilingNews
 from acquire.bus.connection import Addresses
-from acquire.bus.messages import ENGINE, METHODS, FileOpened, Progress, Ready, VisitChange
+from acquire.bus.messages import ENGINE, METHODS, Command, FileOpened, Progress, Ready, VisitChange
 from acquire.bus.wire import Message
 from acquire.hooks.tables import Hooks
 from acquire.log_file import hide_in_log
@@ -67,8 +67,12 @@ def launch(
     replayed: Visit | None = None,
     outlet: OutletPlan | None = None,
     steps: StepPlan | None = None,
-) -> tuple[str, int | None] | None:
-    """Return the recording that the operator asked to open next, if any, and the port on which the page waits."""
+    on_served: Callable[[int | None], None] = lambda _: None,
+) -> tuple[Command, int | None] | None:
+    """Run a session. If the operator ends it for a recording or for Set-up, return that command and the page's port.
+
+    `on_served` is told that port as soon as there is a page.
+    """
     visit = Visit.new(Subject(printable(flags.subject)))
     if replayed:
         # Under an id of its own, or a recording of the replay would count as more of the same visit.
@@ -85,7 +89,7 @@ def launch(
         visit=visit,
     )
     plan = RecordingPlan(description, flags.recordings or USUAL_FOLDER, flags.record, records or bool(flags.record))
-    dashboard = _Dashboard(subject, flags, plan)
+    dashboard = _Dashboard(subject, flags, plan, on_served)
     session = SessionPlan(
         feed, subject.streams, settings, plan, None if flags.headless else dashboard, flags.events, flags.bus_port,
         hooks, subject.analysis.methods, flags.model, state, outlet, steps or StepPlan(),
@@ -95,27 +99,30 @@ def launch(
         with (
             progress_bar("Replaying", end - start) if flags.headless and end else nullcontext(lambda _: None) as reached
         ):
-            name = run_session(session, _TerminalLog(dashboard, plan, feed.is_live, lambda t: reached(t - start)))
+            command = run_session(session, _TerminalLog(dashboard, plan, feed.is_live, lambda t: reached(t - start)))
     except ChildFailed as failure:
         if not failure.bad_input:
             say(f"Error: {failure}")
         raise typer.Exit(2 if failure.bad_input else 1) from None
     if not feed.ended_safely:
         raise typer.Exit(1)
-    return (name, dashboard.port) if name else None
+    return (command, dashboard.port) if command and command.verb != "quit" else None
 
 
 class _Dashboard:
     name = NAME
 
-    def __init__(self, subject: SessionInfo, flags: SessionFlags, plan: RecordingPlan) -> None:
+    def __init__(
+        self, subject: SessionInfo, flags: SessionFlags, plan: RecordingPlan, on_served: Callable[[int | None], None]
+    ) -> None:
+        self._on_served = on_served
         self._session = plan.session
         self._folders = tuple(map(bytes, plan.folders))
         self._subject = subject
         self.port = flags.port
         self._served = False
         self._access = Access.checked(flags.listen, flags.allow_hosts or [], flags.certificate)
-        self._open_browser = not flags.no_browser and flags.listen is None and has_desktop()
+        self._flags = flags
 
     def start(self, addresses: Addresses, visit: VisitChange, sorter: VisitSorter) -> Child:
         may_move = self.port is None or self._served
@@ -127,13 +134,18 @@ class _Dashboard:
     def serves_at(self, url: str) -> None:
         # A restarted dashboard takes the same port, where open pages look for it.
         self.port = urlsplit(url).port
+        self._on_served(self.port)
+        announce_page(url, self._flags, is_first=not self._served)
         self._served = True
-        say(f"Dashboard: {url} (Ctrl-C stops)")
-        if self._access.listen:
-            say_token_advice(bool(self._access.certificate))
-        if self._open_browser:
-            self._open_browser = False
-            threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+
+
+def announce_page(url: str, flags: SessionFlags, is_first: bool = True) -> None:
+    """Say where the page is, and open it in a browser unless one shows it already."""
+    say(f"Dashboard: {url} (Ctrl-C stops)")
+    if flags.listen:
+        say_token_advice(bool(flags.certificate))
+    if is_first and not flags.no_browser and flags.listen is None and has_desktop():
+        threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
 
 
 class _TerminalLog:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from acquire.batch.assignments import assigned
+from acquire.bus.messages import Command
 from acquire.hooks.tables import Hooks
 from acquire.live.feed import LiveFeed
 from acquire.outlet.layout import plan_outlet
@@ -112,8 +113,8 @@ def play(
     first = Path(os.fsdecode(material.paths[0])) if isinstance(material, Files) else None
     folder = flags.recordings or (first.parent if first and first.suffix.lower() == ".mcap" else USUAL_FOLDER)
     while wish := _play_one(playback, replace(flags, recordings=folder), rig_file, fire_hooks, protocol, unattended):
-        name, port = wish
-        playback = Playback(Files((bytes(folder / Path(name).name),)))
+        command, port = wish
+        playback = Playback(Files((bytes(folder / Path(command.text).name),)))
         rig_file = None
         fire_hooks = False
         flags = SessionFlags(
@@ -129,7 +130,7 @@ def _play_one(
     fire_hooks: bool,
     protocol: StepProtocol | None,
     unattended: bool,
-) -> tuple[str, int | None] | None:
+) -> tuple[Command, int | None] | None:
     material = playback.material
     with progress_bar("Opening", None):
         recording = material.open()

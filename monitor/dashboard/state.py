@@ -5,6 +5,7 @@ import os
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
@@ -36,9 +37,12 @@ from monitor.dashboard.panel import Fields, Panel, Region
 from monitor.dashboard.seeks import SeekFollower
 from monitor.report.page import render_report
 from monitor.results.result import AnalysisResult
-from stream_core.events import Event, Gap, Marker
+from stream_core.engine.changing import change_in
+from stream_core.errors import InputError
+from stream_core.events import ChangedSetting, Event, Gap, Marker
 from stream_core.lung_tests.journal import Journal
 from stream_core.pictures import LoopPicture, MethodPicture
+from stream_core.processing.plan import Analysis
 from stream_core.results.findings import Findings
 from stream_core.results.summary import Summary
 from stream_core.signals import Frame, Stream, joined
@@ -59,6 +63,7 @@ class DashboardState:
         info = job.info
         self.info = info
         self.session = job.session
+        self._first_session = job.session
         self.lock = threading.Condition()
         self.folders = [Path(os.fsdecode(folder)) for folder in job.folders]
         self.visit = job.visit.visit
@@ -131,8 +136,14 @@ class DashboardState:
     def _begin_visit(self, change: VisitChange) -> None:
         self._sorter.current = change.number
         self.visit = change.visit
+        self._change_settings(change.changes)
         change.visit.load_into(self.procedure)
         self._reset()
+
+    def _change_settings(self, changes: Sequence[ChangedSetting]) -> None:
+        # A replay may have settings of its own, which the recorded change does not fit.
+        with suppress(InputError):
+            self.session = msgspec.structs.replace(self.session, settings=self.session.settings.with_changes(changes))
 
     def _follow_journal(self, number: int, journal: Journal) -> None:
         if number == self._sorter.current and self.info.controls.record:
@@ -148,6 +159,7 @@ class DashboardState:
         self._reached = dict.fromkeys(self.streams, 0.0)
         self.t = self.analysed_t = 0.0
         self._ended = False
+        self.session = self._first_session
 
     def take_all(self, messages: Sequence[Message], now: float) -> None:
         """`now` is the monotonic clock. A stream's frames are joined first, since each costs the same at any length."""
@@ -173,6 +185,7 @@ class DashboardState:
         if change := self._sorter.take(message):
             self._begin_visit(change)
         elif isinstance(message, VisitSoFar) and message.to == NAME:
+            self._change_settings(message.change.changes)
             if message.change.number > self._sorter.current:
                 self._begin_visit(message.change)
             self._follow_journal(message.change.number, message.change.visit.journal)
@@ -190,7 +203,9 @@ class DashboardState:
         if isinstance(message, Event):
             self.summary.take(message)
             self.procedure.take(message)
-        if isinstance(message, Frame):
+        if change := change_in(message):
+            self._change_settings(change.settings)
+        elif isinstance(message, Frame):
             self._reached[message.stream.name] = message.end_time
             if self._covers_from is None:
                 self._covers_from = message.end_time - len(message.samples) / message.stream.rate
@@ -255,10 +270,19 @@ class DashboardState:
             simulated=session.simulated,
             started=self.date,
             duration=max(0, self.t - since),
-            findings=Findings(tuple(info.streams), session.settings, info.analysis, summary, self.procedure),
+            findings=Findings(tuple(info.streams), session.settings, self._present_analysis(), summary, self.procedure),
             covers_from=since if since >= start + 1 else None,
         )
         return render_report(result)
+
+    def _present_analysis(self) -> Analysis:
+        """Give the session's plan, with the windows and scales as the operator has left them."""
+        if self.session.settings == self._first_session.settings:
+            return self.info.analysis
+        from stream_core.engine.engine import Engine  # slow to import, and seldom needed
+
+        settings = msgspec.structs.replace(self.session.settings, baselines={})
+        return Engine(self.info.streams, settings, elsewhere=self.info.analysis.methods).describe()
 
     def phase(self, now: float) -> str:
         if self._ended:

@@ -6,17 +6,20 @@ from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING, Any, cast
 
+import msgspec
 from msgspec.structs import asdict
 
+from stream_core.alarms.renumbering import with_limits_renumbered
+from stream_core.engine.changing import STOPPED_S, ChangeSplitter, Part, change_in
 from stream_core.engine.processors import PROCESSORS
 from stream_core.engine.state import EngineState
 from stream_core.errors import InputError
-from stream_core.events import Alarm, Event, Gap, Measure
+from stream_core.events import Action, Alarm, Baseline, ChangedSetting, Event, Gap, Measure, SettingsChange
 from stream_core.pictures import Picture
 from stream_core.processing.history import History, taps_of
 from stream_core.processing.plan import Analysis, MethodPlans
 from stream_core.processing.processor import Context, EndOfData, Finding, Processor, Timed, WholeTrial
-from stream_core.settings.analysis import Settings
+from stream_core.settings.analysis import LearntSettings, Settings
 from stream_core.signals import Frame, Stream, check_streams
 
 if TYPE_CHECKING:
@@ -63,11 +66,15 @@ class Engine:
         self._context = Context(streams, taps_of(self._histories.values()), settings or Settings(), model, elsewhere)
         self._build(self._context)
         self._now = 0.0
+        self._splitter = ChangeSplitter()
+        self._learnt = LearntSettings(baselines=dict(self._context.settings.baselines))
+        self._whole_trials: list[WholeTrial] = []
 
     def _build(self, context: Context) -> None:
-        self._processors = processors = context.earlier
+        processors = context.earlier
         for kind in PROCESSORS:
             processors += kind.build(context)
+        self._processors = processors
         self._takers = {s.name: [each for each in processors if s in each.streams] for s in context.streams}
         self._reactors = [each for each in processors if each.reacts_to]
         self._reactors_to: dict[type, list[Processor]] = {}
@@ -146,12 +153,26 @@ class Engine:
         ----------
         frames : in order within each stream.
         refused : is told of a frame of another stream, or one that repeats samples. Without it, InputError is raised.
-        passing : events, such as a file's markers, to sort in among the engine's own.
+        passing : events, such as a file's markers, to sort in among the engine's own. An action "change_settings"
+            among them is carried out.
 
         Returns
         -------
         The events that these samples have revealed, in order.
         """
+        return self._analyse_parts(self._splitter.split(frames, passing), refused)
+
+    def _analyse_parts(self, parts: Iterable[Part], refused: Callable[[InputError], None] | None) -> list[Event]:
+        events = []
+        for part in parts:
+            events += self._analyse(part.frames, refused, part.passing)
+            if part.change is not None:
+                events += self._change_settings(part.change)
+        return events
+
+    def _analyse(
+        self, frames: Iterable[Frame], refused: Callable[[InputError], None] | None, passing: Iterable[Event]
+    ) -> list[Event]:
         timed: list[Timed] = [(event.t, event) for event in passing]
         for _, event in timed:
             for processor in self._processors:
@@ -167,6 +188,59 @@ class Engine:
             if len(frame.samples):
                 self._take(frame, timed)
         return self._in_order(timed, self._now)
+
+    def action_to_change(self, t: float, changes: Sequence[ChangedSetting]) -> Action:
+        """Private: make the action that changes settings from each stream's next sample on, for `push`.
+
+        Parameters
+        ----------
+        t : a time just after `now`.
+        changes : the settings to change.
+
+        Returns
+        -------
+        The action. Its time is that of the stream which is furthest behind.
+        """
+        latest = {name: each.time_of(each.end - 1) for name, each in self._histories.items() if each.end}
+        latest = {name: last for name, last in latest.items() if last > self._now - STOPPED_S}
+        t -= self._now - min(latest.values(), default=self._now)
+        # Halfway between two samples, so that no rounding moves one across.
+        delays_s = tuple((name, last + 0.5 / self._histories[name].stream.rate - t) for name, last in latest.items())
+        targets = {each.target for each in changes}
+        channels = [tap.channel for tap in self._context.taps]
+        names = [each.name for each in channels if targets & {"all", each.kind, each.name}]
+        names += [plan.name for name, plan in self.describe().parted.items() if targets & {plan.name} or name in names]
+        return Action(t, "change_settings", change=SettingsChange(tuple(changes), tuple(names), delays_s))
+
+    def _change_settings(self, action: Action) -> list[Event]:
+        """Go on with other settings, as a successor would. Return the action, and the alarms that it ends."""
+        change = change_in(action)
+        before = self._context.settings
+        if change is None:
+            return [action]
+        learnt = LearntSettings(baselines=dict(self._learnt.baselines))
+        learnt.take(action)
+        state = self.snapshot()
+        histories = {name: history.emptied() for name, history in self._histories.items()}
+        try:
+            if before.with_changes(change.settings) == before:
+                return [action]
+            settings = before.holding(learnt)
+            alarms = with_limits_renumbered(state.alarms, before.alarms.limit, settings.alarms.limit)
+            context = replace(self._context, taps=taps_of(histories.values()), settings=settings)
+            self._build(replace(context, state=asdict(state) | {"alarms": alarms}, earlier=[]))
+        except InputError:
+            # A recording is being analysed with settings or channels that its change does not fit.
+            return [action]
+        self._context = context
+        self._histories = histories
+        self._learnt = learnt
+        for trial in self._whole_trials:
+            if trial.end > action.t:
+                self._reactions(-math.inf, WholeTrial(max(trial.t, action.t), trial.end))
+        kept = {each.raised.id for each in self.snapshot().alarms.standing}
+        ended = (each.raised for each in state.alarms.standing if each.raised.id not in kept)
+        return [action, *(_ended_by_change(alarm, action.t) for alarm in ended)]
 
     def judge(self, measure: Measure) -> list[Event]:
         """Private: check a result from another process against the limits.
@@ -189,7 +263,8 @@ class Engine:
         -------
         The last events: the last breath, a trial under way, and channels that never filled a window.
         """
-        events = self._in_order([], math.inf)
+        events = self._analyse_parts(self._splitter.split((), (), is_last=True), lambda _: None)
+        events += self._in_order([], math.inf)
         end = max(history.time_of(history.end or 0) for history in self._histories.values())
         return events + self._reactions(end, EndOfData(end))
 
@@ -200,6 +275,7 @@ class Engine:
         ----------
         start, end : in seconds.
         """
+        self._whole_trials.append(WholeTrial(start, end))
         self._reactions(-math.inf, WholeTrial(start, end))
 
     def take_pictures(self) -> list[Picture]:
@@ -239,6 +315,8 @@ class Engine:
         return events
 
     def _reactions(self, known: float, finding: Finding) -> list[Event]:
+        if type(finding) is Action:
+            self._learnt.take(finding)
         if (reactors := self._reactors_to.get(type(finding))) is None:
             reactors = [each for each in self._reactors if isinstance(finding, each.reacts_to)]
             self._reactors_to[type(finding)] = reactors
@@ -253,7 +331,12 @@ class Engine:
             for cause in (finding, *events):
                 if isinstance(cause, later.reacts_to):
                     events += later.react(known, cause)
+        self._learnt.baselines |= {each.channel: each for each in events if isinstance(each, Baseline)}
         return events
+
+
+def _ended_by_change(alarm: Alarm, t: float) -> Alarm:
+    return msgspec.structs.replace(alarm, t=t, state="cleared", message=f"{alarm.message} (settings changed)")
 
 
 @cache

@@ -38,6 +38,13 @@ class History:
             each[0] if len(set(each)) == 1 else np.array(each)[:, None] for each in (gains, offsets)
         )
 
+    def emptied(self) -> "History":
+        """Give a history without samples that goes on where this one ends, so that a gap there is still seen."""
+        history = History(self.stream)
+        history.end = self.end
+        history.skew = self.skew
+        return history
+
     def append(self, frame: Frame) -> Samples:
         """Return its samples by channel, which is how they are read. They are a copy: the caller may reuse its own."""
         samples = frame.samples

@@ -1,13 +1,13 @@
 """Analysis settings, with defaults for each kind of channel. Times are in seconds."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta
 from msgspec.structs import replace
 
-from stream_core.events import Action, Baseline, Event, Metric, Mode
+from stream_core.events import Action, Baseline, ChangedSetting, Event, Metric, Mode, SettingsChange
 from stream_core.settings.alarms import AlarmSettings
 from stream_core.settings.impedance import ImpedanceSettings
 from stream_core.settings.spirometry import SpirometrySettings
@@ -138,6 +138,27 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
             "alarms": {k: v for k, v in alarms.items() if v != []},
         }
 
+    def with_changes(self, changes: Sequence[ChangedSetting]) -> "Settings":
+        """Apply changes that were made during a session.
+
+        Parameters
+        ----------
+        changes : sequence of ChangedSetting
+            In order. One is passed over unless its key has the value that it started from, so `--set` overrules it.
+
+        Returns
+        -------
+        Settings
+        """
+        if not changes:
+            return self
+        tables = self.to_tables()
+        for each in changes:
+            table = tables.get(each.target, {})
+            if table.get(each.key) == each.before:
+                tables[each.target] = {k: v for k, v in (table | {each.key: each.after}).items() if v is not None}
+        return replace(Settings.from_tables(tables), baselines=self.baselines)
+
     def holding(self, learnt: "LearntSettings") -> "Settings":
         """Carry what an earlier analysis has learnt into a new one.
 
@@ -148,11 +169,12 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
         Returns
         -------
         Settings
-            A copy with its choices between noise and walk, and with its baselines in place of these.
+            A copy with its changes, its choices between noise and walk, and with its baselines in place of these.
         """
         modes = learnt.modes | {name: each.mode for name, each in learnt.baselines.items() if each.mode}
-        held = {name: replace(self.scaling.get(name, ScalingSettings()), mode=mode) for name, mode in modes.items()}
-        return replace(self, scaling=self.scaling | held, baselines=dict(learnt.baselines))
+        changed = self.with_changes(learnt.changes)
+        held = {name: replace(changed.scaling.get(name, ScalingSettings()), mode=mode) for name, mode in modes.items()}
+        return replace(changed, scaling=changed.scaling | held, baselines=dict(learnt.baselines))
 
     def of_edition(self, edition: int) -> "Settings":
         """These settings, with the defaults of that edition for whatever they leave open.
@@ -192,10 +214,14 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class LearntSettings(msgspec.Struct):
-    """What a restarted engine takes over from the last one: decisions between noise and walk, and baselines."""
+    """What a restarted engine takes over from the last one: decisions between noise and walk, and baselines.
+
+    `changes` are those that the operator has made to the session's settings. They alone outlast a visit.
+    """
 
     modes: dict[str, Mode] = {}
     baselines: dict[str, Baseline] = {}
+    changes: tuple[ChangedSetting, ...] = ()
 
     def take(self, event: Event) -> bool:
         """Return whether the event changed anything."""
@@ -205,6 +231,9 @@ class LearntSettings(msgspec.Struct):
             self.baselines[event.channel] = event
         elif isinstance(event, Action) and event.action == "learn_baseline":
             self.baselines.clear()
+        elif isinstance(event, Action) and isinstance(event.change, SettingsChange):
+            self.changes += event.change.settings
+            self.baselines = {name: each for name, each in self.baselines.items() if name not in event.change.relearns}
         else:
             return False
         return True

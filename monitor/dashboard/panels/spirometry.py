@@ -17,7 +17,7 @@ from monitor.lung_tests import prompts
 from monitor.lung_tests.plots import flow_volume_plot, volume_time_plot
 from monitor.lung_tests.spirometry import VALUE_LABELS, VIEW, conditions, feedback
 from monitor.words.numbers import number
-from stream_core.events import Blow
+from stream_core.events import Action, Blow
 from stream_core.lung_tests.spirometry.btps import factors_for
 from stream_core.lung_tests.spirometry.curves import Curve
 from stream_core.lung_tests.spirometry.finder import BlowFinder, UnderWay
@@ -35,13 +35,16 @@ _NOW = "now"
 class SpirometryPanel(LungTestPanel[Blow, BestBlows]):
     """Draws the blow under way from the frames, which come far more often than the engine's results."""
 
-    follows = (Frame,)
+    follows = (Frame, Action)
     view = VIEW
     title = "Spirometry"
     trial_word = "blow"
 
     def reset(self) -> None:
         super().reset()
+        self._start_finder()
+
+    def _start_finder(self) -> None:
         self._finder: BlowFinder | None = None
         self._frames = 0
         name = self.info.analysis.blow_channel
@@ -54,7 +57,10 @@ class SpirometryPanel(LungTestPanel[Blow, BestBlows]):
         self._finder = BlowFinder(self._stream.rate, BlowMemory(), lambda _: self.is_running, factors, is_volume)
 
     def take(self, message: Message, now: float) -> None:
-        if self._finder and isinstance(message, Frame) and message.stream == self._stream:
+        if isinstance(message, Action) and message.action == "change_settings":
+            # The room's conditions may be other ones now.
+            self._start_finder()
+        elif self._finder and isinstance(message, Frame) and message.stream == self._stream:
             channel = self._stream.channels[self._column]
             self._finder.push(message.index, channel.values(message.samples[:, self._column]))
             self._frames += 1
