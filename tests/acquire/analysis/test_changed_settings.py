@@ -26,14 +26,14 @@ from tests.support.engine import only
 from tests.support.replaying import Replay
 
 CHEST = sc.Stream("card", 1000.0, (sc.Channel("chest", "sound"),), "card")
-BELT = sc.Stream("board", 100.0, (sc.Channel("belt", "other"),), "board")
+BELT = sc.Stream("board", 500.0, (sc.Channel("belt", "other"),), "board")
 ALWAYS = {"measure": "hurst", "channel": "chest", "above": -1.0, "for_s": 0.0, "priority": "medium", "latch": False}
 ALSO = ALWAYS | {"above": -2.0, "priority": "low"}
 SETTINGS = sc.Settings.from_tables(
     {
         "all": {"window_s": 2, "hop_s": 0.5},
+        "belt": {"window_s": 1.5, "max_scale_s": 0.1, "min_scale_s": 0.02},
         "chest": {"measures": ["crossover"]},
-        "belt": {"window_s": 1, "hop_s": 0.25},
         "alarms": {"baseline_s": 10, "limit": [ALWAYS, ALSO]},
     }
 )
@@ -152,7 +152,7 @@ def test_the_new_window_is_that_of_an_analysis_which_begins_at_the_change(sessio
     frames = [frame for _, some in session.recording.batches() for frame in some if frame.stream.name == "card"]
     samples = np.concatenate([frame.samples[:, 0] for frame in frames])
     first = next(each for each in only(sc.Metric, session.events, "chest") if each.t > 29)
-    plan = sc.Engine([CHEST], session.settings).describe().scaling["chest"]
+    plan = sc.Engine([CHEST, BELT], session.settings).describe().scaling["chest"]
     assert first.t == 32
     assert plan.scales[-1] == 100
     (expected,) = sc.RollingMFDFA(3000, 500, plan.scales).push(samples[29_000:32_000])
