@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from stream_core.numeric.arrays import Floats, Integers
+from stream_core.numeric.arrays import Floats, Integers, Marks
 from stream_core.numeric.jit import kernel
 
 LOOK_S = 4.0
@@ -24,14 +24,13 @@ _AVERAGED_TO_HZ = 500
 _KEPT_HZ = 110
 
 
-def may_hold_tones(looks: Floats, rate: float) -> list[bool]:
+def may_hold_tones(looks: Floats, rate: float, look_s: float = LOOK_S) -> list[bool]:
     """For each row of pressure, False if `PressureSpectrum.tones` is sure to find none. It is faster for many rows."""
     with np.errstate(invalid="ignore"):  # A row with a missing value has no peaks.
         amplitudes, step = _amplitude_spectra(looks, rate)
-    peaks = np.empty(amplitudes.shape[1], np.int64)
     # The margin is for rounding, which may differ with the number of rows.
-    search = (*_search_range(amplitudes.shape[1], step, LOOK_S), 1 - 1e-6, peaks)
-    return [_find_peaks(row, *search) > 0 for row in amplitudes]
+    peaks = _peaks_of(amplitudes, step, look_s, share=1 - 1e-6)
+    return list(np.asarray(peaks.any(axis=1)).tolist())
 
 
 class PressureSpectrum:
@@ -51,9 +50,8 @@ class PressureSpectrum:
 
     def tones(self) -> tuple[float, ...]:
         """Return the frequencies of the peaks that stand clear of their surroundings."""
-        peaks = np.empty(self.amplitudes.size, np.int64)
-        count = _find_peaks(self.amplitudes, *_search_range(peaks.size, self._step, self._look_s), 1.0, peaks)
-        found = self.summits_hz(peaks[:count]).tolist()
+        (peaks,) = _peaks_of(self.amplitudes[None], self._step, self._look_s, share=1.0)[0].nonzero()
+        found = self.summits_hz(peaks).tolist()
         return tuple(round(2 * hz) / 2 if abs(2 * hz - round(2 * hz)) < 0.1 else round(hz, 2) for hz in found)
 
     def stretch(self, frequencies_hz: tuple[float, ...]) -> float | None:
@@ -95,27 +93,28 @@ def _amplitude_spectra(looks: Floats, rate: float) -> tuple[Floats, float]:
     return np.abs(spectra[:, : round(_KEPT_HZ * size / rate * _PADDING)]), rate / (_PADDING * size)
 
 
-def _search_range(size: int, step: float, look_s: float) -> tuple[int, int, int, int]:
-    """In bins: where peaks are sought, and from where to where their valleys reach."""
+def _peaks_of(amplitudes: Floats, step: float, look_s: float, share: float) -> Marks:
+    """Mark the bins of the tones in each row. A peak needs only `share` of the height that is asked."""
     near, far = (round(hz * LOOK_S / look_s / step) for hz in _VALLEY_HZ)
-    return round(LOWEST_HZ / step), min(round(_HIGHEST_HZ / step), size - far - 1), near, far
+    stop = min(round(_HIGHEST_HZ / step), amplitudes.shape[1] - far - 1)
+    is_peak = np.zeros(amplitudes.shape, np.uint8)
+    _mark_peaks(amplitudes, round(LOWEST_HZ / step), stop, near, far, share, is_peak)
+    return is_peak
 
 
 @kernel
-def _find_peaks(amplitudes: Floats, first: int, stop: int, near: int, far: int, share: float, peaks: Integers) -> int:
-    """Write the bins of the tones, and return their number. A peak needs only `share` of the height that is asked."""
-    count = 0
-    for i in range(first, stop):
-        height = amplitudes[i] / share
-        if height > _LEAST_KPA and height > amplitudes[i - 1] and height >= amplitudes[i + 1]:
-            below = above = 0.0
-            for distance in range(near, far + 1):
-                below = below + amplitudes[i - distance]
-                above = above + amplitudes[i + distance]
-            if height > _PROMINENCE * max(below, above) / (far - near + 1):
-                peaks[count] = i
-                count += 1
-    return count
+def _mark_peaks(spectra: Floats, first: int, stop: int, near: int, far: int, share: float, is_peak: Marks) -> None:
+    """Peaks are sought from the bin `first` to `stop`. Their valleys lie `near` to `far` bins away."""
+    for row in range(len(spectra)):
+        amplitudes = spectra[row]
+        for i in range(first, stop):
+            height = amplitudes[i] / share
+            if height > _LEAST_KPA and height > amplitudes[i - 1] and height >= amplitudes[i + 1]:
+                below = above = 0.0
+                for distance in range(near, far + 1):
+                    below = below + amplitudes[i - distance]
+                    above = above + amplitudes[i + distance]
+                is_peak[row, i] = height > _PROMINENCE * max(below, above) / (far - near + 1)
 
 
 @lru_cache(maxsize=16)

@@ -7,7 +7,6 @@ from itertools import pairwise
 
 import msgspec
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from stream_core.errors import InputError, choices
 from stream_core.events import Impedance
@@ -17,12 +16,13 @@ from stream_core.lung_tests.oscillometry.harmonics import Comb
 from stream_core.lung_tests.oscillometry.segments import LONGEST_SEGMENT_S, Demodulator, Segment
 from stream_core.lung_tests.oscillometry.tones import LOOK_S, PressureSpectrum, may_hold_tones
 from stream_core.numeric.arrays import Floats
+from stream_core.numeric.low_pass import spans_of
 from stream_core.settings.impedance import ImpedanceSettings
 from stream_core.signals import Frame, Stream
 
 _LOWEST_RATE_HZ = 20.0
 _STEP_S = 1.0
-_SCREENED_AT_ONCE = 64
+_SAMPLES_SCREENED_AT_ONCE = 1 << 15
 _STEPS_PER_LONG_LOOK = 4
 _PAUSE_S = 4.0
 _STILL_L_S = 0.05
@@ -126,7 +126,7 @@ class ImpedanceTracker:
             for is_promising in self._screen(signals[0]):
                 t = self._due / rate + frame.skew
                 known = (self._due - 1) / rate + frame.skew
-                is_sought = is_promising or self._demodulator is not None or self._is_long_look_due()
+                is_sought = is_promising or self._demodulator is not None
                 new = self._advance(signals[:, : self._due - self._first], t) if is_sought else ()
                 found.append((known, Segments(t, channel, new)))
                 if new and (impedance := self._estimate(t)):
@@ -145,8 +145,20 @@ class ImpedanceTracker:
         """For the next looks that are due, whether tones may begin in them. Most signals never have any."""
         if self._stated or self._demodulator:
             return [True]
-        looks = sliding_window_view(pressure[self._due - self._look - self._first :], self._look)[:: self._step]
-        return may_hold_tones(looks[:_SCREENED_AT_ONCE], self.stream.rate)
+        rate = self.stream.rate
+        ends = range(self._due, self._end + 1, self._step)[: max(1, _SAMPLES_SCREENED_AT_ONCE // self._look)]
+        promising = may_hold_tones(self._looks(pressure, ends, self._look), rate)
+        first = next((number for number, end in enumerate(ends) if self._takes_long_look(end)), None)
+        if first is not None:
+            numbers = range(first, len(ends), _STEPS_PER_LONG_LOOK)
+            looks = self._looks(pressure, ends[first::_STEPS_PER_LONG_LOOK], self._long_look)
+            for number, is_promising in zip(numbers, may_hold_tones(looks, rate, LONG_LOOK_S), strict=True):
+                promising[number] |= is_promising
+        return promising
+
+    def _looks(self, pressure: Floats, ends: range, length: int) -> Floats:
+        """Return a row for each of the `ends`, with the `length` samples before it."""
+        return spans_of(pressure[ends[0] - length - self._first : ends[-1] - self._first], length, ends.step)
 
     def _estimate(self, t: float) -> Impedance | None:
         """Estimate over the window, or over a pause alone: the window would hide an airway that closes in it."""
@@ -193,9 +205,10 @@ class ImpedanceTracker:
             self._segments.popleft()
         return tuple(new)
 
-    def _is_long_look_due(self) -> bool:
-        """It costs more than the short look, so it is taken only every few steps."""
-        return (self._due - self._run_start - self._look) // self._step % _STEPS_PER_LONG_LOOK == 0
+    def _takes_long_look(self, end: int) -> bool:
+        """Say whether a long look ends at this sample. It costs more than the short one, so few steps have one."""
+        length = end - self._run_start
+        return length >= self._long_look and (length - self._look) // self._step % _STEPS_PER_LONG_LOOK == 0
 
     def _tones(self, signals: Floats) -> tuple[tuple[float, ...], int]:
         """Return the tones that play at the end of `signals`, and the number of samples that they were seen in."""
@@ -214,7 +227,7 @@ class ImpedanceTracker:
         # A cough may hide tones for a moment, and a ramp shows them one by one.
         if tones != held and len(tones) <= len(held) and self._still_play(held, spectrum, long):
             tones = held
-        if long is not None and self._is_long_look_due():
+        if long is not None and self._takes_long_look(self._due):
             close = find_close_tones(long[0], long[1], self.stream.rate)
             if len(close) > len(tones) and _needs_long_look(close):
                 return close, self._long_look
