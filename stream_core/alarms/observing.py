@@ -53,13 +53,28 @@ class Observer:
         self._power.push(values)
         found: list[Timed] = []
         for place, scaling in enumerate(self._scalings):
-            for metric in (each for each in scaling.new_metrics if not each.secondary):
-                end = round(metric.t * self._rate) - self._run_start
-                if (end - self._plan.window) // self._plan.hop % self._every == 0:
-                    known, shared = scaling.timed(metric)
-                    observation = observe_window(metric, *self._power.before(place, end))
-                    found.append((known, FeatureSample(shared.t, metric.channel, observation)))
+            if scaling.new_metrics:
+                found += self._samples_of(scaling, place)
         return found
+
+    def _samples_of(self, scaling: ScalingProcessor, place: int) -> list[Timed]:
+        """Observe every few of a channel's new metrics. `place` is the channel's among those of this observer."""
+        first_end = self._run_start + self._plan.window
+        hop = self._plan.hop
+        due = [
+            number
+            for number, end in enumerate(scaling.new_ends)
+            if (end - first_end) // hop % self._every == 0 and not scaling.new_metrics[number].secondary
+        ]
+        metrics = [scaling.new_metrics[number] for number in due]
+        ends = [scaling.new_ends[number] for number in due]
+        powers = self._power.before(place, [end - self._run_start for end in ends]) if due else []
+        return [
+            (known, FeatureSample(shared.t, metric.channel, observe_window(metric, peak, bands)))
+            for (known, shared), metric, (peak, *bands) in zip(
+                scaling.timed(metrics, ends), metrics, powers, strict=True
+            )
+        ]
 
 
 def observers_of(scalings: Sequence[ScalingProcessor], channels: Mapping[str, ChannelFeatures]) -> list[Observer]:

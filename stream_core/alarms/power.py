@@ -46,18 +46,18 @@ class BlockPower:
         self._frames.append(values)
         self._waiting += values[0].size
 
-    def before(self, channel: int, end: int) -> tuple[float, list[float]]:
-        """The loudest block's RMS, and each band's share in dB, in the window that ends at the run's sample `end`.
+    def before(self, channel: int, ends: Sequence[int]) -> list[list[float]]:
+        """For the window that ends at each of the run's samples `ends`: the loudest block's RMS, and each band's share.
 
-        `channel` is a place among the `columns`.
+        Shares are in dB. `channel` is a place among the `columns`.
         """
         if self._waiting >= self._size:
             self._measure_blocks()
-        stop = end // self._size - (self._count - self._rows.shape[1])
-        found = np.empty(self._rows.shape[2])
-        _summarise(self._rows[channel, max(0, stop - self._window // self._size) : stop], found)
-        peak, *shares = found.tolist()
-        return peak, shares
+        first_held = self._count - self._rows.shape[1]
+        stops = np.array([end // self._size - first_held for end in ends])
+        found = np.empty((len(ends), self._rows.shape[2]))
+        _summarise(self._rows[channel], stops, self._window // self._size, found)
+        return list(found.tolist())
 
     def _measure_blocks(self) -> None:
         count, rest = divmod(self._waiting, self._size)
@@ -143,13 +143,18 @@ def _add_bands(spectra: NDArray[np.float32], edges: Integers, rows: Floats) -> N
 
 
 @kernel
-def _summarise(rows: Floats, found: Floats) -> None:
-    found[:] = 0.0
-    power = 0.0
-    for row in range(len(rows)):
-        found[0] = max(found[0], rows[row, 0])
-        for band in range(1, found.size):
-            found[band] += rows[row, band]
-            power += rows[row, band]
-    for band in range(1, found.size):
-        found[band] = 10 * math.log10(found[band] / (power or 1.0) + _LEAST_SHARE)
+def _summarise(rows: Floats, stops: Integers, length: int, found: Floats) -> None:
+    """Write a row of `found` for the `length` rows before each of the `stops`."""
+    for window in range(stops.size):
+        for column in range(rows.shape[1]):
+            found[window, column] = 0.0
+        peak = 0.0
+        power = 0.0
+        for row in range(max(0, stops[window] - length), min(len(rows), stops[window])):
+            peak = max(peak, rows[row, 0])
+            for band in range(1, rows.shape[1]):
+                found[window, band] += rows[row, band]
+                power += rows[row, band]
+        found[window, 0] = peak
+        for band in range(1, rows.shape[1]):
+            found[window, band] = 10 * math.log10(found[window, band] / (power or 1.0) + _LEAST_SHARE)

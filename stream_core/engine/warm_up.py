@@ -36,7 +36,7 @@ def warm_up(sounds: bool = True) -> None:
     stretch_is_clipped(samples, 100, (-1, 1))
     power = BlockPower(2000, 256, True, [0])
     power.push([samples])
-    power.before(0, 256)
+    power.before(0, [256])
     period = resampled(samples, 0.0, 255.0)
     harmonics = np.fft.rfft(np.array([period, period]))
     loop_curves(harmonics, period, 1.0, 1.0)

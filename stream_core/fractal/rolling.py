@@ -14,7 +14,7 @@ from stream_core.fractal.moments import LADDER_SIZE, PADDING, clear_tally, tally
 from stream_core.fractal.open_segments import OPEN_COLUMNS, new_variances
 from stream_core.fractal.plan import Integrate, check_integrate, check_limits, make_plan
 from stream_core.fractal.sliding_tallies import tally_window
-from stream_core.fractal.spectrum import Spectrum
+from stream_core.fractal.spectrum import Spectra, Spectrum
 from stream_core.fractal.summed import SUMMED_COLUMNS, add_summed, summed_exponent
 from stream_core.numeric.arrays import Floats, Integers, Marks, Samples, real_series, whole_number
 from stream_core.numeric.clipping import EXTREME_COLUMNS, add_extremes, clear_extremes, is_clipped, merge_extremes
@@ -111,7 +111,7 @@ class RollingMFDFA:
         filled = self._filled
         count = len(samples)
         if filled + count > self._capacity:
-            return [result for result, _ in updates(self, samples)]
+            return [spectra[n] for spectra, _ in updates(self, samples) for n in range(len(spectra.ends))]
         self._buffer[filled : filled + count] = samples
         self._filled = filled + count
         self._seen = seen = self._seen + count
@@ -137,6 +137,20 @@ class RollingMFDFA:
         """The next `count` windows, all of which are in the buffer."""
         plan = self._plan
         due = self._due
+        tables = self._next_tables(integrate, count)
+        if count == 1:
+            return [Spectrum(plan, tables[0], integrate, due)]
+        return [Spectrum(plan, tables[n], integrate, due + n * self._hop) for n in range(count)]
+
+    def _next_spectra(self) -> Spectra:
+        """All the windows that are due, or just one while it is open whether the samples are noise or a walk."""
+        if self._integrate == "auto":
+            return Spectra.of_one(self._decide())
+        ends = range(self._due, self._seen + 1, self._hop)
+        return Spectra(self._plan, self._next_tables(self._integrate, len(ends)), self._integrate, ends)
+
+    def _next_tables(self, integrate: bool, count: int) -> Floats:
+        due = self._due
         hop = self._hop
         tables = np.empty((count, self._table_rows, self._table_columns))
         room = borrow(self._room_size)
@@ -145,13 +159,11 @@ class RollingMFDFA:
         give_back(room)
         self._due = due + count * hop
         self._tallied = self._due - hop
-        if count == 1:
-            return [Spectrum(plan, tables[0], integrate, due)]
-        return [Spectrum(plan, tables[n], integrate, due + n * hop) for n in range(count)]
+        return tables
 
 
-def updates(rolling: RollingMFDFA, samples: Samples) -> Iterator[tuple[Spectrum, Floats]]:
-    """`push`, with the samples of each result's window. They hold only until the next result is asked for."""
+def updates(rolling: RollingMFDFA, samples: Samples) -> Iterator[tuple[Spectra, Floats]]:
+    """`push` for many windows at once. They come with their samples, which hold only until the next are asked for."""
     buffer = rolling._buffer
     window = rolling._window
     while samples.size:
@@ -159,11 +171,15 @@ def updates(rolling: RollingMFDFA, samples: Samples) -> Iterator[tuple[Spectrum,
             for array in (buffer, rolling._flat):
                 array[:window] = array[-window:]
             rolling._filled = window
-        room = buffer.size - rolling._filled
+        count = min(samples.size, buffer.size - rolling._filled)
         origin = rolling._seen - rolling._filled
-        for result in rolling.push(samples[:room]):
-            yield result, buffer[result.end - origin - window : result.end - origin]
-        samples = samples[room:]
+        buffer[rolling._filled : rolling._filled + count] = samples[:count]
+        rolling._filled += count
+        rolling._seen += count
+        while rolling._due <= rolling._seen:
+            spectra = rolling._next_spectra()
+            yield spectra, buffer[spectra.ends[0] - window - origin : spectra.ends[-1] - origin]
+        samples = samples[count:]
 
 
 def unfilled_window(rolling: RollingMFDFA) -> Floats | None:

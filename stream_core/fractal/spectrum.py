@@ -1,5 +1,7 @@
 """The result of an MF-DFA."""
 
+from typing import Self
+
 import numpy as np
 
 from stream_core.fractal.fitting import ALPHA, FLAG_NAMES, FLAGS, INTERCEPT, LOG_F, MUCH_MISSING, R2, SUMMED_H, H
@@ -7,6 +9,7 @@ from stream_core.fractal.plan import Plan
 from stream_core.numeric.arrays import Floats, Integers
 
 _FLAG_SETS = [tuple(name for bit, name in enumerate(FLAG_NAMES) if bits >> bit & 1) for bits in range(2 * MUCH_MISSING)]
+_NARROW_FLAG_SETS = [flags if "too_short" in flags else (*flags, "narrow_scales") for flags in _FLAG_SETS]
 
 
 class Spectrum:
@@ -29,9 +32,8 @@ class Spectrum:
     def __init__(self, plan: Plan, table: Floats, integrated: bool, end: int) -> None:
         self._plan = plan
         self._table = table
-        self.flags = _FLAG_SETS[int(table.item(FLAGS, 0))]
-        if plan.has_narrow_scales and "too_short" not in self.flags:
-            self.flags += ("narrow_scales",)
+        flag_sets = _NARROW_FLAG_SETS if plan.has_narrow_scales else _FLAG_SETS
+        self.flags = flag_sets[int(table.item(FLAGS, 0))]
         self.integrated = integrated
         self.end = end
 
@@ -109,13 +111,37 @@ class Spectrum:
         return self._table.item(ALPHA, -1)
 
 
-def headline(result: Spectrum) -> tuple[float, float, float, float, tuple[float, ...]]:
-    """`hurst`, `hurst_r2`, `width`, `dfa_exponent` and `h`, for less than the cost of asking for each."""
-    table = result._table
-    h = table[H].tolist()
-    hurst = h.pop()
-    summed = hurst if result.integrated else table.item(FLAGS, SUMMED_H)
-    return hurst, table.item(R2, -1), table.item(ALPHA, -1), summed, tuple(h)
+class Spectra:
+    """The results of successive windows. Each list has an entry for each window, as `Spectrum` would give it.
+
+    Reading all windows at once is many times as fast as making a `Spectrum` of each.
+    """
+
+    def __init__(self, plan: Plan, tables: Floats, integrated: bool, ends: range) -> None:
+        self._plan = plan
+        self._tables = tables
+        self.integrated = integrated
+        self.ends = ends
+        flag_sets = _NARROW_FLAG_SETS if plan.has_narrow_scales else _FLAG_SETS
+        self.flags = [flag_sets[int(bits)] for bits in tables[:, FLAGS, 0].tolist()]
+        self.hursts: list[float] = tables[:, H, -1].tolist()
+        self.hurst_r2s: list[float] = tables[:, R2, -1].tolist()
+        self.widths: list[float] = tables[:, ALPHA, -1].tolist()
+        self.dfa_exponents: list[float] = self.hursts if integrated else tables[:, FLAGS, SUMMED_H].tolist()
+        self.hs: list[tuple[float, ...]] = list(map(tuple, tables[:, H, :-1].tolist()))
+
+    @classmethod
+    def of_one(cls, result: Spectrum) -> Self:
+        """Make them of a single result."""
+        return cls(result._plan, result._table[None], result.integrated, range(result.end, result.end + 1))
+
+    def __getitem__(self, number: int) -> Spectrum:
+        return Spectrum(self._plan, self._tables[number], self.integrated, self.ends[number])
+
+    @property
+    def log_fluctuations_2(self) -> Floats:
+        """ln F at q = 2, shape (windows, scales)."""
+        return self._tables[:, LOG_F:, -1]
 
 
 def misses_much(result: Spectrum) -> bool:

@@ -3,18 +3,18 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache, partial
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from msgspec.structs import replace
 
 from stream_core.errors import InputError, choices
-from stream_core.events import Metric, Mode, present
+from stream_core.events import Metric, Mode, Values, present
 from stream_core.fractal.batch import mfdfa
 from stream_core.fractal.plan import Integrate
 from stream_core.fractal.regimes import FEWEST_SCALES, POOR_SCATTER, TwoLines
 from stream_core.fractal.rolling import RollingMFDFA, unfilled_window, updates
-from stream_core.fractal.spectrum import Spectrum, headline, misses_much
+from stream_core.fractal.spectrum import Spectra, Spectrum, misses_much
 from stream_core.heart.cleaning import CleanBeats, removal_flags
 from stream_core.numeric.arrays import Floats
 from stream_core.numeric.input_checks import merged
@@ -62,6 +62,8 @@ class ScalingProcessor(Processor):
         self.streams = (tap.stream,)
         self.new_metrics: list[Metric] = []
         """Those of the latest frame, on the stream's own clock."""
+        self.new_ends: list[int] = []
+        """For each of them, the index of the sample after its window."""
         self.plan = plan = plan_scaling(channel, rate, settings)
         self._lines = TwoLines(plan.scales) if channel.kind == "sound" and len(plan.scales) >= FEWEST_SCALES else None
         self._fit_is_of_two_lines = settings.chosen_for(channel).get("edition") != 1
@@ -88,7 +90,7 @@ class ScalingProcessor(Processor):
         self._bridge = range(0)
         self._skew = 0.0
         self._beats: CleanBeats | None = None
-        self._newest: tuple[float, Spectrum] | None = None
+        self._newest: tuple[float, Spectra] | None = None
 
     @classmethod
     def build(cls, context: Context) -> list[Self]:
@@ -123,18 +125,19 @@ class ScalingProcessor(Processor):
         self._waiting.append(samples)
         # Most live frames complete no window, and only wait. A row keeps its whole frame in memory, so not for long.
         is_due = self._end >= self._due or len(self._waiting) >= _MOST_WAITING
-        self.new_metrics = self._push_waiting() if is_due else []
+        self.new_metrics, self.new_ends = self._push_waiting() if is_due else ([], [])
         if self.new_metrics:
-            timed += map(self.timed, self.new_metrics)
+            timed += self.timed(self.new_metrics, self.new_ends)
         return timed
 
-    def timed(self, metric: Metric) -> Timed:
-        """A new metric on the shared clock. It is known with its last sample, or with the next that was not lost."""
-        last = round(metric.t * self._rate) - 1
+    def timed(self, metrics: list[Metric], ends: list[int]) -> list[Timed]:
+        """Put new metrics on the shared clock. Each is known with its last sample, or the next that was not lost."""
+        if bridge := self._bridge:
+            ends = [bridge.stop + 1 if end - 1 in bridge else end for end in ends]
+        rate = self._rate
         skew = self._skew
-        if self._bridge and last in self._bridge:
-            last = self._bridge.stop
-        return last / self._rate + skew, self._skewed(metric) if skew else metric
+        known = [(end - 1) / rate + skew for end in ends]
+        return list(zip(known, map(self._skewed, metrics) if skew else metrics, strict=True))
 
     def flush(self, now: float) -> Iterable[Timed]:
         """At the end of the data, return the metric of a run that never filled a window."""
@@ -153,28 +156,38 @@ class ScalingProcessor(Processor):
     def _begin_run(self, index: int) -> None:
         plan = self.plan
         self._rolling = RollingMFDFA(
-            plan.window, plan.hop, plan.scales, plan.q, plan.order, self._integrate, limits=self._limits,
-            longest_hold=self._hold, dfa_exponent=True,
-        )  # fmt: skip
+            window=plan.window,
+            hop=plan.hop,
+            scales=plan.scales,
+            q=plan.q,
+            order=plan.order,
+            integrate=self._integrate,
+            limits=self._limits,
+            longest_hold=self._hold,
+            dfa_exponent=True,
+        )
         self._gaussian = self._new_gaussian_width()
         self._run_start = index
         self._due = index + plan.window
         self._beats = CleanBeats(self._channel.unit, plan.window) if self._channel.kind == "rr" else None
 
-    def _push_waiting(self) -> list[Metric]:
+    def _push_waiting(self) -> tuple[list[Metric], list[int]]:
+        """Analyse the waiting samples. Return the metrics that they complete, and where the window of each ends."""
         if self._rolling is None or not self._waiting:
-            return []
+            return [], []
         parts = self._waiting
         self._waiting = []
         values = np.concatenate(parts) if parts[1:] else parts[0]
         if self._beats:
             values = self._beats.push(values)
         metrics = []
-        for result, window in updates(self._rolling, values):
-            metrics.append(self._metric(result, result.flags, self._gaussian.width_for(result, window)))
+        ends: list[int] = []
+        for spectra, samples in updates(self._rolling, values):
+            ends += self._ends_of(spectra)
+            metrics += self._metrics(spectra, self._gaussian.widths_for(spectra, samples))
             # Beats may be removed or held back, so their windows end at no known sample.
-            self._due = 0 if self._beats else self._run_start + result.end + self.plan.hop
-        return metrics
+            self._due = 0 if self._beats else ends[-1] + self.plan.hop
+        return metrics, ends
 
     def _new_gaussian_width(self) -> RollingGaussianWidth:
         return RollingGaussianWidth(self.plan.window, self.plan.scales, self.plan.q, self.plan.order)
@@ -195,14 +208,18 @@ class ScalingProcessor(Processor):
         gaussian = math.nan
         if "flat" not in result.flags:
             gaussian = gaussian_width(samples, plan.scales, plan.q, plan.order, result.integrated, count=AT_ONCE)
-        return [self._metric(result, merged(result.flags, ("too_short",)), gaussian, summed.hurst, now)]
+        spectra = Spectra.of_one(result)
+        spectra.flags = [merged(result.flags, ("too_short",))]
+        spectra.dfa_exponents = [summed.hurst]
+        return self._metrics(spectra, [gaussian], known=now)
 
     def take_pictures(self) -> Iterable[SpectrumPicture]:
         """Give the newest window's curves, unless the parted breathing is shown in their place."""
         is_parted = self._listener is not None and self._listener.parted_at is not None
         if self._newest is None or is_parted:
             return
-        t, result = self._newest
+        t, spectra = self._newest
+        result = spectra[-1]
         self._newest = None
         q = result.q
         scales = result.scales
@@ -213,9 +230,17 @@ class ScalingProcessor(Processor):
         else:
             fitted = np.exp(result.intercept[shown, None] + result.h[shown, None] * np.log(scales))
         yield SpectrumPicture(
-            t, self._channel.name, q.tolist(), result.h.tolist(), result.alpha.tolist(), result.f.tolist(),
-            (scales / self._rate).tolist(), q[shown].tolist(), fluctuation.tolist(), fitted.tolist(),
-        )  # fmt: skip
+            t=t,
+            channel=self._channel.name,
+            q=q.tolist(),
+            h=result.h.tolist(),
+            alpha=result.alpha.tolist(),
+            f=result.f.tolist(),
+            scales_s=(scales / self._rate).tolist(),
+            fit_q=q[shown].tolist(),
+            fluctuation=fluctuation.tolist(),
+            fitted=fitted.tolist(),
+        )
 
     @property
     def _integrate(self) -> Integrate:
@@ -236,25 +261,52 @@ class ScalingProcessor(Processor):
             metric = replace(metric, flags=(*metric.flags, OSCILLATION))
         return replace(metric, secondary=True) if listener.shows_parted_at(end) else metric
 
-    def _metric(
-        self, result: Spectrum, flags: tuple[str, ...], gaussian: float, summed: float | None = None,
-        known: float | None = None,
-    ) -> Metric:  # fmt: skip
-        length, removed = self._beats.span_of(result.end) if self._beats else (result.end, 0)
-        end = self._run_start + length
-        hurst, r2, width, dfa_exponent, h = headline(result)
-        t = end / self._rate
-        has_value = not math.isnan(hurst)
-        if self.mode is None and has_value:
-            self.mode = "noise" if result.integrated else "walk"
-            self.decided_at = (end - 1) / self._rate if known is None else known
-        self._newest = t, result
-        dfa_exponent = dfa_exponent if summed is None else summed
-        excess = width - gaussian
-        values: dict[str, Any] = {
-            "hurst": hurst, "width": width, "r2": r2, "dfa_exponent": dfa_exponent, "gaussian_width": gaussian,
-            "excess_width": excess,
-        }  # fmt: skip
+    def _ends_of(self, spectra: Spectra) -> list[int]:
+        """Return the index of the stream's sample after each window."""
+        if self._beats:
+            return [self._run_start + self._beats.span_of(end)[0] for end in spectra.ends]
+        return [self._run_start + end for end in spectra.ends]
+
+    def _metrics(self, spectra: Spectra, gaussian_widths: list[float], known: float | None = None) -> list[Metric]:
+        """Make the metric of each window. `known` is the time at which they became so, if not at their ends."""
+        ends = self._ends_of(spectra)
+        rate = self._rate
+        # Until the mode is decided, windows come singly.
+        if self.mode is None and not math.isnan(spectra.hursts[0]):
+            self.mode = "noise" if spectra.integrated else "walk"
+            self.decided_at = (ends[0] - 1) / rate if known is None else known
+        self._newest = ends[-1] / rate, spectra
+        columns = spectra.hursts, spectra.widths, spectra.hurst_r2s, spectra.dfa_exponents, gaussian_widths
+        all_values: list[Values] = [
+            {
+                "hurst": hurst,
+                "width": width,
+                "r2": r2,
+                "dfa_exponent": dfa_exponent,
+                "gaussian_width": gaussian,
+                "excess_width": width - gaussian,
+            }
+            for hurst, width, r2, dfa_exponent, gaussian in zip(*columns, strict=True)
+        ]
+        name = self._channel.name
+        mode = self.mode
+        q = self.plan.q
+        metrics = [
+            Metric(end / rate, name, values, flags, mode, q, h)
+            for end, values, flags, h in zip(ends, all_values, spectra.flags, spectra.hs, strict=True)
+        ]
+        is_plain = not (self._lines or self._beats) and math.isfinite(sum(map(sum, columns)))
+        if not is_plain or any("gap" in flags for flags in spectra.flags):
+            metrics = [self._completed(metric, spectra[number]) for number, metric in enumerate(metrics)]
+        if self._may_hold_oscillation(ends[0] - self.plan.window, ends[-1]):
+            return list(map(self._with_oscillation, metrics, ends))
+        return metrics
+
+    def _completed(self, metric: Metric, result: Spectrum) -> Metric:
+        """Add what only sounds, heartbeats and faulty windows need, and put None in the place of each NaN."""
+        values = cast("dict[str, float]", metric.values)
+        flags = metric.flags
+        has_value = not math.isnan(values["hurst"])
         if "gap" in flags and has_value and not misses_much(result):
             flags += (FEW_MISSING,)
         if self._lines:
@@ -265,14 +317,18 @@ class ScalingProcessor(Processor):
             if self._fit_is_of_two_lines and not math.isnan(scatter):
                 flags = _with_poor_fit(flags, scatter > POOR_SCATTER)
         if not math.isfinite(sum(values.values())):
-            values = {name: present(value) for name, value in values.items()}
+            metric.values.update({name: present(value) for name, value in values.items()})
         if self._beats:
+            _, removed = self._beats.span_of(result.end)
             values["removed_beats"] = removed
             flags += removal_flags(removed, removed + min(result.end, self.plan.window))
         # All of h or none, so that its readers need look at the first only.
-        known_h = h if has_value else (None,) * len(h)
-        metric = Metric(t, self._channel.name, values, flags, self.mode, self.plan.q, known_h)
-        return self._with_oscillation(metric, end)
+        return replace(metric, flags=flags, h=metric.h if has_value else (None,) * len(metric.h))
+
+    def _may_hold_oscillation(self, start: int, end: int) -> bool:
+        """Say whether `_with_oscillation` could change any window between these samples."""
+        listener = self._listener
+        return listener is not None and (listener.heard(start, end) or listener.shows_parted_at(end))
 
 
 @lru_cache(maxsize=256)

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from statistics import fmean
 
@@ -12,8 +13,8 @@ from numpy.typing import ArrayLike
 from stream_core.fractal.batch import mfdfa, tables_of_rows
 from stream_core.fractal.fitting import ALPHA
 from stream_core.fractal.plan import Integrate, Plan, make_plan
-from stream_core.fractal.spectrum import Spectrum, misses_much
-from stream_core.numeric.arrays import Floats, kernel_input, real_series, whole_number
+from stream_core.fractal.spectrum import Spectra, misses_much
+from stream_core.numeric.arrays import Floats, Samples, kernel_input, real_series, whole_number
 
 # The share of a window that fades in, and that fades out. An abrupt end would leak into the quiet parts of the
 # spectrum, and those rule the negative moments.
@@ -22,6 +23,8 @@ _FADE = 1 / 16
 _ENOUGH_SAMPLES = 128
 _PHASE_STEPS = 256
 _PHASORS = np.exp(2j * np.pi * np.arange(_PHASE_STEPS) / _PHASE_STEPS).astype(np.complex64)
+# So many stay in the processor's cache.
+_SAMPLES_AT_ONCE = 1 << 15
 
 # One surrogate's Δα scatters by about 0.1, so `_WANTED` are averaged. Only `AT_ONCE` are made for one window.
 AT_ONCE = 4
@@ -77,7 +80,16 @@ def gaussian_width(
     if math.isnan(own.width) or not np.isfinite(samples).all():
         return math.nan
     plan = make_plan(samples.size, scales, q, order, 1)
-    return fmean(_surrogate_widths(samples, plan, own.integrated, count, np.random.default_rng(seed)))
+    return fmean(_surrogate_widths(samples[None], [count], plan, own.integrated, np.random.default_rng(seed)))
+
+
+@dataclass(slots=True)
+class _Surrogate:
+    """Of the window that ends at `end`, whose plot has this `shape`. Its Δα is filled in once it has been made."""
+
+    end: int
+    shape: tuple[float, ...]
+    width: float = math.nan
 
 
 class RollingGaussianWidth:
@@ -92,8 +104,9 @@ class RollingGaussianWidth:
         self._window = window
         self._stride = stride = max(1, min(scales) // _ENOUGH_SAMPLES)
         self._plan = make_plan(window // stride, np.rint(np.divide(scales, stride)), q, order, 1)
-        # Of each surrogate: the end of its window, the shape of that window's plot, and its Δα.
-        self._made: deque[tuple[int, tuple[float, ...], float]] = deque(maxlen=_KEPT)
+        self._kept: deque[_Surrogate] = deque(maxlen=_KEPT)
+        # Each window's samples, with the surrogates that are still to be made of them.
+        self._to_make: list[tuple[Floats, list[_Surrogate]]] = []
         self._allowance = float(AT_ONCE)
         self._check_due = 0
         self._width = math.nan
@@ -103,70 +116,104 @@ class RollingGaussianWidth:
         """Made on first use: a process that only describes the analysis need not load numpy.random."""
         return np.random.default_rng(1)
 
-    def width_for(self, result: Spectrum, window: Floats) -> float:
-        """The Gaussian Δα of a result and its samples, or NaN for a faulty window. Ask for each in turn."""
-        if "flat" in result.flags:
-            return math.nan
-        if "gap" in result.flags:
-            # No surrogate can be made of this window, but a few missing samples hardly change the spectrum.
-            is_recent = result.end < self._check_due + 2 * self._window
-            return self._width if is_recent and not misses_much(result) else math.nan
-        if result.end >= self._check_due and not math.isnan(result.width):
-            self._check_due = result.end + self._window // _CHECKS_PER_WINDOW
-            self._width = self._check(result, window)
-        return self._width
+    def widths_for(self, spectra: Spectra, samples: Floats) -> list[float]:
+        """Return the Gaussian Δα of each of the next windows, or NaN for a faulty one. `samples` are those of all.
+
+        Which surrogates a window needs does not depend on their Δα. So all are chosen first, and then made together.
+        """
+        chosen: list[list[_Surrogate]] = []
+        # For each window, the number of checks up to it, or None if it is faulty.
+        checks: list[int | None] = []
+        for number, (end, flags) in enumerate(zip(spectra.ends, spectra.flags, strict=True)):
+            is_usable = "flat" not in flags
+            if "gap" in flags:
+                # No surrogate can be made of this window, but a few missing samples hardly change the spectrum.
+                is_usable &= end < self._check_due + 2 * self._window and not misses_much(spectra[number])
+            elif end >= self._check_due and is_usable and not math.isnan(spectra.widths[number]):
+                self._check_due = end + self._window // _CHECKS_PER_WINDOW
+                start = end - spectra.ends[0]
+                chosen.append(self._choose_surrogates(spectra, number, samples[start : start + self._window]))
+            checks.append(len(chosen) if is_usable else None)
+        if self._to_make:
+            self._make_surrogates(spectra.integrated)
+        means = [self._width, *(fmean([each.width for each in some]) if some else math.nan for some in chosen)]
+        self._width = means[-1]
+        return [math.nan if count is None else means[count] for count in checks]
 
     def _thinned(self, window: Floats, integrate: bool) -> Floats:
-        """Its profile is every `_stride`-th sample of the window's own."""
+        """Return the series whose profile is every `_stride`-th sample of the window's own."""
         samples = window[self._window % self._stride :]
         if self._stride == 1:
             return samples
         return samples.reshape(-1, self._stride).sum(axis=1) if integrate else samples[:: self._stride]
 
-    def _check(self, result: Spectrum, window: Floats) -> float:
-        end = result.end
-        made = self._made
-        logs = result.log_fluctuation_2.tolist()
+    def _choose_surrogates(self, spectra: Spectra, number: int, window: Floats) -> list[_Surrogate]:
+        """Return the surrogates that stand for one of the windows. New ones among them are added to `_to_make`."""
+        end = spectra.ends[number]
+        kept = self._kept
+        logs = spectra.log_fluctuations_2[number].tolist()
         if math.isnan(level := sum(logs) / len(logs)):
-            return math.nan
+            return []
         shape = tuple([each - level for each in logs])
         near = _SAME_SHAPE * math.sqrt(len(logs))
-        while made and made[0][0] < end - _LIFE_WINDOWS * self._window:
-            made.popleft()
-        distances = [math.dist(shape, other) for _, other, _ in made]
-        alike = [each[2] for each, distance in zip(made, distances, strict=True) if distance < near]
-        renewal_due = not made or made[-1][0] <= end - _RENEWAL_WINDOWS * self._window
+        while kept and kept[0].end < end - _LIFE_WINDOWS * self._window:
+            kept.popleft()
+        distances = [math.dist(shape, each.shape) for each in kept]
+        alike = [each for each, distance in zip(kept, distances, strict=True) if distance < near]
+        renewal_due = not kept or kept[-1].end <= end - _RENEWAL_WINDOWS * self._window
         count = min(max(_WANTED - len(alike), int(renewal_due)), int(self._allowance))
         self._allowance = min(self._allowance - count + 1 / _CHECKS_PER_WINDOW, AT_ONCE)
-        if count:
-            samples = self._thinned(window, result.integrated)
-            fresh = _surrogate_widths(samples, self._plan, result.integrated, count, self._random)
-            made.extend((end, shape, width) for width in fresh)
+        if count and math.isfinite((samples := self._thinned(window, spectra.integrated)).sum()):
+            fresh = [_Surrogate(end, shape) for _ in range(count)]
+            self._to_make.append((samples, fresh))
+            kept.extend(fresh)
             alike += fresh
         if alike:
-            return fmean(alike)
+            return alike
         # The spectrum changes faster than surrogates may be made, so those of the nearest spectra stand in.
-        nearest = np.argsort(distances, kind="stable")[:AT_ONCE].tolist()
-        return fmean(made[index][2] for index in nearest) if nearest else math.nan
+        return [kept[index] for index in sorted(range(len(kept)), key=distances.__getitem__)[:AT_ONCE]]
+
+    def _make_surrogates(self, integrate: bool) -> None:
+        windows = np.array([samples for samples, _ in self._to_make])
+        counts = [len(some) for _, some in self._to_make]
+        widths = _surrogate_widths(windows, counts, self._plan, integrate, self._random)
+        for surrogate, width in zip((each for _, some in self._to_make for each in some), widths, strict=True):
+            surrogate.width = width
+        self._to_make = []
 
 
-def _surrogate_widths(x: Floats, plan: Plan, integrate: bool, count: int, random: "np.random.Generator") -> list[float]:
-    if not math.isfinite(mean := x.sum() / x.size):
-        return []
-    ramp, fade = _ramp_and_fade(x.size)
-    level = x - mean
-    level -= ramp * np.einsum("i,i", ramp, level)
-    level[: fade.size] *= fade
-    level[x.size - fade.size :] *= fade[::-1]
-    amplitudes = np.abs(np.fft.rfft(level))
-    # Single precision is faster, and holds 140 dB below the strongest frequency.
-    amplitudes = (amplitudes / (amplitudes.max() or 1.0)).astype(np.float32)
+def _surrogate_widths(
+    windows: Floats, counts: list[int], plan: Plan, integrate: bool, random: "np.random.Generator"
+) -> list[float]:
+    """Return the Δα of so many surrogates of each row, in their order."""
+    length = windows.shape[1]
+    amplitudes = _amplitudes(windows)
+    bins = amplitudes.shape[1]
+    # Random bytes are drawn in fours. Whole fours for each surrogate make it the same however many are made together.
+    drawn = bins + -bins % 4
+    sources = np.arange(len(windows)).repeat(counts)
+    together = max(1, _SAMPLES_AT_ONCE // length)
     widths = []
-    for _ in range(count):
-        phases = _PHASORS.take(np.frombuffer(random.bytes(amplitudes.size), np.uint8))
-        series = np.fft.irfft(amplitudes * phases, x.size).astype(np.float64)
-        widths.append(tables_of_rows(series[None], plan, integrate).item(0, ALPHA, -1))
+    for first in range(0, sources.size, together):
+        rows = amplitudes[sources[first : first + together]]
+        steps = np.frombuffer(random.bytes(len(rows) * drawn), np.uint8).reshape(-1, drawn)[:, :bins]
+        series = np.fft.irfft(rows * _PHASORS.take(steps), length).astype(np.float64)
+        widths += tables_of_rows(series, plan, integrate)[:, ALPHA, -1].tolist()
     return widths
+
+
+def _amplitudes(windows: Floats) -> Samples:
+    """Return each row's amplitude spectrum, with a peak of 1, after its trend is taken out and its ends are faded."""
+    length = windows.shape[1]
+    ramp, fade = _ramp_and_fade(length)
+    level = windows - windows.sum(axis=1, keepdims=True) / length
+    level -= ramp * (level * ramp).sum(axis=1, keepdims=True)
+    level[:, : fade.size] *= fade
+    level[:, length - fade.size :] *= fade[::-1]
+    amplitudes = np.abs(np.fft.rfft(level))
+    peaks = amplitudes.max(axis=1, keepdims=True)
+    # Single precision is faster, and holds 140 dB below the strongest frequency.
+    return np.asarray(amplitudes / np.where(peaks > 0, peaks, 1.0), np.float32)
 
 
 @lru_cache(maxsize=8)

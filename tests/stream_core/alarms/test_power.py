@@ -19,13 +19,13 @@ def measured(values, frame):
     power = BlockPower(RATE, WINDOW, True, range(len(values)))
     for first in range(0, WINDOW, frame):
         power.push(list(values[:, first : first + frame]))
-    return [power.before(channel, WINDOW) for channel in range(len(values))]
+    return [power.before(channel, [WINDOW])[0] for channel in range(len(values))]
 
 
 @pytest.mark.parametrize("unit", [1e-40, 1, 1e40])
 def test_bands_are_those_of_scipys_spectrogram_in_any_unit(unit):
     values = sounds(3)
-    for row, (peak, shares) in zip(values, measured(values * unit, WINDOW), strict=True):
+    for row, (peak, *shares) in zip(values, measured(values * unit, WINDOW), strict=True):
         density = spectrogram(row, RATE, np.hanning(BLOCK), noverlap=0)[2].sum(axis=1)
         bands = np.array([density[low:high].sum() for low, high in pairwise(EDGES)])
         assert shares == pytest.approx(10 * np.log10(bands / bands.sum() + 1e-3), abs=1e-4)
