@@ -1,6 +1,7 @@
 """Fit the constants of the tone, crackle and voice detectors: `python -m benchmarks.fit_sounds`.
 
-It rewrites stream_core/sounds/fitted.py. Nothing that `stethoscopes` holds out is used.
+It rewrites stream_core/sounds/fitted.py. Nothing that `stethoscopes` holds out is used. Stored models depend on
+the weights, so see `detector_features` before you commit new ones.
 
 Labels say that a breath or a recording holds a wheeze, but not which of its ridges that is. So each ridge gets a
 chance, the chances in a labelled stretch are added up, and that sum is fitted to the label. Crackles are fitted alike.

@@ -1,29 +1,30 @@
-"""Sounds that change at a known moment, joined from SPRSound's real clips with cross-fades."""
+"""Sounds that change at a known moment, joined from SPRSound's real recordings with cross-fades."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.stethoscopes import TONAL, Stethoscope, read, recordings
+from benchmarks.stethoscopes import Stethoscope, read, recordings
 
 RATE = 8000
 ONSET_S = 80
 _FADE = RATE // 10
 # Nearly every recording starts with the click of the stethoscope's button.
 _CLICK_S = 0.5
-_LEAST_NORMAL_S = 2.0
-
-Clips = list[np.ndarray]
+# So that children with many recordings do not outweigh the others.
+_MOST_CHANGES_A_CHILD = 4
 
 
 class Change(NamedTuple):
-    before: Clips
-    after: Clips
+    before: Stethoscope
+    after: Stethoscope
 
 
 def children(held_out: bool) -> list[list[Stethoscope]]:
+    """The recordings of each child."""
     by_child = defaultdict(list)
     for each in recordings("SPRSound"):
         if each.held_out == held_out:
@@ -31,68 +32,49 @@ def children(held_out: bool) -> list[list[Stethoscope]]:
     return list(by_child.values())
 
 
-def whole(recording: Stethoscope) -> Clips:
-    return [read(recording.path)[0][round(_CLICK_S * RATE) :]]
+def without_click(recording: Stethoscope) -> np.ndarray:
+    """Its samples after the first half second, at an RMS of 1."""
+    samples = read(recording.path)[0][round(_CLICK_S * RATE) :].astype(float)
+    return (samples - samples.mean()) / samples.std()
 
 
-def breaths(some: Sequence[Stethoscope], labels: Sequence[str]) -> Clips:
-    spans = [(each, start, end) for each in some for start, end, label in each.events if label in labels]
-    clips = [read(each.path)[0][round(max(start, _CLICK_S) * RATE) : round(end * RATE)] for each, start, end in spans]
-    return [clip for clip in clips if clip.size > 3 * _FADE]
-
-
-def normal_breaths(child: Sequence[Stethoscope]) -> list[Clips]:
-    """Of each recording that has enough, with those first that are normal all through."""
-    found = (breaths([each], ["Normal"]) for each in sorted(child, key=lambda each: not each.normal))
-    return [clips for clips in found if sum(clip.size for clip in clips) >= _LEAST_NORMAL_S * RATE]
-
-
-def breath_changes(held_out: bool) -> Iterator[tuple[str, Change]]:
-    """From a child's normal breaths to its wheezing ones, or to the normal breaths of another of its recordings."""
+def changes(label: str, held_out: bool) -> Iterator[Change]:
+    """From a child's normal recording to another of its own that is "normal", or has "wheezes" or "crackles"."""
     for child in children(held_out):
-        normal, wheezing = normal_breaths(child), breaths(child, TONAL)
-        if normal and wheezing:
-            yield "wheeze", Change(normal[0], wheezing)
-        if len(normal) > 1:
-            yield "normal", Change(normal[0], normal[1])
-            yield "normal", Change(normal[1], normal[0])
+        normal = [each for each in child if each.normal]
+        if label == "normal":
+            pairs = list(pairwise(normal))
+        else:
+            abnormal = [each for each in child if getattr(each, label)]
+            pairs = [(normal[number % len(normal)], each) for number, each in enumerate(abnormal) if normal]
+        yield from (Change(*pair) for pair in pairs[:_MOST_CHANGES_A_CHILD])
 
 
-def recording_changes(held_out: bool) -> Iterator[tuple[str, Change]]:
-    """From a child's normal recording to one with wheezes, or to the next child's normal one.
-
-    Few children have two normal recordings. Another child's is the harder test.
-    """
-    normals = []
-    for child in children(held_out):
-        if normal := [each for each in child if each.normal]:
-            normals.append(whole(normal[0]))
-            if wheezing := [each for each in child if each.wheezes]:
-                yield "wheeze", Change(normals[-1], whole(wheezing[0]))
-    for before, after in zip(normals[::2], normals[1::2], strict=False):
-        yield "normal", Change(before, after)
-
-
-def joined(clips: Clips, size: int, rng: np.random.Generator) -> np.ndarray:
-    """The clips again and again, each time in a new order, at an RMS of 1."""
-    sound, end = np.zeros(size + sum(clip.size for clip in clips)), 0
-    while end < size:
-        for i in rng.permutation(len(clips)):
-            sound[end : end + clips[i].size] += _faded(clips[i] - clips[i].mean())
-            end += clips[i].size - _FADE
-    return sound[:size] / sound[:size].std()
-
-
-def changing(change: Change, after_s: float, rng: np.random.Generator) -> np.ndarray:
-    """`ONSET_S` of the first sound, and then the second at equal loudness."""
-    onset = ONSET_S * RATE
-    sound = np.zeros(onset + round(after_s * RATE))
-    sound[: onset + _FADE] += _faded(joined(change.before, onset + _FADE, rng))
-    sound[onset:] += _faded(joined(change.after, sound.size - onset, rng))
+def joined(clips: Sequence[np.ndarray]) -> np.ndarray:
+    """The clips end to end. The two fades that overlap at each joint keep the power of independent sounds."""
+    rise = np.sin(np.linspace(0, np.pi / 2, _FADE))
+    sound = np.zeros(sum(clip.size - _FADE for clip in clips) + _FADE)
+    end = 0
+    for clip in clips:
+        sound[end : end + clip.size] += clip * np.concatenate((rise, np.ones(clip.size - 2 * _FADE), rise[::-1]))
+        end += clip.size - _FADE
     return sound
 
 
-def _faded(clip: np.ndarray) -> np.ndarray:
-    """Two such fades that overlap keep the power of independent sounds."""
-    rise = np.sin(np.linspace(0, np.pi / 2, _FADE))
-    return clip * np.concatenate((rise, np.ones(clip.size - 2 * _FADE), rise[::-1]))
+def repeated(recording: Stethoscope, seconds: float) -> np.ndarray:
+    clip = without_click(recording)
+    size = round(seconds * RATE)
+    return joined([clip] * (size // (clip.size - _FADE) + 1))[:size]
+
+
+def changing(change: Change, after_s: float) -> np.ndarray:
+    """`ONSET_S` of the first sound, and then the second at equal loudness."""
+    return joined([repeated(change.before, ONSET_S + _FADE / RATE), repeated(change.after, after_s)])
+
+
+def with_noise(recording: Stethoscope, noise: np.ndarray, after_s: float) -> np.ndarray:
+    """`ONSET_S` of a recording alone, and then with a noise of equal loudness mixed in."""
+    sound = repeated(recording, ONSET_S + after_s)
+    added = np.resize(noise, sound.size - ONSET_S * RATE)
+    sound[ONSET_S * RATE :] += added / added.std()
+    return sound

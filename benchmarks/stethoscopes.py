@@ -5,7 +5,7 @@ import subprocess
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from io import BytesIO
 from pathlib import Path
 
@@ -39,10 +39,10 @@ class Stethoscope:
     events: tuple[tuple[float, float, str], ...] = ()
 
 
-@cache
+@lru_cache(maxsize=8)
 def read(path: Path) -> tuple[np.ndarray, int]:
     """The samples of a file, and their rate."""
-    return soundfile.read(path, dtype="float32")
+    return soundfile.read(path)
 
 
 def _sprsound() -> Iterator[Stethoscope]:

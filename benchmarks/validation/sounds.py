@@ -101,7 +101,8 @@ def stridor() -> Iterator[Claim]:
         "It has a lower sample entropy: 0.92 against 1.28.": lambda x: sc.sample_entropy(x).value,
     }
     for paper, estimate in measures.items():
-        normal, wheeze = by_patient("Normal", estimate), by_patient("Wheeze", estimate)
+        normal = by_patient("Normal", estimate)
+        wheeze = by_patient("Wheeze", estimate)
         yield Claim(
             paper,
             f"Stridor {spread(map(estimate, map(samples, events)))}, normal {spread(normal)}. Wheeze has "

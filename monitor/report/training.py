@@ -15,6 +15,7 @@ _FEATURE_WORDS = {
     "26 bands": "the 26 bands",
     "all": "all features",
     "ridges": "the ridges",
+    "detectors": "the ridges and the detectors' scores",
 }
 _WINDOWS = (
     "Each example is a window cut as it would be live, with no regard to where a label starts or ends. It is given the "

@@ -22,11 +22,11 @@ from stream_core.numeric.arrays import Floats, Integers
 from stream_core.sounds.features import model_features
 
 
-def _svm(kernel: str, sharpness: float, degree: int, features: int, _: int) -> Any:
+def _svm(kernel: str, sharpness: float, degree: int, features: int, _examples: int) -> Any:
     return SVC(kernel=kernel, gamma=sharpness / features, degree=degree, coef0=1, class_weight="balanced")
 
 
-def _knn(neighbours: int, options: dict[str, Any], _: int, examples: int) -> Any:
+def _knn(neighbours: int, options: dict[str, Any], _features: int, examples: int) -> Any:
     return KNeighborsClassifier(min(neighbours, examples), algorithm="brute", **options)
 
 
@@ -61,22 +61,24 @@ def _quietly() -> Iterator[None]:
         yield
 
 
-def preparation() -> Any:
+def scaler() -> Any:
+    """The step that fills in missing features and standardises all."""
     return make_pipeline(SimpleImputer(keep_empty_features=True), StandardScaler())
 
 
-def fit_variant(variant: str, table: Floats, labels: Integers, prepared: bool = False) -> Any:
-    classifier = VARIANTS[variant](*table.shape[::-1])
+def fit_variant(variant: str, table: Floats, labels: Integers, is_scaled: bool = False) -> Any:
+    """Fit one of the `VARIANTS` to a table of the shape (examples, features)."""
+    examples, features = table.shape
+    classifier = VARIANTS[variant](features, examples)
     with _quietly():
-        return (classifier if prepared else make_pipeline(preparation(), classifier)).fit(table, labels)
+        return (classifier if is_scaled else make_pipeline(scaler(), classifier)).fit(table, labels)
 
 
 def raw_scores(pipeline: Any, table: Floats) -> Floats:
-    """Shape (examples, scores). The logarithm tames the huge margins of discriminants."""
+    """A classifier's own scores, shape (examples, scores). The logarithm tames the huge margins of discriminants."""
+    score = pipeline.decision_function if hasattr(pipeline, "decision_function") else pipeline.predict_proba
     with _quietly():
-        scores = (pipeline.decision_function if hasattr(pipeline, "decision_function") else pipeline.predict_proba)(
-            table
-        )
+        scores = score(table)
     return np.asarray(np.arcsinh(np.nan_to_num(scores)).reshape(len(table), -1))
 
 
@@ -89,6 +91,7 @@ def fit_calibration(held_out_scores: Floats, labels: Integers) -> Floats:
 
 
 def calibrated(scores: Floats, weights: Floats) -> Floats:
+    """Turn raw scores into probabilities, shape (examples, classes)."""
     logits = scores @ weights[:-1] + weights[-1]
     odds = np.exp(logits - logits.max(axis=1, keepdims=True))
     return np.asarray(odds / odds.sum(axis=1, keepdims=True))
@@ -111,7 +114,7 @@ class SoundModel:
     estimator: Any
 
     def probabilities(self, x: ArrayLike, rate: float) -> dict[str, float]:
-        """Of each class, as if all were equally common."""
+        """The probability of each class, as if all were equally common."""
         found = model_features(x, rate)
         scores = raw_scores(self.estimator, np.array([[found[name] for name in self.features]]))
         return dict(zip(self.classes, calibrated(scores, self.calibration)[0].tolist(), strict=True))

@@ -17,6 +17,7 @@ from stream_core.nonlinear.entropy import sample_entropy
 from stream_core.nonlinear.lyapunov import lyapunov
 from stream_core.numeric.arrays import Floats, positive_number, real_series
 from stream_core.numeric.input_checks import standardised
+from stream_core.sounds.detector_features import detector_features
 from stream_core.sounds.frames import ShortSpectra, short_spectra, sound_faults
 from stream_core.sounds.tone_features import tone_features
 
@@ -58,31 +59,38 @@ def sound_features(x: ArrayLike, rate: float) -> dict[str, float]:
     """
     samples = real_series(x, "x").astype(np.float64)
     rate = positive_number(rate, "rate")
-    if faults := sound_faults(samples, rate, SHORTEST_S) or (("too_slow",) if rate < LOWEST_RATE_HZ else ()):
+    faults = sound_faults(samples, rate, SHORTEST_S)
+    if not faults and rate < LOWEST_RATE_HZ:
+        faults = ("too_slow",)
+    if faults:
         raise InputError(
             f"It is {faults[0].replace('_', ' ').replace('gap', 'incomplete')}. Features need {SHORTEST_S} s or "
             f"more at {LOWEST_RATE_HZ} Hz or more, and no missing values."
         )
     ratio = Fraction(RATE_HZ / rate).limit_denominator(500)
     z = standardised(resample_poly(standardised(samples), ratio.numerator, ratio.denominator))
-    spectra = short_spectra(z, RATE_HZ, 0.064, 0.01, 1950, padding=2)
+    spectra = short_spectra(z, RATE_HZ, frame_s=0.064, hop_s=0.01, top_hz=1950, padding=2)
     bands = _band_power(spectra, _BAND_EDGES_HZ).mean(axis=0)
     features = dict(zip(BANDS, np.log(bands / bands.sum()).tolist(), strict=True))
     return features | _nonlinear(z) | _scaling(z) | _ridges(spectra) | _swings(z)
 
 
 def model_features(x: ArrayLike, rate: float) -> dict[str, float]:
-    """All that a classifier may use: `sound_features`, and those of the tone detector's ridges."""
-    return sound_features(x, rate) | tone_features(np.asarray(x, np.float64).ravel(), rate)
+    """All that a classifier may use: `sound_features`, those of the spectrogram's ridges, and the detectors' scores."""
+    features = sound_features(x, rate)
+    samples = np.asarray(x, np.float64).ravel()
+    return features | tone_features(samples, rate) | detector_features(samples, rate)
 
 
 def _band_power(spectra: ShortSpectra, edges_hz: Floats) -> Floats:
+    """The mean power between each two edges, shape (times, bands)."""
     edges = np.searchsorted(spectra.frequencies_hz, edges_hz)
     sums = np.add.reduceat(spectra.density, edges, axis=1)[:, :-1]
     return np.asarray(sums / np.diff(edges) + 1e-7 * spectra.density.mean() + 1e-30)
 
 
 def _nonlinear(z: Floats) -> dict[str, float]:
+    """The `NONLINEAR` measures of the loudest stretch."""
     energy = np.concatenate(([0.0], (z**2).cumsum()))
     size = min(z.size, _LOUDEST_SAMPLES)
     loudest = z[int(np.argmax(energy[size:] - energy[:-size])) :][:size]
@@ -95,6 +103,7 @@ def _nonlinear(z: Floats) -> dict[str, float]:
 
 
 def _scaling(z: Floats) -> dict[str, float]:
+    """h(q) over scales of 1 to 4 ms, and of 4 to 23 ms."""
     features: dict[str, float] = {}
     for name, scales in (("fine", (8, 11, 16, 23, 32)), ("coarse", (32, 45, 64, 91, 128, 181))):
         features |= {f"h_{name}_{q}": h for q, h in zip(_Q, mfdfa(z, scales, _Q).h.tolist(), strict=True)}
@@ -102,7 +111,7 @@ def _scaling(z: Floats) -> dict[str, float]:
 
 
 def _prominence(spectra: ShortSpectra) -> Floats:
-    """In dB over the higher of the two flanks, so that the edge of a band is no tone.
+    """How far each cell stands, in dB, over the higher of the two flanks, so that the edge of a band is no tone.
 
     The tone detector has its own, since stored models depend on this one staying as it is.
     """
@@ -140,7 +149,8 @@ def _ridges(spectra: ShortSpectra) -> dict[str, float]:
 
 
 def _swings(z: Floats) -> dict[str, float]:
-    spectra = short_spectra(z, RATE_HZ, 0.032, 0.008, 1000, padding=2)
+    """How the level of each wide band moves, slowly and fast, and how loud and quiet moments differ in it."""
+    spectra = short_spectra(z, RATE_HZ, frame_s=0.032, hop_s=0.008, top_hz=1000, padding=2)
     power = _band_power(spectra, _WIDE_EDGES_HZ)
     level = np.log(power)
     features = dict[str, float]()

@@ -14,7 +14,7 @@ _NO_RIDGE = (0.05, 5.0, 300.0, 0.0, -20.0, 0.0)
 
 
 def tone_features(samples: Floats, rate: float) -> dict[str, float]:
-    """Of the clearest ridge, and the sum and the greatest of the evidence in each kind of ridge.
+    """Describe the clearest ridge, and give the sum and the greatest of the evidence in each kind of ridge.
 
     `samples` must be finite, not flat, and last 0.1 s. Stored models depend on these values staying as they are.
     """

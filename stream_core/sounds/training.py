@@ -20,9 +20,10 @@ from stream_core.sounds.classifier import (
     calibrated,
     fit_calibration,
     fit_variant,
-    preparation,
     raw_scores,
+    scaler,
 )
+from stream_core.sounds.detector_features import PREFIX as DETECTOR_PREFIX
 from stream_core.sounds.features import BANDS, NONLINEAR
 
 MAX_CLASSES = 20
@@ -36,6 +37,8 @@ _Mask = NDArray[np.bool_]
 
 @dataclass(frozen=True, slots=True)
 class Example:
+    """One labelled stretch of sound, by its features."""
+
     label: str
     patient: str
     duration_s: float
@@ -43,6 +46,8 @@ class Example:
 
 
 class _Split(NamedTuple):
+    """One fold: the scaled features and labels to fit to, the features of the rest, and which examples those are."""
+
     table: Floats
     labels: Integers
     unseen: Floats
@@ -50,7 +55,7 @@ class _Split(NamedTuple):
 
 
 class ClassScore(msgspec.Struct, frozen=True):
-    """Of one class against the rest. `roc` holds the rates of false and of true positives."""
+    """How well one class is told from the rest. `roc` holds the rates of false and of true positives."""
 
     examples: int
     patients: int
@@ -62,7 +67,10 @@ class ClassScore(msgspec.Struct, frozen=True):
 
 
 class Score(msgspec.Struct, frozen=True):
-    """On patients that were held out. `auc` is the mean of the classes'. Rows of `confusion` are the true classes."""
+    """How well a classifier does on patients that were held out.
+
+    `auc` is the mean of the classes'. Rows of `confusion` are the true classes.
+    """
 
     features: str
     variant: str
@@ -80,7 +88,7 @@ class Components(msgspec.Struct, frozen=True):
 
 
 class Comparison(msgspec.Struct, frozen=True):
-    """`nested` is of choosing among the `candidates` inside each fold, and so is the fair estimate for the model.
+    """The scores of all `candidates`, and the fair estimate for the model: `nested`, of choosing inside each fold.
 
     An example is given the likeliest class, as it is live. `window_s` is the length that the model classifies.
     """
@@ -94,15 +102,13 @@ class Comparison(msgspec.Struct, frozen=True):
 
 
 def train(examples: Sequence[Example], seed: int, reached: Callable[[float], None]) -> tuple[SoundModel, Comparison]:
-    """`reached` is told the share that is done."""
+    """Score every classifier on every set of features, and fit the best. `reached` is told the share that is done."""
     classes = tuple(sorted({example.label for example in examples}))
     if not 2 <= len(classes) <= MAX_CLASSES:
         raise InputError(f"There are {len(classes)} usable classes; training needs 2 to {MAX_CLASSES}. See --class.")
     labels = np.array([classes.index(example.label) for example in examples])
     patients = np.unique([example.patient for example in examples], return_inverse=True)[1]
-    sets = {"paper's five": NONLINEAR, "26 bands": BANDS, "all": tuple(examples[0].features)}
-    if any(name.startswith("tone_") for name in sets["all"]):
-        sets["ridges"] = tuple(name for name in sets["all"] if name.startswith(("tone_", "ridge_")))
+    sets = _feature_sets(tuple(examples[0].features))
     tables = {key: np.array([[e.features[name] for name in names] for e in examples]) for key, names in sets.items()}
     random = np.random.default_rng(seed)
     outer = _folds(labels, patients, random)
@@ -137,22 +143,38 @@ def train(examples: Sequence[Example], seed: int, reached: Callable[[float], Non
     key, variant = candidates[best]
     window_s = float(np.clip(np.median([example.duration_s for example in examples]), *WINDOW_RANGE_S))
     model = SoundModel(
-        classes, round(window_s, 2), variant, sets[key], tables[key], labels, fit_calibration(held_out[best], labels),
-        fit_variant(variant, tables[key], labels),
-    )  # fmt: skip
+        classes=classes,
+        window_s=round(window_s, 2),
+        variant=variant,
+        features=sets[key],
+        table=tables[key],
+        labels=labels,
+        calibration=fit_calibration(held_out[best], labels),
+        estimator=fit_variant(variant, tables[key], labels),
+    )
     comparison = Comparison(
-        len(outer),
-        _score(key, variant, nested, labels, patients, classes),
-        [f"{variant} on {key}" for key, variant in (candidates[winner] for winner in winners)],
-        scored,
-        _components(tables["26 bands"], labels, classes),
-        model.window_s,
+        folds=len(outer),
+        nested=_score(key, variant, nested, labels, patients, classes),
+        chosen_in_folds=[f"{variant} on {key}" for key, variant in (candidates[winner] for winner in winners)],
+        candidates=scored,
+        components=_components(tables["26 bands"], labels, classes),
+        window_s=model.window_s,
     )
     return model, comparison
 
 
+def _feature_sets(names: tuple[str, ...]) -> dict[str, tuple[str, ...]]:
+    """The sets that are compared, as far as the examples have their features."""
+    sets = {"paper's five": NONLINEAR, "26 bands": BANDS, "all": names}
+    if any(name.startswith("tone_") for name in names):
+        sets["ridges"] = tuple(name for name in names if name.startswith(("tone_", "ridge_")))
+    if of_detectors := tuple(name for name in names if name.startswith(DETECTOR_PREFIX)):
+        sets["detectors"] = of_detectors + sets.get("ridges", ())
+    return sets
+
+
 def without_rare_classes(examples: Sequence[Example], notices: list[str]) -> list[Example]:
-    """A class needs enough patients to be tested on some that it was not trained on."""
+    """Leave out the classes with too few patients to be tested on some that they were not trained on."""
     patients = Counter(label for label, _ in {(example.label, example.patient) for example in examples})
     counts = Counter(example.label for example in examples)
     rare = [label for label in counts if patients[label] < _FEWEST_PATIENTS or counts[label] < 2 * _FEWEST_PATIENTS]
@@ -165,7 +187,7 @@ def without_rare_classes(examples: Sequence[Example], notices: list[str]) -> lis
 
 
 def _folds(labels: Integers, patients: Integers, random: np.random.Generator) -> list[_Mask]:
-    """Masks of whole patients. The rarest class is dealt out first, so that every fold leaves some of each."""
+    """Deal whole patients into folds. The rarest class goes first, so that every fold leaves some of each."""
     holders = sorted((np.unique(patients[labels == label]) for label in np.unique(labels)), key=len)
     count = min(FOLDS, len(holders[0]))
     fold_of: dict[int, int] = {}
@@ -184,14 +206,17 @@ def _folds(labels: Integers, patients: Integers, random: np.random.Generator) ->
 
 
 def _splits(table: Floats, labels: Integers, folds: Sequence[_Mask]) -> list[_Split]:
-    """Features are scaled by the training part alone."""
-    scaled = (preparation().fit(table[~held]).transform(table) for held in folds)
+    """Split the table for each fold. Features are scaled by the training part alone."""
+    scaled = (scaler().fit(table[~held]).transform(table) for held in folds)
     return [_Split(z[~held], labels[~held], z[held], held) for z, held in zip(scaled, folds, strict=True)]
 
 
 def _held_out_scores(variant: str, splits: Sequence[_Split]) -> Floats:
+    """Each example's raw scores from the fold that held it out, in the order of the examples."""
     try:
-        parts = [raw_scores(fit_variant(variant, each.table, each.labels, True), each.unseen) for each in splits]
+        parts = [
+            raw_scores(fit_variant(variant, each.table, each.labels, is_scaled=True), each.unseen) for each in splits
+        ]
     except ValueError:
         # Such as QDA of a class with one example. The variant then scores as chance does.
         return np.zeros((splits[0].held.size, 1))
@@ -199,12 +224,11 @@ def _held_out_scores(variant: str, splits: Sequence[_Split]) -> Floats:
 
 
 def _auc(labels: Integers, chances: Floats) -> float:
-    """The mean over the classes, from ranks."""
+    """The mean AUC of the classes, from ranks."""
     own = labels[:, None] == np.arange(chances.shape[1])
     counts = own.sum(axis=0)
-    return float(
-        np.mean(((rankdata(chances, axis=0) * own).sum(axis=0) / counts - (counts + 1) / 2) / (labels.size - counts))
-    )
+    mean_ranks = (rankdata(chances, axis=0) * own).sum(axis=0) / counts
+    return float(np.mean((mean_ranks - (counts + 1) / 2) / (labels.size - counts)))
 
 
 def _score(
@@ -217,10 +241,14 @@ def _score(
         said = guesses == label
         false_rate, true_rate, _ = roc_curve(true, chances[:, label])
         by_class[name] = ClassScore(
-            int(true.sum()), np.unique(patients[true]).size, float(roc_auc_score(true, chances[:, label])),
-            float(said[true].mean()), float(1 - said[~true].mean()), present(true[said].mean() if said.any() else
-            np.nan), (false_rate.round(4).tolist(), true_rate.round(4).tolist()),
-        )  # fmt: skip
+            examples=int(true.sum()),
+            patients=np.unique(patients[true]).size,
+            auc=float(roc_auc_score(true, chances[:, label])),
+            sensitivity=float(said[true].mean()),
+            specificity=float(1 - said[~true].mean()),
+            precision=present(true[said].mean() if said.any() else np.nan),
+            roc=(false_rate.round(4).tolist(), true_rate.round(4).tolist()),
+        )
     confusion = confusion_matrix(labels, guesses, labels=range(len(classes))).tolist()
     return Score(features, variant, _auc(labels, chances), float((guesses == labels).mean()), confusion, by_class)
 
