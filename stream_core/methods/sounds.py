@@ -146,7 +146,7 @@ def _tone_marks(window: Window, found: Tones) -> list[Line]:
     lines = [Line("tones", x, y, style=4)]
     if found.voices:
         ends = [t for each in found.voices for t in (window.t + each.t, window.t + each.t + each.duration, None)]
-        lines.append(Line("voice or cough", ends, [None if t is None else _VOICE_BAR_HZ for t in ends], style=2))
+        lines.append(Line("voice or cough", ends, [None if t is None else _VOICE_BAR_HZ for t in ends], style=6))
     return lines
 
 

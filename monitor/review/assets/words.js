@@ -11,7 +11,7 @@ export const KINDS = {
   trial: ["Trials", "#00838f"],
   tone: ["Tones", "#8a3fb0"],
   crackles: ["Crackles", "#c2570c"],
-  voice: ["Voices and coughs", "#6b7280"],
+  voice: ["Voices", "#9a7b00"],
   breath: ["Breaths", "#4aa878"],
   label: ["Labels", "#d6479b"],
 };

@@ -52,8 +52,9 @@ def test_stored_models_get_the_features_that_they_were_trained_on():
     chances = [load_model(STORED).probabilities(x, 8000)["wheeze"] for x in sounds]
     assert chances == pytest.approx([0.004854704369, 0.9943486264, 0.009881004914], rel=1e-6)
     features = model_features(sounds[1], 8000)
-    sums = [sum(value for name, value in features.items() if name.startswith(kind)) for kind in ("ridge_", "tone_")]
-    assert sums == pytest.approx([205.63826, 21.96154], rel=1e-4)
+    kinds = {"ridge_": 205.63826, "tone_": 21.96154, "detector_": -23.20227}
+    sums = {kind: sum(value for name, value in features.items() if name.startswith(kind)) for kind in kinds}
+    assert sums == pytest.approx(kinds, rel=1e-4)
 
 
 def test_windows_are_cut_as_live_and_take_the_labels_that_reach_them(rng, tmp_path):

@@ -93,6 +93,17 @@ def test_a_voice_that_other_microphones_recognise_is_no_wheeze_on_a_muffled_one(
     assert alarms(talking(rng, 20, 0, 20), voices.breath_noise(rng, 20)) == [("wheeze", "raised", 12)]
 
 
+def test_a_faint_wheeze_is_judged_against_a_baseline_that_outlives_a_restart_but_not_learning_again(rng):
+    t = voices.times(60)
+    # A fifth of a second in every 6 s is below the fixed level.
+    sound = voices.breath_noise(rng, 60) + 3 * voices.wheeze(t) * (abs(t % 6 - 0.5) < 0.1) * (t > 36)
+    tables = {"alarms": {"baseline_s": 20}, **QUICK}
+    restarted = run_with_handovers([CHEST], sound, 4000, [(29, 1)], **tables)
+    assert story(restarted, "wheeze") == [("wheeze", "raised", 48)]
+    relearnt = run_with_handovers([CHEST], sound, 4000, actions=[Action(37, "learn_baseline")], **tables)
+    assert story(relearnt, "wheeze") == []
+
+
 def test_a_dead_microphone_does_not_hold_up_the_alarm_of_another(wheezy):
     streams = [sc.Stream(name, 4000, (sc.Channel(name, "sound"),)) for name in ("alive", "dead")]
     engine = sc.Engine(streams, sc.Settings.from_tables(QUICK))

@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+import soundfile
 
 import stream_core as sc
+from tests.support.needs import real_files
 from tests.support.voices import RATE, breath_noise, cough, talk, times, wheeze
 
 T = times(9)
@@ -50,3 +52,18 @@ def test_the_share_of_a_faint_wheeze_does_not_depend_on_where_the_sound_starts(r
     x = breath_noise(rng, 9) + 0.65 * wheeze(T - 1, 300)
     shares = [sc.continuous_tones(x[first:], RATE).share for first in (0, 17, 48, 250, 600)]
     assert 0.03 < min(shares) <= max(shares) < min(min(shares) + 0.015, 0.3)
+
+
+def test_real_cries_are_voices():
+    shares = []
+    for path in real_files("room_noise/baby_cry/*.ogg"):
+        cry, rate = soundfile.read(path, always_2d=True)
+        found = sc.continuous_tones(cry[:, 0], rate)
+        shares.append(sum(voice.duration for voice in found.voices) * rate / len(cry))
+    assert np.median(shares) > 0.7
+
+
+def test_real_stridor_is_a_tone_and_no_voice():
+    for path in real_files("sprsound/41267028_0.2_*.wav"):
+        found = sc.continuous_tones(*soundfile.read(path))
+        assert (found.share > 0.1, "voice" in found.flags) == (True, False)
