@@ -8,6 +8,7 @@ from importlib import import_module
 NAMES = (
     "kernels",
     "estimators",
+    "first_start",
     "bedside",
     "throughput",
     "page",

@@ -109,11 +109,11 @@ class Inbox:
         self._other_behind_until = -math.inf
 
     def __enter__(self) -> Self:
-        compile_watchers.append(self._holding_in_a_thread)
+        compile_watchers.append(self.holding)
         return self
 
     def __exit__(self, *_: object) -> None:
-        compile_watchers.remove(self._holding_in_a_thread)
+        compile_watchers.remove(self.holding)
         self._closing.close()
 
     @cached_property
@@ -159,22 +159,9 @@ class Inbox:
         message = self.bus.receive(timeout_s)
         return None if message is None or self._take_news(message) else message
 
-    def _catch_up(self) -> Message | None:
-        """Return the oldest held message, at a pace that the other processes can follow."""
-        self._change_state("catching_up")
-        self._collect(0)
-        if not self.held:
-            self._change_state("done")
-            return None
-        now = time.monotonic()
-        time.sleep(min(_TURN_S, max(0.0, self._next_message_due - now)))
-        message, pause_s = self.held.pop()
-        self._next_message_due = max(self._next_message_due, now - _TURN_S) + min(pause_s, 1.0) / _CATCH_UP_SPEED
-        return message
-
     @contextmanager
-    def _holding_in_a_thread(self) -> Iterator[None]:
-        """While the main thread compiles, let another send the heartbeats and hold the messages."""
+    def holding(self) -> Iterator[None]:
+        """While the main thread compiles or waits for that, let another send heartbeats and hold the messages."""
         if self._thread_is_holding:
             yield
             return
@@ -189,12 +176,25 @@ class Inbox:
             holder.join()
             self._thread_is_holding = False
 
+    def _catch_up(self) -> Message | None:
+        """Return the oldest held message, at a pace that the other processes can follow."""
+        self._change_state("catching_up")
+        self._collect(0)
+        if not self.held:
+            self._change_state("done")
+            return None
+        now = time.monotonic()
+        time.sleep(min(_TURN_S, max(0.0, self._next_message_due - now)))
+        message, pause_s = self.held.pop()
+        self._next_message_due = max(self._next_message_due, now - _TURN_S) + min(pause_s, 1.0) / _CATCH_UP_SPEED
+        return message
+
     def _hold_while_compiling(self, compiled: threading.Event) -> None:
         self._change_state("compiling")
         self.open()
         while not compiled.wait(_TURN_S):
             if self._stop.is_set():
-                # The compiler cannot be interrupted. Its cache is written by renaming, and keeps what is finished.
+                # The compiler cannot be interrupted. Any that runs in a child follows this process.
                 os._exit(0)
             self.show_life()
             self._hold(0)

@@ -8,6 +8,7 @@ import threading
 
 from acquire.analysis.analyst import Analyst
 from acquire.analysis.engine_analyst import EngineAnalyst
+from acquire.analysis.first_run import load_kernels
 from acquire.analysis.inbox import Inbox
 from acquire.analysis.job import Job
 from acquire.analysis.methods_analyst import MethodsAnalyst
@@ -22,8 +23,9 @@ from acquire.bus.messages import (
     Start,
 )
 from acquire.bus.wire import Message
-from acquire.processes.memory import few_collections, keep_freed_memory, release_garbage
-from stream_core.engine.warm_up import warm_up
+from acquire.processes.memory import keep_freed_memory, release_garbage
+from stream_core.engine.engine import Engine
+from stream_core.engine.warm_up import groups_for
 from stream_core.events import Measure
 from stream_core.signals import Frame
 
@@ -44,9 +46,8 @@ def run(job: Job, stop: threading.Event) -> None:
             os.nice(_METHODS_NICENESS)
     with Inbox(job.bus, followed, job.name, stop) as inbox:
         if job.name == ENGINE:
-            has_sounds = any(channel.kind == "sound" for stream in job.streams for channel in stream.channels)
-            with few_collections():
-                warm_up(has_sounds)
+            analysis = Engine(job.streams, job.settings, elsewhere=job.methods).describe()
+            load_kernels(groups_for(analysis), inbox)
         release_garbage()
         if not job.is_live:
             keep_freed_memory()

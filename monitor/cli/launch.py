@@ -43,8 +43,8 @@ USUAL_FOLDER = Path("recordings")
 _LATER = "`fractalung analyze` gives them from a recording."
 _COMPILING: dict[tuple[str, CompilingNews], str] = {
     (ENGINE, "compiling"): (
-        "Measures and alarms are NOT running yet: the engine compiles its kernels. That is done once, and takes from "
-        "half a minute to several. The signals are kept, and analysed afterwards."
+        "Measures and alarms are NOT running yet: the engine compiles its kernels. That is done once, and takes about "
+        "ten seconds, or longer on a busy computer. The signals are kept, and analysed afterwards."
     ),
     (ENGINE, "dropping"): f"No more signal can be kept, so the results will have a gap. {_LATER}",
     (ENGINE, "done"): "Measures and alarms are running, and have caught up.",

@@ -61,9 +61,12 @@ def add_extremes(x: Floats, extremes: Floats) -> None:
     merge_extremes(extremes, low, _occurrences(x, low), high, _occurrences(x, high))
 
 
-@kernel
 def _least_clipped(length: int, rate: float) -> float:
+    """Return how many of `length` samples must be clipped for it to count."""
     return max(_FEWEST, min(_SHARE * length, _SECONDS * rate))
+
+
+_least_clipped_in_kernel = inlined(_least_clipped)
 
 
 @inlined
@@ -84,7 +87,7 @@ def is_clipped(x: Floats, extremes: Floats, floor: float, ceiling: float, rate: 
 
     `rate` is infinite if it is not known, and the share alone then decides.
     """
-    least = _least_clipped(x.size, rate)
+    least = _least_clipped_in_kernel(x.size, rate)
     low, high = extremes[LOW], extremes[HIGH]
     if low <= floor or high >= ceiling:
         count = 0

@@ -1,14 +1,24 @@
 """numba, as the kernels use it. `jit` imports this when the first of them is called.
 
-Three speed-ups here rest on private parts of numba. Each falls back to the public way if its part is missing.
+Left to itself, numba turns each function into machine code together with all that it calls. A function five calls deep
+is then optimised and translated six times, which is most of the time that a large kernel takes to compile. Here a
+function that a kernel calls is only a *part*: it stays LLVM's intermediate code, and is optimised and translated once,
+with the kernel that Python calls.
+
+This rests on private methods and options of numba. Where one is missing, numba's own, slower way takes over.
 """
 
+import inspect
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from functools import cache
 from typing import Any
 
-from numba import njit, types
-from numba.core import cpu, event, registry
+from llvmlite.binding import Linkage
+from numba import njit
+from numba.core import codegen, compiler, cpu, event
+from numba.core.registry import cpu_target
+from numba.extending import intrinsic
 
 # It defines the vectors' operators, which numba must know before it begins to compile.
 from stream_core.numeric import intrinsics  # noqa: F401
@@ -18,45 +28,131 @@ _PUBLIC_OPTIONS = {"nogil": True, "error_model": "numpy"}
 # Kernels work in arrays that their caller owns. Without numba's runtime (NRT) they cannot allocate, and a slice costs
 # no atomic reference count.
 _PRIVATE_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
+# These search each function for closures and array expressions, which kernels do not have.
+_NEEDLESS_PASSES = ("InlineClosureLikes", "NopythonRewrites")
 
 
-def dispatcher_of(function: Callable[..., Any], cache: bool = False, **options: bool) -> Any:
-    """Make numba's dispatcher of a kernel. Any of the `options` that this numba lacks is left out."""
-    known = getattr(cpu, "CPUTargetOptions", None)
-    options = {name: value for name, value in (_PRIVATE_OPTIONS | options).items() if hasattr(known, name)}
-    dispatcher = njit(cache=cache, **_PUBLIC_OPTIONS, **options)(function)
+def dispatcher_of(function: Callable[..., Any]) -> Any:
+    """Make numba's dispatcher, by which Python calls a kernel. Its machine code is cached on disk."""
+    options = _options()
+    dispatcher = njit(cache=True, pipeline_class=_Pipeline, **options)(function)
     # A kernel that has the runtime needs the set-up which the quick way skips.
-    if cache and "_nrt" in options:
+    if "_nrt" in options:
         with suppress(AttributeError):
             _load_without_set_up(dispatcher)
-    with suppress(AttributeError):
-        _compile_once_for_all_constants(dispatcher)
     return dispatcher
 
 
-def type_of(kernel_or_intrinsic: Any) -> Any:
-    """Give the numba type by which one kernel calls another."""
-    return registry.cpu_target.typing_context.resolve_value_type(kernel_or_intrinsic)
+def part_of(function: Callable[..., Any], is_inlined: bool) -> Any:
+    """Make the intrinsic by which kernels call a function. It is compiled once for each set of argument types."""
+    parameters = inspect.signature(function)
+
+    @cache
+    def compiled_for(argument_types: tuple[Any, ...]) -> Any:
+        return _compile_part(function, argument_types, is_inlined)
+
+    def typed(_: Any, *arguments: Any, **named: Any) -> Any:
+        part = compiled_for(parameters.bind(*arguments, **named).args)
+
+        def emit_call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            context.add_linking_libs([part.library])
+            return context.call_internal(builder, part.fndesc, signature, values)
+
+        return part.signature, emit_call
+
+    # numba reads the names of the arguments, and that of the function for its error messages, from `typed`.
+    typing_context = inspect.Parameter("_", inspect.Parameter.POSITIONAL_ONLY)
+    vars(typed)["__signature__"] = inspect.Signature([typing_context, *parameters.parameters.values()])
+    typed.__name__ = function.__name__
+    return intrinsic(typed)
+
+
+def type_of(part_or_operation: Any) -> Any:
+    """Give the numba type by which a kernel calls an intrinsic."""
+    # The intrinsic may have been defined since this compilation began.
+    cpu_target.typing_context.refresh()
+    return cpu_target.typing_context.resolve_value_type(part_or_operation)
+
+
+def _options() -> dict[str, Any]:
+    """Return the options of all kernels, without any that this numba lacks."""
+    known = getattr(cpu, "CPUTargetOptions", None)
+    return _PUBLIC_OPTIONS | {name: value for name, value in _PRIVATE_OPTIONS.items() if hasattr(known, name)}
+
+
+def _compile_part(function: Callable[..., Any], argument_types: tuple[Any, ...], is_inlined: bool) -> Any:
+    """Compile a function as far as intermediate code, and return numba's `CompileResult`."""
+    flags = compiler.Flags()
+    cpu_target.options.parse_as_flags(flags, _options() | {"nopython": True})
+    flags.forceinline = is_inlined
+    flags.no_cpython_wrapper = True
+    flags.no_compile = True
+    code = _PartCode(cpu_target.target_context.codegen(), function.__qualname__)
+    part = compiler.compile_extra(
+        cpu_target.typing_context,
+        cpu_target.target_context,
+        function,
+        argument_types,
+        return_type=None,
+        flags=flags,
+        locals={},
+        library=code,
+        pipeline_class=_Pipeline,
+    )
+    if not is_inlined:
+        # One huge function takes LLVM twice as long as its parts do, and runs no faster.
+        code.get_function(part.fndesc.llvm_func_name).add_function_attribute("noinline")
+    return part
+
+
+class _PartCode(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """The intermediate code of a part. It is only ever linked into kernels."""
+
+    def _optimize_final_module(self) -> None:
+        """Leave the optimising to the kernel."""
+
+    def _finalize_final_module(self) -> None:
+        """Make no machine code."""
+        self._finalized = True
+
+
+class _KernelCode(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """The code of a kernel that Python calls, with all its parts."""
+
+    def _optimize_final_module(self) -> None:
+        """Tell LLVM that nothing else calls the parts, so that it passes them only the fields of an array they use."""
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr:
+                function.linkage = Linkage.internal
+        super()._optimize_final_module()
+
+
+class _Pipeline(compiler.Compiler):  # type: ignore[misc]
+    """numba's passes, without the needless ones. They write into a `_KernelCode` unless they are given a part's."""
+
+    def define_pipelines(self) -> list[Any]:
+        state = self.state
+        if state.library is None:
+            state.library = _KernelCode(state.targetctx.codegen(), state.func_id.func_qualname)
+            state.library.enable_object_caching()
+        (manager,) = super().define_pipelines()
+        manager.passes = [(step, about) for step, about in manager.passes if step.__name__ not in _NEEDLESS_PASSES]
+        manager.finalize()
+        return [manager]
 
 
 def _load_without_set_up(dispatcher: Any) -> None:
     """Save each process 50 MB and 0.4 s: before it loads a kernel, numba imports all that it could compile."""
-    cache = dispatcher._cache
-    load_publicly = cache.load_overload
+    stored = dispatcher._cache
+    load_publicly = stored.load_overload
 
     def load(*arguments: Any, **named: Any) -> Any:
         try:
-            return cache._load_overload(*arguments, **named)
+            return stored._load_overload(*arguments, **named)
         except Exception:  # whatever is wrong, numba's own way then reports it or copes with it
             return load_publicly(*arguments, **named)
 
-    cache.load_overload = load
-
-
-def _compile_once_for_all_constants(dispatcher: Any) -> None:
-    """Keep numba from compiling a function, and all that it calls, again for each constant that is passed to it."""
-    template = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda args, kws: template(tuple(map(types.unliteral, args)), kws)
+    stored.load_overload = load
 
 
 class _Watching(event.Listener):  # type: ignore[misc]

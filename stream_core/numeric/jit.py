@@ -3,75 +3,94 @@
 numba itself is imported on that first use too. It takes 60 MB, and most processes only read what a module describes.
 """
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from functools import cache
+from importlib import import_module
 from typing import Any, TypeVar, cast
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# Each is entered while a kernel is compiled, and never for one that the cache has. Kernels compile those that they
-# call, so the entries nest.
+# Each is entered while a kernel is compiled, and never for one that the cache has. numba compiles functions of its own
+# meanwhile, so the entries nest.
 compile_watchers: list[Callable[[], AbstractContextManager[object]]] = []
 
 
-class Deferred:
-    """Stands for the kernel or intrinsic that `define` makes on first use, whether by Python or by another kernel."""
+class NotCachedError(Exception):
+    """A kernel would have to be compiled."""
 
-    # As a slot, `__call__` can be the kernel itself, so that later calls run no Python.
-    __slots__ = ("__call__", "__dict__")
+
+@contextmanager
+def only_from_cache() -> Iterator[None]:
+    """Raise `NotCachedError` inside, instead of compiling."""
+
+    def refuse() -> AbstractContextManager[object]:
+        raise NotCachedError
+
+    compile_watchers.insert(0, refuse)
+    try:
+        yield
+    finally:
+        compile_watchers.remove(refuse)
+
+
+class ForKernels:
+    """Stands for a function that only kernels call. `define` makes its intrinsic when the first of them is compiled."""
 
     def __init__(self, define: Callable[[], Any]) -> None:
-        self._define = define
-        self._defined: Any = None
-        self.__call__ = lambda *arguments, **named: self._resolve()(*arguments, **named)
-
-    def _resolve(self) -> Any:
-        if self._defined is None:
-            self.__call__ = self._defined = self._define()
-        return self._defined
+        self._intrinsic = cache(define)
 
     @property
     def _numba_type_(self) -> Any:
-        from stream_core.numeric.compiler import type_of
+        return _compiler().type_of(self._intrinsic())
 
-        return type_of(self._resolve())
+
+class _Kernel(ForKernels):
+    """Stands for a function that Python may call too. Its other attributes are those of numba's dispatcher."""
+
+    # As a slot, `__call__` can be the dispatcher itself, so that later calls run no Python.
+    __slots__ = ("__call__",)
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(lambda: _compiler().part_of(function, is_inlined=False))
+        self.dispatcher = cache(lambda: _compiler().dispatcher_of(function))
+        self.__call__: Callable[..., Any] = self._call_first
+
+    def _call_first(self, *arguments: Any, **named: Any) -> Any:
+        self.__call__ = self.dispatcher()
+        return self.__call__(*arguments, **named)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__"):
             raise AttributeError(name)
-        return getattr(self._resolve(), name)
+        return getattr(self.dispatcher(), name)
 
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python or other kernels call."""
-    return _deferred(function, cache=True)
+    return cast(_Function, _Kernel(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """Compile a function into the kernels that call it, where their constants specialise it. Python cannot call it."""
+    return cast(_Function, ForKernels(lambda: _compiler().part_of(function, is_inlined=True)))
 
 
 def typed_once(function: _Function) -> _Function:
     """Make a `kernel` skip the look at its arguments' types after its first call. They must never change."""
-    deferred = cast(Deferred, function)
+    stand_in = cast(_Kernel, function)
 
     def call_first(*arguments: Any) -> Any:
-        dispatcher = deferred._resolve()
+        dispatcher = stand_in.dispatcher()
         result = dispatcher(*arguments)
         # This method of numba's is not documented. Without it, every call goes through the dispatcher.
         with suppress(AttributeError):
-            deferred.__call__ = dispatcher.get_overload(dispatcher.signatures[-1])
+            stand_in.__call__ = dispatcher.get_overload(dispatcher.signatures[-1])
         return result
 
-    deferred.__call__ = call_first
+    stand_in.__call__ = call_first
     return function
 
 
-def inlined(function: _Function) -> _Function:
-    """Compile a function into the kernels that call it, so that their constants specialise it."""
-    return _deferred(function, forceinline=True, no_cpython_wrapper=True)
-
-
-def _deferred(function: _Function, **options: bool) -> _Function:
-    def define() -> Any:
-        from stream_core.numeric.compiler import dispatcher_of
-
-        return dispatcher_of(function, **options)
-
-    return cast(_Function, Deferred(define))
+def _compiler() -> Any:
+    return import_module("stream_core.numeric.compiler")

@@ -12,7 +12,7 @@ The operations are defined in `intrinsics`, which needs numba. Import them from 
 from importlib import import_module
 from typing import Any
 
-from stream_core.numeric.jit import Deferred
+from stream_core.numeric.jit import ForKernels
 
 WIDTH = 8
 SINGLES_WIDTH = 16
@@ -20,7 +20,7 @@ Lanes = Any
 
 
 def _operation(name: str) -> Any:
-    return Deferred(lambda: getattr(import_module("stream_core.numeric.intrinsics"), name))
+    return ForKernels(lambda: getattr(import_module("stream_core.numeric.intrinsics"), name))
 
 
 absolute = _operation("absolute")

@@ -1,4 +1,4 @@
-"""A first run without its minute of CPU: an analysis process really compiles one tiny function, which takes as long
+"""A first run without its seconds of CPU: an analysis process really compiles one tiny function, which takes as long
 as the test likes. Python loads the code for this from the import path, so the product knows nothing of it."""
 
 import os
@@ -11,7 +11,7 @@ if gate.name in ("engine", "measures") and gate.exists():
     import numba.extending
     from stream_core.engine import warm_up
     from stream_core.methods.runner import MethodRunner
-    from stream_core.numeric.jit import inlined
+    import stream_core.numeric.compiler
 
     def slow():
         pass
@@ -22,7 +22,7 @@ if gate.name in ("engine", "measures") and gate.exists():
             time.sleep(0.02)
         return lambda: None
 
-    @inlined
+    @numba.njit
     def outer():
         slow()
 

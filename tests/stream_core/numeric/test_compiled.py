@@ -18,7 +18,7 @@ all_ = batch._run, rolling._advance, boxcount._count_boxes
 
 
 def python(code):
-    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.strip()
+    return subprocess.run([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True, check=True).stdout.strip()
 
 
 def test_nothing_is_compiled_or_loaded_at_import():
@@ -34,15 +34,38 @@ def test_a_second_process_loads_from_the_cache():
     )
 
 
-def test_a_new_kernel_can_call_one_from_the_cache():
+@pytest.mark.parametrize(
+    ("channels", "groups"),
+    [
+        (None, "scaling levels breaths loops impedance sounds"),
+        ({"trachea"}, "scaling levels sounds"),
+        ({"flow"}, "scaling levels breaths"),
+    ],
+)
+def test_an_engine_calls_only_the_kernels_that_were_loaded_for_it(channels, groups):
     warm_up()
-    code = """
-import numba, numpy as np
-from stream_core.fractal.detrending import fill_profile
-caller = numba.njit(lambda x, profile: fill_profile(x, True, profile))
-print(caller(np.arange(3.0), np.empty(16)), fill_profile.stats.cache_misses)
+    code = f"""
+import gc, msgspec, stream_core as sc
+from drivers.simulator.patient import simulate
+from stream_core.engine.warm_up import groups_for, warm_up
+
+def loaded():
+    return {{(each, len(each.signatures)) for each in gc.get_objects() if type(each).__name__ == "CPUDispatcher"}}
+
+frames = []
+for frame in (frame for _, batch in simulate("obstructive", 1, 20).batches(20) for frame in batch):
+    kept = [i for i, each in enumerate(frame.stream.channels) if each.name in ({channels} or [each.name])]
+    if kept:
+        stream = msgspec.structs.replace(frame.stream, channels=tuple(frame.stream.channels[i] for i in kept))
+        frames.append(sc.Frame(stream, frame.index, frame.samples[:, kept]))
+engine = sc.Engine(list({{frame.stream.name: frame.stream for frame in frames}}.values()))
+groups = groups_for(engine.describe())
+warm_up(groups)
+before = loaded()
+assert engine.push(frames) + engine.finish()
+print(*groups, *loaded() - before)
 """
-    assert python(code) == "1.0 Counter()"
+    assert python(code) == groups
 
 
 @pytest.mark.parametrize("kernel", [batch._run, rolling._advance, boxcount._count_boxes])

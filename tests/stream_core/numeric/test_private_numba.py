@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from numba.core import caching, cpu, dispatcher, types
 
+from stream_core.numeric import compiler
+
 KERNELS = """
 from stream_core.numeric.jit import inlined, kernel, typed_once
 
@@ -19,7 +21,7 @@ def scaled(value, factor):
 def total(x):
     result = 0.0
     for value in x:
-        result += scaled(value, 2) + scaled(value, 3)
+        result += scaled(value, 2) + scaled(factor=3, value=value)
     return result
 """
 
@@ -43,7 +45,16 @@ def rename_get_overload(monkeypatch):
     monkeypatch.setattr(types.Dispatcher, "get_overload", lambda self, sig: get_overload(self.dispatcher, sig.args))
 
 
-@pytest.mark.parametrize("change", [rename_cache_methods, remove_options, rename_get_overload])
+def rename_optimising_methods(monkeypatch):
+    monkeypatch.delattr(compiler._KernelCode, "_optimize_final_module")
+    monkeypatch.delattr(compiler._PartCode, "_optimize_final_module")
+    monkeypatch.delattr(compiler._PartCode, "_finalize_final_module")
+
+
+CHANGES = [rename_cache_methods, remove_options, rename_get_overload, rename_optimising_methods]
+
+
+@pytest.mark.parametrize("change", CHANGES)
 def test_a_kernel_is_compiled_and_then_loaded_without_a_private_part(change, monkeypatch, tmp_path):
     change(monkeypatch)
     path = tmp_path / "kernels.py"
