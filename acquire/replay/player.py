@@ -47,6 +47,8 @@ _MOST_EARLIER_MARKERS = 200
 _SLOWEST = 0.01
 # Up to this speed a replay goes ahead while the engine compiles, or catches up after a seek. A faster one waits.
 _FASTEST_AHEAD = 4.0
+# After this much signal it waits for the compiler all the same, so that little passes while no alarm is on.
+_MOST_UNWATCHED_S = 30.0
 _FOLLOWED = (Start, Ready, Done, Gone, Command, EngineCommand, Compiling, Action, CaughtUp, JournalUpdate)
 
 
@@ -97,6 +99,7 @@ class _Player:
         self._started = False
         self._visit = 0
         self._behind: dict[str, Compiling] = {}
+        self._unwatched_since = recording.start
 
     def run(self) -> None:
         self._bus.send(Ready(NAME))
@@ -158,6 +161,7 @@ class _Player:
         markers = tuple(marker for marker in recording.markers if marker.t < since)[-_MOST_EARLIER_MARKERS:]
         for t, frames in recording.batches(span_s, loop=playback.loop, since=since, until=self._until):
             self._listen_until(self._has_room)
+            self._wait_for_compiler()
             if has_arrived:
                 self._wait_for_turn(t, span_s)
             # A batch that leaps over a gap may pass the goal. It is still sent, or a paused page would stay empty.
@@ -175,6 +179,17 @@ class _Player:
 
     def _is_interrupted(self) -> bool:
         return self._goal is not None or self._stop.is_set()
+
+    def _engine_compiles(self) -> bool:
+        return ENGINE in self._behind and self._behind[ENGINE].state == "compiling"
+
+    def _wait_for_compiler(self) -> None:
+        """Wait if the engine has been compiling for too much of the signal. The time lost is not made up."""
+        if not self._engine_compiles():
+            self._unwatched_since = self._sent.t
+        elif self._sent.t - self._unwatched_since >= _MOST_UNWATCHED_S:
+            self._listen_until(lambda: not self._engine_compiles() or self._is_interrupted())
+            self._pacer = None
 
     def _wait_for_catch_up(self, unless: Callable[[], bool] = lambda: False) -> None:
         """Wait until the engine knows the alarms at the place of the last seek."""

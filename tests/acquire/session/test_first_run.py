@@ -67,6 +67,18 @@ def test_a_demo_shows_waveforms_at_once_and_gives_the_events_of_a_warm_start(tmp
     assert any(event["method"] == "tones" for event in read_events(tmp_path / "cold", "measure"))
 
 
+def test_the_demo_waits_for_a_slow_compiler_before_its_stridor(tmp_path):
+    compiler = SlowCompiler(tmp_path, "engine")
+    with Running("demo", "--speed", 4, "--headless", env=compiler.env) as run, Listener(run.bus[0]) as bus:
+        bus.first(sc.Frame)
+        wait_for(lambda: bus.all(sc.Frame)[-1].end_time > 29, "half a minute of signal")
+        time.sleep(1)
+        assert bus.all(sc.Frame)[-1].end_time < 31
+        compiler.finish("engine")
+        run.says("have caught up")
+        wait_for(lambda: any(metric.t > 32 for metric in bus.all(sc.Metric)), "later results")
+
+
 def test_what_the_operator_does_meanwhile_is_recorded_and_replays_exactly(tmp_path):
     compiler = SlowCompiler(tmp_path, "engine")
     flags = "run", "rig.toml", "--headless", "--no-record", "--subject", "A", "--events", "events"
