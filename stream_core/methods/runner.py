@@ -196,7 +196,8 @@ class MethodRunner:
         plan = job.plan
         t = tap.history.time_of(stop - 1) + 1 / tap.stream.rate
         outcome = MethodResult({}, ("skipped",)) if self._is_late() else self._outcome(job, start, stop, cuts)
-        if self._draws:
+        # The last whole window makes a better picture than the short rest after it.
+        if self._draws and not is_end:
             self._undrawn[tap.channel.name, plan.name] = round(t, 9), outcome
         values = {name: present(value) for name, value in outcome.values.items()}
         is_short = not is_end and stop - start < (SHORTEST_SERIES if plan.whole else plan.window)
