@@ -74,6 +74,17 @@ class BreathMeasure(NamedTuple):
     quantities: Sequence[Quantity]
     compute: Callable[[WholeBreath], Values]
 
+    def compute_all(self, breaths: Sequence[WholeBreath]) -> list[Values]:
+        """Compute the values of each breath in turn."""
+        return [self.compute(breath) for breath in breaths]
+
+
+class BulkMeasure(NamedTuple):
+    """A `BreathMeasure` that takes successive breaths together, because that is faster."""
+
+    quantities: Sequence[Quantity]
+    compute_all: Callable[[Sequence[WholeBreath]], list[Values]]
+
 
 def resampled(samples: Floats, start: float, stop: float) -> Floats:
     """The means over `POINTS` equal parts of the positions `start` to `stop`. Sample i lasts from i − ½ to i + ½."""

@@ -1,10 +1,11 @@
-"""One breath's filtered curves and its one-compartment fit, from the harmonics of pressure and flow.
+"""Each breath's filtered curves and its one-compartment fit, from the harmonics of pressure and flow.
 
-The breath is treated as one period. Every signal passes the same Butterworth magnitude response, with no phase shift,
+A breath is treated as one period. Every signal passes the same Butterworth magnitude response, with no phase shift,
 so the relation between pressure and flow is kept and no time is delayed.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -47,17 +48,27 @@ class LoopCurves(NamedTuple):
     mechanics: Mechanics
 
 
-def loop_curves(harmonics: Samples, flow: Floats | None, duration: float, cutoff_hz: float) -> LoopCurves:
-    """Filter and fit one breath. The rows of `harmonics` are the `rfft` of pressure and of any `flow`."""
-    filtered = np.empty((2 if flow is None else 3, _HARMONICS), complex)
-    net_volume = 0.0 if flow is None else float(flow.sum()) * duration / POINTS
-    mechanics = Mechanics(*_filter_and_fit(harmonics, net_volume, duration, float(cutoff_hz), filtered))
-    curves = np.fft.irfft(filtered)
-    delay, swing = _delay_pressure(curves[0], curves[1])
-    if flow is None:
-        return LoopCurves(curves[0], curves[1], delay, swing, np.empty(0), 0.0, 0.0, mechanics)
-    depths = _depths(curves[2], flow, net_volume, duration)
-    return LoopCurves(curves[0], curves[1], delay, swing, curves[2], *depths, mechanics)
+def loop_curves(
+    harmonics: Samples, flows: Sequence[Floats] | None, durations: Sequence[float], cutoff_hz: float
+) -> list[LoopCurves]:
+    """Filter and fit some breaths. Each has the `rfft` of its pressure and of any flow, as rows of its `harmonics`."""
+    filtered = np.empty((len(durations), 2 if flows is None else 3, _HARMONICS), complex)
+    net_volumes = [0.0] * len(durations) if flows is None else (np.sum(flows, axis=1) * durations / POINTS).tolist()
+    fits = [
+        Mechanics(
+            *_filter_and_fit(harmonics[number], net_volumes[number], duration, float(cutoff_hz), filtered[number])
+        )
+        for number, duration in enumerate(durations)
+    ]
+    all_curves = []
+    for number, curves in enumerate(np.fft.irfft(filtered)):
+        pressure = curves[0]
+        delayed = curves[1]
+        delay, swing = _delay_pressure(pressure, delayed)
+        volume = np.empty(0) if flows is None else curves[2]
+        depths = (0.0, 0.0) if flows is None else _depths(volume, flows[number], net_volumes[number], durations[number])
+        all_curves.append(LoopCurves(pressure, delayed, delay, swing, volume, *depths, fits[number]))
+    return all_curves
 
 
 @kernel

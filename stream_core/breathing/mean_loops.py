@@ -47,7 +47,7 @@ def mean_loops(loops: Sequence[LoopPicture]) -> MeanLoops:
             boxes = loop_dimension(pressure, against)
             values |= {f"{name}_dimension": present(boxes.dimension), f"{name}_constant": present(boxes.constant)}
     if pressure.size and is_on_scale(float(np.ptp(pressure)), float(np.ptp(volume)) if volume.size else None):
-        values |= physical_counts(pressure, volume, delayed)
+        values |= physical_counts(pressure[None], volume[None], delayed[None])[0]
     if volume.size and np.ptp(volume) > 0:
         area = pressure @ (np.roll(volume, -1) - np.roll(volume, 1)) / 2
         values["work_j_l"] = float(abs(area) / np.ptp(volume))

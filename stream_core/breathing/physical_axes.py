@@ -36,13 +36,19 @@ def is_on_scale(swing_kpa: float, depth_l: float | None) -> bool:
     return _SWING_KPA[0] <= swing_kpa <= _SWING_KPA[1]
 
 
-def physical_counts(pressure: Floats, volume: Floats, delayed_pressure: Floats) -> Values:
-    """Fd and C in N(ε) = C·(1/ε)^Fd, of closed curves in kPa and L. Without a `volume`, the PV loop's are left out."""
-    values: Values = {}
-    across = pressure / BOX_KPA
-    for name, against in (("pv", volume / BOX_L), ("ppp", delayed_pressure / BOX_KPA)):
+def physical_counts(pressures: Floats, volumes: Floats, delayed_pressures: Floats) -> list[Values]:
+    """Fit Fd and C in N(ε) = C·(1/ε)^Fd to closed curves in kPa and L, with a row for each breath.
+
+    If `volumes` is empty, the PV loop's values are left out.
+    """
+    all_values: list[Values] = [{} for _ in pressures]
+    across = pressures / BOX_KPA
+    for name, against in (("pv", volumes / BOX_L), ("ppp", delayed_pressures / BOX_KPA)):
         if against.size:
-            dimension, log_constant = _LINE_FIT.dot(np.log(mean_box_counts(across, against, BOX_SIZES))).tolist()
-            values[f"{name}_physical_dimension"] = dimension
-            values[f"{name}_physical_constant"] = math.exp(log_constant)
-    return values
+            logs = np.log(mean_box_counts(across, against, BOX_SIZES))
+            # Unlike a matrix product, this rounds each row alike however many there are.
+            fits = (logs[:, None] * _LINE_FIT).sum(axis=2)
+            for values, (dimension, log_constant) in zip(all_values, fits.tolist(), strict=True):
+                values[f"{name}_physical_dimension"] = dimension
+                values[f"{name}_physical_constant"] = math.exp(log_constant)
+    return all_values

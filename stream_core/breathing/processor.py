@@ -13,7 +13,7 @@ from stream_core.breathing.cycles import Cycle
 from stream_core.breathing.drawn_loops import Loops
 from stream_core.breathing.finder import BreathFinder, Found
 from stream_core.breathing.manoeuvres import ManoeuvreSource
-from stream_core.breathing.measures import breath_quantities, measure_breath
+from stream_core.breathing.measures import breath_quantities, measure_breaths
 from stream_core.breathing.memory import BreathMemory
 from stream_core.breathing.parted_scaling import parted_breath_scaling, with_flag_of_oscillation
 from stream_core.breathing.pressure_check import PressureCheck
@@ -119,6 +119,7 @@ class BreathProcessor(Processor):
         ready = self._take(self._finder.finish()) if now == math.inf else []
         waiting = self._waiting
         self._waiting = []
+        to_measure: list[tuple[float, Cycle]] = []
         for cycle, tap in waiting:
             found = due = self.lead.history.time_of(cycle.found)
             if tap is not None:
@@ -128,18 +129,28 @@ class BreathProcessor(Processor):
             if due > now:
                 self._waiting.append((cycle, tap))
             elif tap is None:
-                breath, loops = measure_breath(cycle, self.lead, self.pressure, self._settings, self._pressure_check)
-                ready.append((due, breath))
-                if loops is not None:
-                    self._loops.append(loops)
-                    ready.append((due, loops))
+                to_measure.append((due, cycle))
             else:
                 parted = self._parted.get(tap.channel.name)
                 if parted and parted.is_measured_at(self._span_in(tap, cycle)[1]):
                     self._waiting_to_part.append((cycle, parted, due))
                 ready.append((due, self._scale(cycle, tap, math.inf if now == math.inf else due)))
+        if to_measure:
+            ready += self._measure(to_measure)
         if self._waiting_to_part:
             ready += self._scale_parted(now)
+        return ready
+
+    def _measure(self, due_cycles: list[tuple[float, Cycle]]) -> list[Timed]:
+        """Return the breath and the loops of each cycle, at the time when it is due."""
+        cycles = [cycle for _, cycle in due_cycles]
+        measured = measure_breaths(cycles, self.lead, self.pressure, self._settings, self._pressure_check)
+        ready: list[Timed] = []
+        for (due, _), (breath, loops) in zip(due_cycles, measured, strict=True):
+            ready.append((due, breath))
+            if loops is not None:
+                self._loops.append(loops)
+                ready.append((due, loops))
         return ready
 
     def _span_in(self, tap: Tap, cycle: Cycle) -> tuple[range, int]:

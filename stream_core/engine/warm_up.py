@@ -48,7 +48,7 @@ def _breaths() -> None:
 def _loops() -> None:
     period = resampled(_SAMPLES, start=0.0, stop=255.0)
     harmonics = np.fft.rfft(np.array([period, period]))
-    loop_curves(harmonics, flow=period, duration=1.0, cutoff_hz=1.0)
+    loop_curves(harmonics[None], flows=[period], durations=[1.0], cutoff_hz=1.0)
     PressureCheck().is_unrelated(harmonics, 1.0)
     loop_dimension(_SAMPLES, _SAMPLES[::-1])
     mean_box_counts(_SAMPLES, _SAMPLES, sides=np.ones(1))

@@ -1,5 +1,7 @@
 """Counting boxes of given sizes over a filled loop, whatever the size of the loop."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from stream_core.fractal.boxcount import extent
@@ -14,25 +16,40 @@ _LOWEST, _HIGHEST = range(2)
 _RUN = 2
 
 
+class _Room(NamedTuple):
+    """The arrays that `_count` works in. `found` has the number of `passes` through each row."""
+
+    points: Floats
+    strands: Integers
+    passes: Floats
+    found: Integers
+
+
 def mean_box_counts(x: Floats, y: Floats, sides: Floats) -> Floats:
     """How many square boxes of each of `sides` touch the closed curve through (x, y), or what it winds around.
 
     Each count is the mean over all positions of the grid. On one fixed grid, the count of the large boxes would jump
     with the loop's offset, and could fall as the loop grows. A convex loop gives
-    area / side² + (width + height) / side + 1.
+    area / side² + (width + height) / side + 1. If `x` and `y` have a row for each of several curves, so has the result.
 
     Examples
     --------
     >>> mean_box_counts(np.array([0.0, 4, 4, 0]), np.array([0.0, 0, 2, 2]), np.array([1.0, 2.0])).round(6).tolist()
     [15.0, 6.0]
     """
-    counts = np.empty(sides.size)
-    strands = np.empty((x.size, 2), np.int64)
-    found = np.empty(_ROWS, np.int64)
-    points = np.empty((x.size + 1, 3))
-    passes = np.empty((x.size, _ROWS, 3))
-    _count(kernel_input(x), kernel_input(y), sides, points, strands, passes, found, counts)
-    return counts
+    length = x.shape[-1]
+    across = kernel_input(x).reshape(-1, length)
+    up = kernel_input(y).reshape(-1, length)
+    counts = np.empty((len(across), sides.size))
+    room = _Room(
+        points=np.empty((length + 1, 3)),
+        strands=np.empty((length, 2), np.int64),
+        passes=np.empty((length, _ROWS, 3)),
+        found=np.empty(_ROWS, np.int64),
+    )
+    for curve in range(len(counts)):
+        _count(across[curve], up[curve], sides, *room, counts[curve])
+    return counts.reshape(*x.shape[:-1], sides.size)
 
 
 @inlined
@@ -41,9 +58,11 @@ def _find_strands(points: Floats, strands: Integers) -> int:
     across = up = 0.0
     for i in range(1, len(points) + 1):
         is_last = i == len(points)
-        dx, dy = (0.0, 0.0) if is_last else (points[i, 0] - points[i - 1, 0], points[i, 1] - points[i - 1, 1])
+        dx = 0.0 if is_last else points[i, 0] - points[i - 1, 0]
+        dy = 0.0 if is_last else points[i, 1] - points[i - 1, 1]
         if is_last or dx * across < 0 or dy * up < 0:
-            strands[count, _LOWEST], strands[count, _HIGHEST] = (i - 1, start) if up < 0 else (start, i - 1)
+            strands[count, _LOWEST] = i - 1 if up < 0 else start
+            strands[count, _HIGHEST] = start if up < 0 else i - 1
             count = count + 1
             start = i - 1
             across = 0.0
@@ -124,7 +143,8 @@ def _width_covered(passes: Floats, found: int, side: float) -> float:
     reach = -np.inf
     turns = 0.0
     for i in range(found):
-        left, right = passes[i, 0], passes[i, 1]
+        left = passes[i, 0]
+        right = passes[i, 1]
         if left > reach:
             # Between passes lies either the inside of the loop, or a gap that boxes reach into.
             covered += left - reach if turns else min(left - reach, side)
@@ -136,12 +156,20 @@ def _width_covered(passes: Floats, found: int, side: float) -> float:
 
 @kernel
 def _count(
-    x: Floats, y: Floats, sides: Floats, points: Floats, strands: Integers, passes: Floats, found: Integers,
+    x: Floats,
+    y: Floats,
+    sides: Floats,
+    points: Floats,
+    strands: Integers,
+    passes: Floats,
+    found: Integers,
     counts: Floats,
-) -> None:  # fmt: skip
-    (left, width), (bottom, height) = extent(x), extent(y)
+) -> None:
+    left, width = extent(x)
+    bottom, height = extent(y)
     for i in range(len(points)):
-        points[i, 0], points[i, 1] = x[i - 1] - left, y[i - 1] - bottom
+        points[i, 0] = x[i - 1] - left
+        points[i, 1] = y[i - 1] - bottom
     for i in range(1, len(points)):
         points[i, _RUN] = (points[i, 0] - points[i - 1, 0]) / (points[i, 1] - points[i - 1, 1])
     count = _find_strands(points, strands)
