@@ -3,13 +3,13 @@ VENV ?= .venv
 BIN := $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test test-windows test-arm lint compiled bench validation system-packages
+.PHONY: demo test test-windows test-arm lint compiled docs bench validation system-packages
 
 demo: $(VENV)/installed $(VENV)/kernels-fresh
 	$(BIN)/fractalung demo $(ARGS)
 
 test: system-packages $(VENV)/installed-dev $(VENV)/kernels-fresh
-	$(MAKE) --jobs 2 lint compiled
+	$(MAKE) --jobs 2 lint compiled docs
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses 4 --dist worksteal $(ARGS)
 
 test-windows: $(VENV)/installed-dev
@@ -28,6 +28,10 @@ lint: $(VENV)/installed-dev
 compiled: $(VENV)/installed $(VENV)/kernels-fresh
 	$(BIN)/python -m compileall -q acquire drivers fractalung monitor stream_core
 	$(BIN)/python -c "from stream_core.engine.warm_up import warm_up; warm_up()"
+
+# The manual as a site, in build/site. A broken link fails it.
+docs: $(VENV)/installed-dev
+	$(BIN)/python -m mkdocs build
 
 system-packages:
 	bash .ci/system-packages

@@ -1,0 +1,31 @@
+site_name: Fractalung
+site_dir: build/site
+use_directory_urls: false
+exclude_docs: "*.py"
+strict: true
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+theme:
+  name: mkdocs
+  highlightjs: false
+hooks: [docs/list_public_names.py]
+markdown_extensions:
+  # The same anchors as on a code host, so that links work in both places.
+  - toc:
+      slugify: !!python/object/apply:pymdownx.slugs.slugify { kwds: { case: lower } }
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_options: { warnings: false }
+            show_source: false
+            show_root_heading: true
+            show_root_full_path: false
+            heading_level: 3
+            filters: ["!^_"]
