@@ -1,8 +1,9 @@
 """The work of the process that runs the further methods."""
 
+import sys
 import time
 from collections.abc import Iterable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Literal
 
 from msgspec.structs import replace
@@ -19,6 +20,7 @@ from acquire.bus.messages import (
     RestartAnalysis,
 )
 from acquire.bus.wire import Message
+from acquire.plug_ins.measures import plug_in_methods
 from stream_core.engine.changing import ChangeSplitter, change_in
 from stream_core.errors import InputError
 from stream_core.events import ChangedSetting, Event, Measure
@@ -31,6 +33,11 @@ from stream_core.signals import Frame
 _LATEST_S = 10.0
 
 
+def _complain(message: str) -> None:
+    """The supervisor shows and logs what a child writes to its standard error."""
+    print(message, file=sys.stderr, flush=True)
+
+
 class MethodsAnalyst(Analyst):
     """Runs the further methods. After a seek the engine runs them itself, and this only previews them until it does."""
 
@@ -38,6 +45,11 @@ class MethodsAnalyst(Analyst):
         super().__init__(job, inbox)
         self._model = job.load_model()
         self._stamp = 0.0
+        # The plug-ins last as long as this process, and end with it.
+        self._open_plug_ins = ExitStack()
+        self._plug_ins = self._open_plug_ins.enter_context(
+            plug_in_methods(job.settings, is_live=job.is_live, while_waiting=inbox.show_life, complain=_complain)
+        )
         self._role: Literal["publish", "preview", "rest"] = "publish"
         self._splitter = ChangeSplitter()
         self._start(job.learnt)
@@ -52,9 +64,9 @@ class MethodsAnalyst(Analyst):
         from stream_core.methods.planning import methods_with, plan_methods  # only this process needs them
 
         job = self._job
-        methods = methods_with(self._model)
+        methods = methods_with(self._model, self._plug_ins)
         settings = job.settings.holding(learnt)
-        plans = plan_methods(job.streams, settings, self._model) if learnt.changes else job.methods
+        plans = plan_methods(job.streams, settings, self._model, self._plug_ins) if learnt.changes else job.methods
         self._runner = MethodRunner(job.streams, settings, plans, methods, self._is_late)
         self._learnt = learnt
 

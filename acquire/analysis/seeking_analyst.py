@@ -3,6 +3,7 @@
 import gc
 import time
 from collections.abc import Iterable
+from contextlib import ExitStack
 
 from msgspec.structs import replace
 
@@ -18,10 +19,12 @@ from acquire.bus.messages import (
     RestartAnalysis,
 )
 from acquire.bus.wire import Message
+from acquire.plug_ins.measures import plug_in_methods
 from acquire.replay.playback import Files
 from acquire.replay.seek_analysis import SeekAnalysis
 from stream_core.engine.engine import Engine
 from stream_core.events import Event
+from stream_core.methods.method import Method
 from stream_core.pictures import Picture
 from stream_core.settings.analysis import LearntSettings
 
@@ -33,6 +36,9 @@ class SeekingAnalyst(EngineAnalyst):
         super().__init__(job, inbox)
         self._seeks = SeekAnalysis(files, self._engine, self._engine_at_first_sample, has_methods=bool(job.methods))
         self._progress_due = 0.0
+        # The plug-ins start at the first seek, and end with this process.
+        self._plug_ins: dict[str, Method] | None = None
+        self._open_plug_ins = ExitStack()
 
     @property
     def patience_s(self) -> float:
@@ -55,7 +61,10 @@ class SeekingAnalyst(EngineAnalyst):
 
     def _engine_at_first_sample(self) -> Engine:
         job = self._job
-        engine = Engine(job.streams, job.settings.holding(job.learnt), job.load_model())
+        if self._plug_ins is None:
+            starting = plug_in_methods(job.settings, while_waiting=self._inbox.show_life)
+            self._plug_ins = self._open_plug_ins.enter_context(starting)
+        engine = Engine(job.streams, job.settings.holding(job.learnt), job.load_model(), plug_ins=self._plug_ins)
         if job.state is not None:
             engine.restore(job.state)
         return engine

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
+from acquire.plug_ins.measures import Functions, plug_in_methods
 from drivers.recording import Recording, longest_span
 from stream_core.alarms.challenge import ChallengeAlarm
 from stream_core.alarms.registry import AlarmRegistry
@@ -40,12 +41,12 @@ def analyze_recording(
     on_progress: Callable[[float], None] = lambda _: None,
     on_event: Callable[[Event], None] = lambda _: None,
     steps: Sequence[Step] = (),
+    functions: Functions | None = None,
 ) -> Findings:
     """Analyse all of a recording. `on_progress` is told the seconds done so far, and `on_event` every event.
 
-    `steps`, on the recording's clock, take the place of any that it has.
+    `steps`, on the recording's clock, take the place of any that it has. `functions` are a script's own measures.
     """
-    engine = Engine(recording.streams, settings, model)
     summary = Summary(_VALUES_KEPT)
     visit = recording.visit
     procedure = visit.procedure(settings) if visit else Procedure(GUIDED_TESTS, settings, recording.subject)
@@ -61,12 +62,14 @@ def analyze_recording(
     alarms = AlarmRegistry(take)
     challenge = ChallengeAlarm(alarms)
     challenge.update(procedure, recording.start)
-    for event in chain(recording.markers, engine_events(recording, engine, on_progress, steps)):
-        take(event)
-        if isinstance(event, (Action, *TRIAL_EVENTS)):
-            challenge.update(procedure, event.t + getattr(event, "duration", 0.0))
-        if isinstance(event, Action) and event.action == "acknowledge":
-            alarms.acknowledge(event.target, event.t)
+    with plug_in_methods(settings, functions) as plug_ins:
+        engine = Engine(recording.streams, settings, model, plug_ins=plug_ins)
+        for event in chain(recording.markers, engine_events(recording, engine, on_progress, steps)):
+            take(event)
+            if isinstance(event, (Action, *TRIAL_EVENTS)):
+                challenge.update(procedure, event.t + getattr(event, "duration", 0.0))
+            if isinstance(event, Action) and event.action == "acknowledge":
+                alarms.acknowledge(event.target, event.t)
     challenge.update(procedure, recording.end)
     for picture in engine.take_pictures():
         summary.take(picture)

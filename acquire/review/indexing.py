@@ -12,6 +12,7 @@ import msgspec
 
 from acquire.batch.analyze import engine_events
 from acquire.batch.assignments import Recipe, assigned
+from acquire.plug_ins.measures import plug_in_methods
 from acquire.review.marks import MarkWriter, Progress
 from acquire.review.review import MARKS_FILE, Job, without_baselines
 from acquire.review.trends import Trends
@@ -41,14 +42,24 @@ def run(job: Job, stop: threading.Event) -> None:
         try:
             paths = map(os.fsdecode, job.paths)
             recording = open_recording(*paths, channels=job.recipe.channels, rate=job.recipe.rate)
-            _index(recording, job.recipe, folder, marks, progress, stop)
+            settings = assigned(without_baselines(recording.settings), job.recipe.sets, job.recipe.measures)
+            model = load_model(os.fsdecode(job.recipe.model)) if job.recipe.model else None
+            with plug_in_methods(settings) as plug_ins:
+                engine = Engine(recording.streams, settings, model, plug_ins=plug_ins)
+                _index(recording, job.recipe, engine, folder, marks, progress, stop)
         except (InputError, OSError) as error:
             progress.problem = f"The analysis has stopped: {error}"
         marks.commit(msgspec.structs.replace(progress, done=1.0))
 
 
 def _index(
-    recording: Recording, recipe: Recipe, folder: Path, marks: MarkWriter, progress: Progress, stop: threading.Event
+    recording: Recording,
+    recipe: Recipe,
+    engine: Engine,
+    folder: Path,
+    marks: MarkWriter,
+    progress: Progress,
+    stop: threading.Event,
 ) -> None:
     actions = [event for event in recording.happenings if isinstance(event, Action)]
     known: list[Event] = [*recording.markers, *recording.alarms, *actions]
@@ -58,9 +69,6 @@ def _index(
         marks.take(event)
         procedure.take(event)
     marks.commit(progress)
-    model = load_model(os.fsdecode(recipe.model)) if recipe.model else None
-    settings = assigned(without_baselines(recording.settings), recipe.sets, recipe.measures)
-    engine = Engine(recording.streams, settings, model)
     progress.analysis = engine.describe()
     trends = Trends(recording, progress.analysis, folder)
     committed = 0.0

@@ -16,6 +16,7 @@ from drivers.recording import Recording, Track
 from stream_core.errors import InputError
 from stream_core.events import Mode
 from stream_core.heart.cleaning import in_seconds, sieve_rr
+from stream_core.methods.planning import check_names, foreign_names
 from stream_core.numeric.arrays import Floats
 from stream_core.numeric.low_pass import REACH_S, low_passed_at_full_rate
 from stream_core.plots import Plot
@@ -128,6 +129,8 @@ def measure(review: Review, selection: Selection, reached: Callable[[float], Non
         measures=(*review.recipe.measures, *(f"{name}={method}" for method in selection.measures)),
     )
     chosen = recipe.settings(without_baselines(stretch.settings))
+    # The selection comes from a browser, which may use only the plug-ins that the command line has named.
+    check_names(chosen, foreign_names(review.recipe.settings(Settings())))
     model = load_model(os.fsdecode(recipe.model)) if recipe.model else None
     findings = analyze_recording(stretch, chosen, model, lambda seconds: reached(min(1.0, seconds / stretch.duration)))
     return Measured(selection, stretch, recipe, chosen, findings)

@@ -11,11 +11,14 @@ import msgspec
 from acquire.hooks.tables import HOOKS, Hook
 from acquire.outlet.layout import OutletTable
 from acquire.protocols.file import load_protocol
+from drivers import plug_ins
 from drivers.excitation.table import ExcitationTable
 from drivers.formats.code_pages import Decoded, decode
+from drivers.live.device import SourceTable
 from drivers.live.lsl.library import load_pylsl
 from drivers.live.lsl.lookup import look_up
 from drivers.live.lsl.source import LslSource
+from drivers.live.plug_in import PlugInSource
 from drivers.live.registry import DRIVERS, Source
 from drivers.naming import naming
 from stream_core.errors import InputError, choices
@@ -89,6 +92,8 @@ def load_rig(path: Path, needs_sources: bool = True) -> Rig:
             raise InputError(f"{error} The file {notice}" if notice else str(error)) from None
         if rig.protocol:
             load_protocol(rig.protocol, path.parent)
+    if rig.settings.has_measures or any(isinstance(source, PlugInSource) for source in rig.sources):
+        plug_ins.look_in(path.parent)
     # A comment does no harm, however it is read.
     if notice and not repr(tomllib.loads(text)).isascii():
         return msgspec.structs.replace(rig, encoding_notice=f"{path} {notice}")
@@ -114,7 +119,7 @@ def parse_rig(text: str, needs_sources: bool = True) -> Rig:
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         hint = "Text needs straight quotes, numbers a decimal point, and a backslash must be doubled."
         raise InputError(f"This is not valid TOML: {error}. {hint}") from None
-    sources = _typed_tables(top.source, "source", "driver", DRIVERS)
+    sources = _sources(top.source)
     if needs_sources and not sources:
         raise InputError("A rig needs at least one [[source]]. `fractalung init` writes an example.")
     hooks = _typed_tables(top.hook, "hook", "type", HOOKS)
@@ -146,6 +151,21 @@ def parse_rig(text: str, needs_sources: bool = True) -> Rig:
     return rig
 
 
+def _sources(tables: object) -> tuple[Source, ...]:
+    """Parse the [[source]] tables. A driver that is not ours may be a plug-in, which is not imported yet."""
+    shapes: dict[str, type[Source]] = dict(DRIVERS)
+    if isinstance(tables, list):
+        tables = list(tables)
+        for place, table in enumerate(tables):
+            driver = str(table.get("driver", "")) if isinstance(table, dict) else ""
+            if driver and driver not in DRIVERS and (target := plug_ins.target_of(driver, plug_ins.DRIVERS)):
+                shapes[driver] = PlugInSource
+                common = {key: table[key] for key in ("driver", *SourceTable.__struct_fields__) if key in table}
+                options = {key: value for key, value in table.items() if key not in common}
+                tables[place] = common | {"function": target, "options": options}
+    return _typed_tables(tables, "source", "driver", shapes)
+
+
 def _check_channels(rig: Rig) -> None:
     if rig.sources:
         check_streams(rig.streams)
@@ -169,9 +189,8 @@ def _typed_tables(tables: object, heading: str, key: str, shapes: Mapping[str, t
             problem = f"cannot be {word!r}" if word else "is missing"
             raise InputError(f"{where}.{key} {problem}. {choices(word, shapes)}")
         uses[word] += 1
-        converted.append(
-            from_table(shapes[word], {"name": word if uses[word] == 1 else f"{word}_{uses[word]}"} | keys, where)
-        )
+        name = word if uses[word] == 1 else f"{word}_{uses[word]}"
+        converted.append(from_table(shapes[word], {"name": name.replace(":", "_")} | keys, where))
     return tuple(converted)
 
 

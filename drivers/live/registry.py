@@ -4,9 +4,11 @@ from typing import get_args
 
 from drivers.live.lsl.source import LslSource
 from drivers.live.ni import NiSource
+from drivers.live.plug_in import PlugInSource
 from drivers.live.serial.source import SerialSource
 from drivers.live.sound import SoundSource
 
-Source = SerialSource | SoundSource | NiSource | LslSource
+_BuiltIn = SerialSource | SoundSource | NiSource | LslSource
+Source = _BuiltIn | PlugInSource
 
-DRIVERS: dict[str, type[Source]] = {driver.__struct_config__.tag: driver for driver in get_args(Source)}
+DRIVERS: dict[str, type[_BuiltIn]] = {driver.__struct_config__.tag: driver for driver in get_args(_BuiltIn)}

@@ -1,6 +1,7 @@
 """`fractalung.analyze`, its result, and reports from Python."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
+from acquire.plug_ins.measures import Functions
 from acquire.protocols.table import StepTable
 from drivers.in_memory import recording_of
 from drivers.python_arguments import python_arguments, with_arguments
@@ -26,6 +28,8 @@ from stream_core.results.median_spectrum import MedianSpectrum, median_spectrum
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
+
+_Measure = str | Callable[..., Any]
 
 
 class Fields:
@@ -168,7 +172,7 @@ def analyze(
     end: float | None = None,
     steps: str | PathLike[str] | None = None,
     settings: Mapping[str, object] | None = None,
-    measures: str | Sequence[str] = (),
+    measures: _Measure | Sequence[_Measure] = (),
     model: str | PathLike[str] | None = None,
     subject: str | None = None,
     sex: str | None = None,
@@ -189,8 +193,9 @@ def analyze(
         A table of steps, as for `--steps`.
     settings : dict, optional
         Such as {"sound.window_s": 2}, as for `--set`.
-    measures : str or sequence of str
-        Such as "tones" or "trachea=entropy", as for `--measure`.
+    measures : str, function, or a sequence of them
+        Such as "tones", "trachea=entropy" or "mine:rms", as for `--measure`. A function `f(x, rate)` returns a dict of
+        numbers for each channel.
     model : str or path, optional
         A sound classifier from `fractalung train`.
     subject, sex, age_years, height_cm, weight_kg, ethnicity : optional
@@ -203,8 +208,10 @@ def analyze(
     sets = [f"{key}={_as_flag(value)}" for key, value in (settings or {}).items()]
     model_path = None if model is None else Path(model)
     one_rate = None if isinstance(rate, Mapping) else rate
+    names, functions = _named_measures(measures)
     request = Request(
-        recipe=checked_recipe(sets, _listed(measures), _listed(channels), one_rate, model_path),
+        recipe=checked_recipe(sets, names, _listed(channels), one_rate, model_path, functions),
+        functions=functions,
         model=model_path,
         subject=stated_subject(
             code=subject, sex=sex, age_years=age_years, height_cm=height_cm, weight_kg=weight_kg, ethnicity=ethnicity
@@ -253,6 +260,22 @@ def report(results: Sequence[Result], path: str | PathLike[str] | None = None, *
     if path is not None:
         save_report(html, Path(path))
     return html
+
+
+def _named_measures(measures: _Measure | Sequence[_Measure]) -> tuple[list[str], Functions]:
+    """Give the measures as words for `--measure`, and the functions among them by these words."""
+    names = []
+    functions: dict[str, Callable[..., Any]] = {}
+    for measure in [measures] if isinstance(measures, str) or callable(measures) else measures:
+        if isinstance(measure, str):
+            names.append(measure)
+            continue
+        # The prefix keeps a function called "entropy" apart from our own method.
+        name = "script:" + re.sub(r"\W", "", getattr(measure, "__name__", "measure"))
+        name += f"_{len(functions) + 1}" if name in functions else ""
+        names.append(name)
+        functions[name] = measure
+    return names, functions
 
 
 def _listed(words: str | Sequence[str]) -> list[str]:

@@ -77,9 +77,10 @@ def _events(
         return
     from acquire.batch.analyze import engine_events
     from acquire.batch.assignments import assigned
+    from acquire.plug_ins.measures import plug_in_methods
     from stream_core.engine.engine import Engine
 
     yield from recording.markers
-    yield from engine_events(
-        recording, Engine(recording.streams, assigned(recording.settings, assignments or ())), reached
-    )
+    settings = assigned(recording.settings, assignments or ())
+    with plug_in_methods(settings) as plug_ins:
+        yield from engine_events(recording, Engine(recording.streams, settings, plug_ins=plug_ins), reached)

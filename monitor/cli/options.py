@@ -31,7 +31,7 @@ Measures = Annotated[
     Option(
         "--measure",
         metavar="[TARGET=]NAME,...",
-        help="Further measures, such as trachea=tones,entropy, or all. Repeatable. A wrong name lists them.",
+        help="Further measures: trachea=tones,entropy, or all, or your module:function. A wrong name lists them.",
     ),
 ]
 Model = Annotated[Path | None, Option(metavar="FILE.skops", help="Classify sounds with this model from `train`.")]

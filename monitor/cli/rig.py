@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 def devices() -> None:
     """List serial ports, sound devices and NI devices."""
+    from drivers import plug_ins
     from drivers.live.device import DeviceError
     from drivers.live.registry import DRIVERS
 
@@ -29,6 +30,8 @@ def devices() -> None:
         except (DeviceError, InputError) as error:
             lines = [f"# {error}"]
         print(*(f"    {line}" for line in lines or ["# None found."]), sep="\n")
+    for name, target in plug_ins.installed(plug_ins.DRIVERS).items():
+        print(f'driver = "{name}"\n    # The plug-in {target}.')
 
 
 def init(
@@ -53,16 +56,16 @@ def check(
     """Open each source, and report its rate, levels, clipping and dead channels. Try the oscillation's output."""
     from acquire.hooks.delivery import send_test_alarm
     from acquire.hooks.tables import Hooks
+    from acquire.plug_ins.measures import describe_analysis
     from acquire.rig.checking import check_source
     from acquire.rig.file import load_live_rig
     from drivers.naming import naming
-    from stream_core.engine.engine import Engine
 
     if not 3 <= duration <= 60:
         raise InputError(f"--duration must be 3 to 60 s, got {duration:g}. A rate cannot be measured in less.")
     rig = load_live_rig(rig_file)
     with naming(rig_file):
-        Engine(rig.streams, rig.settings)
+        describe_analysis(rig.streams, rig.settings)
     say_notices(rig.notices)
     hooks = Hooks(rig.hooks, bytes(rig_file.absolute().parent))
     hooks.check_secrets()

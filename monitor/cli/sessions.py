@@ -10,6 +10,7 @@ from acquire.bus.messages import Command
 from acquire.hooks.tables import Hooks
 from acquire.live.feed import LiveFeed
 from acquire.outlet.layout import plan_outlet
+from acquire.plug_ins.measures import describe_analysis
 from acquire.protocols.file import load_protocol
 from acquire.protocols.technician import SimulatedTechnician
 from acquire.replay.feed import ReplayFeed
@@ -25,7 +26,6 @@ from monitor.results.opening import open_files, open_model, require_signals
 from monitor.words.console import progress_bar, say_notices
 from monitor.words.text import printable
 from stream_core.alarms.lung_state import LUNG_BASELINES
-from stream_core.engine.engine import Engine
 from stream_core.errors import InputError
 from stream_core.lung_tests.registry import GUIDED_TESTS
 from stream_core.lung_tests.steps.protocol import StepProtocol
@@ -51,7 +51,7 @@ def _settings(base: Settings, streams: Sequence[Stream], flags: SessionFlags) ->
 
 
 def _analysis(streams: Sequence[Stream], settings: Settings, flags: SessionFlags) -> Analysis:
-    analysis = Engine(streams, settings, open_model(flags.model, settings)).describe()
+    analysis = describe_analysis(streams, settings, open_model(flags.model, settings))
     say_notices(analysis.notes)
     return analysis
 

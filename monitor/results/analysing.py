@@ -73,7 +73,13 @@ def analyze_source(source: Source, request: Request, on_event: Callable[[Event],
     steps, step_notices = _steps(source, request)
     with progress_bar("Analysing", recording.duration) as on_progress:
         findings = analyze_recording(
-            recording, settings, model, on_progress=on_progress, on_event=on_event, steps=steps
+            recording,
+            settings,
+            model,
+            on_progress=on_progress,
+            on_event=on_event,
+            steps=steps,
+            functions=request.functions,
         )
     findings.procedure.person = request.subject.applied_to(findings.procedure.person)
     return FileResult(

@@ -12,6 +12,7 @@ from stream_core.errors import InputError
 
 if TYPE_CHECKING:
     from acquire.batch.assignments import Recipe
+    from acquire.plug_ins.measures import Functions
     from drivers.recording import Recording
     from stream_core.settings.analysis import Settings
     from stream_core.sounds.classifier import SoundModel
@@ -23,6 +24,7 @@ def checked_recipe(
     channels: Sequence[str] | None,
     rate: float | None,
     model: Path | None,
+    functions: "Functions | None" = None,
 ) -> "Recipe":
     """Check the settings of an analysis, so that mistakes in them are reported before any file is opened."""
     from acquire.batch.assignments import Recipe
@@ -38,9 +40,11 @@ def checked_recipe(
     settings = recipe.settings(Settings())
     open_model(model, settings)
     if settings.has_measures:
-        from stream_core.methods.planning import check_names
+        from acquire.plug_ins.measures import plug_in_methods
 
-        check_names(settings)
+        # Starting them shows whether each name means anything.
+        with plug_in_methods(settings, functions):
+            pass
     return recipe
 
 

@@ -7,6 +7,7 @@ from typing import Any, get_args
 from msgspec.structs import replace
 
 from acquire.batch.assignments import Recipe
+from acquire.plug_ins.measures import Functions
 from acquire.protocols.table import StepTable
 from stream_core.errors import InputError, choices
 from stream_core.lung_tests.reference.gli import Ethnicity
@@ -37,6 +38,7 @@ class Request:
     start: float | None = None
     end: float | None = None
     steps: StepTable | None = None
+    functions: Functions | None = None
 
 
 def stated_subject(

@@ -52,6 +52,7 @@ FLAG_WORDS = {
     "hum": "mains hum or a steady tone",
     "voice": "speech or crying left out",
     "cough": "a cough left out",
+    "plug_in_failed": "the plug-in failed",
     "skipped": "skipped to keep up",
     "regular": "too regular to analyse",
     "many_left_out": "over a tenth of the breaths left out",

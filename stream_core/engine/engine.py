@@ -1,7 +1,7 @@
 """Frames in, events out."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING, Any, cast
@@ -23,6 +23,7 @@ from stream_core.settings.analysis import LearntSettings, Settings
 from stream_core.signals import Frame, Stream, check_streams
 
 if TYPE_CHECKING:
+    from stream_core.methods.method import Method
     from stream_core.sounds.classifier import SoundModel
 
 
@@ -38,6 +39,7 @@ class Engine:
     settings : the analysis settings, or None for the defaults.
     model : a sound classifier from `drivers.load_model`, to apply to the sound channels.
     elsewhere : private. It names the methods that another process runs, whose events come back through `judge`.
+    plug_ins : private. The user's own methods, by the names that the settings give them.
 
     Attributes
     ----------
@@ -60,10 +62,12 @@ class Engine:
         model: "SoundModel | None" = None,
         *,
         elsewhere: MethodPlans | None = None,
+        plug_ins: "Mapping[str, Method] | None" = None,
     ) -> None:
         check_streams(streams)
         self._histories = {stream.name: History(stream) for stream in streams}
-        self._context = Context(streams, taps_of(self._histories.values()), settings or Settings(), model, elsewhere)
+        taps = taps_of(self._histories.values())
+        self._context = Context(streams, taps, settings or Settings(), model, elsewhere, plug_ins=plug_ins or {})
         self._build(self._context)
         self._now = 0.0
         self._splitter = ChangeSplitter()

@@ -1,6 +1,6 @@
 """Which methods run on which channel, and on what windows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from stream_core.errors import InputError, choices
@@ -25,20 +25,33 @@ _SHORTEST_WINDOW = 64
 _MOST_WINDOWS_A_SECOND = 20
 
 
-def methods_with(model: "SoundModel | None") -> dict[str, Method]:
-    return METHODS | ({"model": model_method(model)} if model else {})
+def methods_with(model: "SoundModel | None", plug_ins: Mapping[str, Method] | None = None) -> dict[str, Method]:
+    """Give all methods by name: ours, that of a sound model, and the user's own."""
+    return METHODS | ({"model": model_method(model)} if model else {}) | dict(plug_ins or {})
 
 
-def check_names(settings: Settings) -> None:
-    for name in (name for table in settings.scaling.values() for name in table.measures or ()):
-        if name not in (*METHODS, "all", "model"):
-            raise InputError(f"There is no measure {name!r}. {choices(name, [*METHODS, 'all'])}")
+def foreign_names(settings: Settings) -> list[str]:
+    """List the measures in the settings that are not ours: plug-ins, or mistakes."""
+    asked = (name for table in settings.scaling.values() for name in table.measures or ())
+    return [name for name in dict.fromkeys(asked) if name not in (*METHODS, "all", "model")]
 
 
-def plan_methods(streams: Sequence[Stream], settings: Settings, model: "SoundModel | None") -> MethodPlans:
+def check_names(settings: Settings, plug_ins: Collection[str] = ()) -> None:
+    """Raise InputError for a measure that is neither ours nor among the `plug_ins`."""
+    for name in foreign_names(settings):
+        if name not in plug_ins:
+            raise InputError(f"There is no measure {name!r}. {choices(name, [*METHODS, *plug_ins, 'all'])}")
+
+
+def plan_methods(
+    streams: Sequence[Stream],
+    settings: Settings,
+    model: "SoundModel | None",
+    plug_ins: Mapping[str, Method] | None = None,
+) -> MethodPlans:
     """A method for "all" goes to the channels that suit it. A model goes to all sounds, unless some ask for it."""
-    check_names(settings)
-    methods = methods_with(model)
+    check_names(settings, plug_ins or ())
+    methods = methods_with(model, plug_ins)
     channels = [(c, stream.rate) for stream in streams for c in stream.channels]
     asked = {target: table.measures for target, table in settings.scaling.items() if table.measures}
     if model and not any("model" in names for names in asked.values()):
@@ -61,7 +74,7 @@ def plan_methods(streams: Sequence[Stream], settings: Settings, model: "SoundMod
 def _suited(
     name: str, target: str, meant: list[Channel], methods: Mapping[str, Method]
 ) -> list[tuple[Method, Channel]]:
-    named = [method for method in methods.values() if name == method.name or (name == "all" and method.name != "model")]
+    named = [method for method in methods.values() if name == method.name or (name == "all" and method.name in METHODS)]
     pairs = [(method, channel) for method in named for channel in meant if channel.kind in method.kinds]
     if named and not pairs:
         where = "there is none" if target == "all" else f"{target!r} is none"

@@ -41,8 +41,8 @@ class MethodProcessor(Processor):
         # This loads much of scipy, which the main measures do without.
         from stream_core.methods import planning
 
-        plans = planning.plan_methods(context.streams, context.settings, context.model)
-        methods = planning.methods_with(context.model)
+        plans = planning.plan_methods(context.streams, context.settings, context.model, context.plug_ins)
+        methods = planning.methods_with(context.model, context.plug_ins)
         runner = MethodRunner(context.streams, context.settings, plans, methods, taps=context.taps)
         return [MethodProcessor(context, plans, runner)]
 

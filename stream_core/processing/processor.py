@@ -51,6 +51,8 @@ class Context:
     elsewhere: MethodPlans | None = None
     state: Mapping[str, Any] = field(default_factory=dict)
     """The snapshots of the processors before a restart, merged."""
+    plug_ins: Mapping[str, Any] = field(default_factory=dict)
+    """The user's own methods, by name."""
     earlier: list["Processor"] = field(default_factory=list)
     """The processors that have been built so far. They take each frame and finding before this one does."""
 

@@ -20,6 +20,8 @@ NO_BREATHING = "no_breathing"
 NOT_OF_THE_SUBJECT = frozenset((OSCILLATION, NO_BREATHING))
 # Only for display: the value is of the breathing that was parted from an oscillation.
 PARTED = "parted"
+# A user's own measure raised, hung or crashed on this window.
+PLUG_IN_FAILED = "plug_in_failed"
 _FLAG_WORDS = {"gap": "missing values", "too_short": "too short between gaps"}
 
 

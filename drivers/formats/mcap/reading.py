@@ -14,6 +14,7 @@ import msgspec
 from msgspec.structs import replace
 
 from drivers.formats.mcap import chunks, schema
+from drivers.formats.mcap.stored_plug_ins import without_plug_ins
 from drivers.journal_file import journal_path, read_journal
 from drivers.kinds import Hints
 from drivers.naming import naming
@@ -112,6 +113,7 @@ def open_mcap(path: Path, hints: Hints) -> Recording:
         notices.append("The analysis began before this file did, so the windows of a replay differ from the live ones.")
 
     visit = _with_later_entries(_visit(session, contents), path, notices)
+    settings = without_plug_ins(session.settings.of_edition(session.edition), session.streams, notices)
     not_passed_on = (Marker, Alarm, Baseline, TRIAL_EVENTS)
     store = _Store(path, session, index)
     tracks = []
@@ -129,7 +131,7 @@ def open_mcap(path: Path, hints: Hints) -> Recording:
         started=session.started,
         subject=visit.subject.code,
         notes=session.notes,
-        settings=session.settings.of_edition(session.edition),
+        settings=settings,
         alarms=tuple(event for event in contents.happenings if isinstance(event, Alarm)),
         happenings=tuple(event for event in contents.happenings if not isinstance(event, not_passed_on)),
         baselines=session.settings.baselines | {e.channel: e for e in contents.happenings if isinstance(e, Baseline)},
