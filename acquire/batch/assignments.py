@@ -27,7 +27,7 @@ class Recipe(msgspec.Struct, frozen=True):
             "set": self.sets,
             "measure": self.measures,
             "channel": self.channels,
-            "rate": [self.rate],
+            "rate": [self.rate and f"{self.rate:.10g}"],
         }
         given["model"] = [os.fsdecode(self.model or b"")]
         return " ".join(f"--{flag} {value}" for flag, values in given.items() for value in values if value)

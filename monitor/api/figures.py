@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 
+import msgspec
 import plotly.graph_objects as go
 
 from drivers.signal_arrays import Signal
 from monitor.api.tables import Table
 from monitor.drawing.plotly_figure import plain, plotly_figure
 from monitor.lung_tests.plots import flow_volume_plot, impedance_plot
-from monitor.results.result import AnalysisResult
+from monitor.results.result import FileResult
 from monitor.views.plots import Point, median_h_plot, median_spectrum_plot, trend_plot
 from monitor.words.flags import in_words
 from monitor.words.numbers import number
@@ -59,7 +60,7 @@ def plot(what: Signal | Spectrum | MedianSpectrum | PowerSpectrum) -> go.Figure:
     )
 
 
-def figures_of(result: AnalysisResult, tables: Mapping[str, Table]) -> dict[str, go.Figure]:
+def figures_of(result: FileResult, tables: Mapping[str, Table]) -> dict[str, go.Figure]:
     """Give those figures of a result that have something to draw, by name."""
     findings = result.findings
     trials = findings.procedure.outcome(OSCILLOMETRY).trials
@@ -75,7 +76,8 @@ def figures_of(result: AnalysisResult, tables: Mapping[str, Table]) -> dict[str,
         "flow_volume": flow_volume_plot(blows, "Flow and volume of each blow"),
     }
     note = " (simulated data)" if result.simulated else ""
-    return {name: _figure(each, note) for name, each in plots.items() if each.lines}
+    made_with = msgspec.to_builtins(result.provenance)
+    return {name: _figure(each, note).update_layout(meta=made_with) for name, each in plots.items() if each.lines}
 
 
 def _flagged(title: str, flags: Sequence[str]) -> str:

@@ -9,11 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
+from acquire.batch.tidy.packed import FileTables
+from acquire.batch.tidy.rows import TabledEvents
+from acquire.batch.tidy.writing import Tabled, check_new_folder, write_tidy_tables
 from acquire.plug_ins.measures import Functions
 from acquire.protocols.table import StepTable
 from drivers.in_memory import recording_of
 from drivers.python_arguments import python_arguments, with_arguments
-from monitor.api.tables import Table, Tables
+from monitor.api.tables import Table
 from monitor.drawing.markup import paragraph
 from monitor.report.saving import check_report_path, save_report
 from monitor.report.several_files import check_one_test, report_of
@@ -67,7 +70,7 @@ class Result(Fields):
         Each is a dictionary of columns, for `pandas.DataFrame`; see docs/python.md.
     """
 
-    def __init__(self, _result: FileResult, tables: dict[str, Table]) -> None:
+    def __init__(self, _result: FileResult, _events: TabledEvents) -> None:
         self._entry = json_entry(_result)
         fields = dict(self._entry)
         fields["channels"] = [Fields(entry) for entry in fields["channels"]]
@@ -80,7 +83,28 @@ class Result(Fields):
         super().__init__(fields)
         self._result = _result
         self._headline = headline(_result.source.path, _result.source.recording)
-        self.tables = tables
+        self._events = _events
+
+    @cached_property
+    def _packed_tables(self) -> FileTables:
+        return self._result.tabulate(self._events)
+
+    @cached_property
+    def tables(self) -> dict[str, Table]:
+        """The tables of `analyze --tables` by name, each a dictionary of columns; see docs/tables.md."""
+        return {name: Table.of(packed) for name, packed in self._packed_tables.tables.items()}
+
+    @python_arguments()
+    def write_tables(self, folder: str | PathLike[str]) -> None:
+        """Write the tables as `analyze --tables` does.
+
+        Parameters
+        ----------
+        folder : str or path
+            It must not hold such tables already.
+        """
+        check_new_folder(Path(folder))
+        write_tidy_tables(Path(folder), lambda: [Tabled(self.file, self._packed_tables)])
 
     @cached_property
     def figures(self) -> "dict[str, Figure]":
@@ -226,9 +250,8 @@ def analyze(
         raise InputError("For a file, `rate` is one number. Only arrays can have a rate each.")
     else:
         opened = open_source(Path(source), request)
-    tables = Tables()
-    result = analyze_source(opened, request, on_event=tables.take)
-    return Result(result, tables.finish(result))
+    events = TabledEvents()
+    return Result(analyze_source(opened, request, on_event=events.take), events)
 
 
 @python_arguments()

@@ -169,6 +169,8 @@ def _text(outcome: _Outcome, context: Context) -> Iterator[str | Table]:
     yield " ".join(("Forced oscillation (* interpolated).", *_quality(outcome)))
     yield table.text()
     yield from filter(None, (*_findings(outcome, table), _partial_ax(outcome), *table.sources()))
+    if context.is_brief:
+        return
     yield details.further_values(outcome, context.unit)
     yield from details.withheld_fit(outcome)
     if (loops := details.loop_table(outcome)).rows:

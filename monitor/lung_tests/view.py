@@ -22,6 +22,8 @@ class Context(NamedTuple):
     person: Subject
     unit: PressureUnit = "kPa"
     ethnicity: str | None = None
+    is_brief: bool = False
+    """Whether the command line shows only the main results."""
 
     @classmethod
     def of(cls, result: AnalysisResult) -> "Context":

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from html import escape
+from importlib.metadata import version
 
 from monitor.drawing.markup import paragraph
 from monitor.lung_tests.registry import VIEWS
 from monitor.lung_tests.view import Context
-from monitor.report.document import document
+from monitor.report.document import document, methods_section
 from monitor.report.heading import running_head, subject_facts
 from monitor.report.signals import signal_sections
 from monitor.report.steps import challenge_section, steps_section
@@ -14,6 +15,7 @@ from monitor.results.result import AnalysisResult
 from monitor.words.numbers import clock
 from monitor.words.text import DISCLAIMER
 from stream_core.lung_tests.reference.prediction import NORMAL_Z
+from stream_core.results.methods_paragraph import methods_paragraph
 
 
 def render_report(result: AnalysisResult) -> str:
@@ -47,6 +49,7 @@ def _report(result: AnalysisResult, signal_pages: Callable[[str], str]) -> str:
         steps_section(result.findings),
         *(test.curves for test in tests),
         signal_pages("".join(test.loops for test in tests)),
+        methods_section(methods_paragraph(result.findings, version("fractalung"), result.simulated, result.ethnicity)),
     ]
     return document(result.title, *body, running_head=running_head(procedure, result.started, result.simulated))
 

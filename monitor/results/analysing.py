@@ -91,4 +91,5 @@ def analyze_source(source: Source, request: Request, on_event: Callable[[Event],
         notices=(*recording.notices, *recording.damage, *step_notices),
         ethnicity=request.subject.ethnicity,
         source=source,
+        flags=request.flags,
     )

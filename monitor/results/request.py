@@ -1,6 +1,7 @@
 """What a user asks of an analysis, from the command line or from Python."""
 
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 from typing import Any, get_args
 
@@ -39,6 +40,19 @@ class Request:
     end: float | None = None
     steps: StepTable | None = None
     functions: Functions | None = None
+
+    @property
+    def flags(self) -> str:
+        """All that bears on the results, as a command line would give it. The subject's details are left out."""
+        own = {
+            "start": self.start,
+            "end": self.end,
+            "steps": self.steps and self.steps.path,
+            "ethnicity": self.subject.ethnicity,
+        }
+        words = {flag: f"{value:.10g}" if isinstance(value, Real) else value for flag, value in own.items()}
+        given = (f"--{flag} {word}" for flag, word in words.items() if word is not None)
+        return " ".join((self.recipe.flags, *given)).strip()
 
 
 def stated_subject(

@@ -5,10 +5,14 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
+from acquire.batch.provenance import Provenance, provenance_of
+from acquire.batch.tidy.packed import FileTables
+from acquire.batch.tidy.rows import TabledEvents, tabulate
 from drivers.plausibility.checking import fast_rate_of
 from drivers.recording import Recording
 from monitor.words.breath_notes import parted_note, polarity_note, why_no_breaths
 from monitor.words.loop_notes import loop_notes
+from monitor.words.text import printable
 from stream_core.processing.quantity import PLUG_IN_FAILED
 from stream_core.results.findings import Findings
 
@@ -105,6 +109,20 @@ class FileResult(AnalysisResult):
     """The result of one file."""
 
     source: Source
+    flags: str = ""
+    """Those of the command line that bear on the results."""
+
+    @property
+    def provenance(self) -> Provenance:
+        """The version and the settings that gave this result."""
+        return provenance_of(self.findings, printable(self.flags), self.simulated, self.ethnicity)
+
+    def tabulate(self, events: TabledEvents) -> FileTables:
+        """Make the tidy tables. `events` must have taken those of the analysis."""
+        path = self.source.path
+        subject = self.findings.procedure.person.code or printable(path.stem)
+        recording = self.source.recording
+        return tabulate(events, self.findings, recording, self.provenance, file=printable(path), subject=subject)
 
     def _has_minus(self, channel: str) -> bool:
         return channel in self.source.recording.turned

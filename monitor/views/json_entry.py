@@ -36,6 +36,7 @@ def json_entry(result: FileResult) -> dict[str, Any]:
         "reference": dict(item for view, outcome in outcomes for item in view.reference(outcome, context).items()),
         "steps": [_with_end(step, result) for step in findings.by_step.results()],
         "challenge": _challenge(findings),
+        "provenance": result.provenance,
     }
 
 

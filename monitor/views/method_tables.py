@@ -58,14 +58,19 @@ def level_table(values: Mapping[str, float | None]) -> Table:
     return Table(("Level", "From (Hz)", "To (Hz)", "H", "Δ", "σ"), rows)
 
 
-def all_methods_table(findings: Findings) -> Table:
-    """Tabulate every value of every method of every channel, with its quartiles."""
+def all_methods_table(findings: Findings, only_asked: bool = False) -> Table:
+    """Tabulate each value that a method has found, with its quartiles. `only_asked` leaves the sound detectors out."""
     rows = []
     for channel, own in findings.channels.items():
+        detectors = {plan.name for plan in findings.analysis.detectors.get(channel, ())}
         for method, digest in own.digests.measures.items():
-            notes = filter(None, (verdict_counts(digest.labels, digest.count), flag_counts(digest.flags, digest.count)))
+            if only_asked and method in detectors:
+                continue
+            notes = [verdict_counts(digest.labels, digest.count), flag_counts(digest.flags, digest.count)]
+            if left_out := max((spread.left_out for spread in digest.values.values()), default=0):
+                notes.append(f"{left_out} left out")
             first, *others = _method_rows(digest) or [("", "")]
-            rows.append((channel, method, *first, printable("; ".join(notes))))
+            rows.append((channel, method, *first, printable("; ".join(filter(None, notes)))))
             rows += [("", "", *row, "") for row in others]
     return Table(("Channel", "Method", "Measure", "Value", "Notes"), rows)
 
@@ -83,6 +88,6 @@ def _method_rows(digest: MethodDigest) -> list[tuple[str, str]]:
         for level, low, high, hurst, width, sigma in levels.rows
     ]
     for name, spread in digest.values.items():
-        if not name.startswith("level_"):
+        if spread.count and not name.startswith("level_"):
             rows.append((printable(name), with_quartiles(spread, ".6g" if name.endswith("beats") else ".4g")))
     return rows

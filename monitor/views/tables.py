@@ -6,9 +6,11 @@ from monitor.words.flags import flag_counts, in_words
 from monitor.words.numbers import clock, median_digits, number, with_quartiles
 from monitor.words.table import Table
 from stream_core.events import Alarm, Marker
-from stream_core.processing.quantity import Quantity
+from stream_core.processing.quantity import WINDOW_FAULTS, Quantity
 from stream_core.results.findings import Findings
-from stream_core.results.summary import Digest, Tally
+from stream_core.results.summary import Digest, Spread, Tally
+
+_LARGEST_IN_FULL = 1000
 
 
 def channel_table(findings: Findings, quartiles: bool = False) -> Table:
@@ -21,18 +23,34 @@ def channel_table(findings: Findings, quartiles: bool = False) -> Table:
             f"{own.digests.mode or '–'}{', filtered' if own.is_parted else ''}",
             str(own.windows.count),
             *(_median(own.windows, quantity, quartiles) for quantity in quantities),
-            flag_counts(own.windows.flags, own.windows.count) or "none",
+            window_notes(own.windows) or "none",
         )
         for name, own in findings.channels.items()
     ]
     return Table(("Channel", "Kind", "Taken as", "Windows", *(each.title for each in quantities), "Flagged"), rows)
 
 
+def window_notes(windows: Tally, only_faults: bool = False) -> str:
+    """Count the flags of some windows, and say what the medians make of the spoilt ones."""
+    flags = {flag: count for flag, count in windows.flags.items() if flag in WINDOW_FAULTS or not only_faults}
+    hurst = windows.spread("hurst")
+    notes = [flag_counts(flags, windows.count)]
+    if hurst.left_out:
+        notes.append(f"{hurst.left_out} left out")
+    elif hurst.spoilt and windows.count > 1:
+        notes.append("all are spoilt")
+    return "; ".join(filter(None, notes))
+
+
 def breath_table(findings: Findings, quartiles: bool = False) -> Table:
     """Tabulate the median of each value of a breath."""
     breaths = findings.summary.breaths
     quantities = findings.breath_quantities() if breaths.count else []
-    return Table(("Per breath", "Value"), [(each.title, _median(breaths, each, quartiles)) for each in quantities])
+    rows = [
+        (each.title, _median(breaths, each, quartiles) + left_out_note(breaths.spread(each.name)))
+        for each in quantities
+    ]
+    return Table(("Per breath", "Value"), rows)
 
 
 def breath_scaling_table(findings: Findings) -> Table:
@@ -87,7 +105,16 @@ def _with_usual_flags(digest: Digest, name: str) -> str:
     return f"{median}: {in_words(usual)}" if usual else median
 
 
+def left_out_note(spread: Spread) -> str:
+    """Give the words that follow a median if flags have spoilt some of its values, or all."""
+    if spread.spoilt:
+        return ", all spoilt"
+    return f", {spread.left_out} left out" if spread.left_out and spread.count else ""
+
+
 def _median(tally: Tally, quantity: Quantity, quartiles: bool) -> str:
     spread = tally.spread(quantity.name)
+    if spread.median is not None and abs(spread.median) >= _LARGEST_IN_FULL:
+        return with_quartiles(spread, ".3g") if quartiles else f"{spread.median:.3g}"
     digits = median_digits(quantity)
     return with_quartiles(spread, f".{digits}f") if quartiles else number(spread.median, digits)

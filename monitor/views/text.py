@@ -1,6 +1,7 @@
-"""A result as the lines and tables that `fractalung analyze` prints."""
+"""A result as the lines and tables that `fractalung analyze --all` prints."""
 
 from collections.abc import Iterator
+from importlib.metadata import version
 
 from monitor.lung_tests import steps
 from monitor.lung_tests.challenge import checks_in_words, result_in_words
@@ -33,6 +34,14 @@ def text_of(result: FileResult) -> Iterator[str | Table]:
     yield notes_table([alarm for alarm in findings.summary.alarms if alarm.code != "gap"])
     if gaps := findings.summary.gaps:
         yield f"{len(gaps)} gaps, the first at {gaps[0].t:g} s."
+    yield made_with(result)
+
+
+def made_with(result: FileResult) -> str:
+    """Name the version and the settings."""
+    stored = result.source.recording.format.startswith("Fractalung")
+    usual = "the recording's settings" if stored else "default settings"
+    return printable(f"Fractalung {version('fractalung')}, {usual}{f' and {result.flags}' if result.flags else ''}.")
 
 
 def steps_text(findings: Findings) -> Iterator[str | Table]:
@@ -47,14 +56,31 @@ def steps_text(findings: Findings) -> Iterator[str | Table]:
     yield from map(printable, filter(None, notes))
 
 
-def _methods(findings: Findings) -> Iterator[str | Table]:
-    table = all_methods_table(findings)
-    yield table
+def bent_plot_hint(findings: Findings) -> Iterator[str]:
+    """Say which channels mostly have a poor fit, and what can be done."""
     channels = findings.channels
     bent = [name for name, own in channels.items() if 2 * own.windows.flags["poor_fit"] > own.windows.count]
     if bent and not any("crossover" in own.digests.measures for own in channels.values()):
         yield f"The log-log plot of {', '.join(bent)} is bent. --measure crossover proposes a range of scales."
-    for own in channels.values():
+
+
+def breath_count(result: FileResult) -> str:
+    """Say how many breaths were found and flagged, or why there are none."""
+    analysis = result.findings.analysis
+    breaths = result.findings.summary.breaths
+    counted = f"{breaths.count} breaths in {analysis.breath_channel!r}"
+    if result.why_no_breaths:
+        return printable(f"{counted}: {result.why_no_breaths}")
+    if analysis.pressure_channel:
+        counted += f", with the pressure {analysis.pressure_channel!r}"
+    return f"{counted}. Flagged: {flag_counts(breaths.flags, breaths.count) or 'none'}."
+
+
+def _methods(findings: Findings) -> Iterator[str | Table]:
+    table = all_methods_table(findings)
+    yield table
+    yield from bent_plot_hint(findings)
+    for own in findings.channels.values():
         removed = own.digests.rolling.values.get("removed_beats")
         if removed and not table.rows:
             yield f"Beats removed from a window: {with_quartiles(removed, '.0f')}. --measure beats counts them all."
@@ -65,13 +91,9 @@ def _breaths(result: FileResult) -> Iterator[str | Table]:
     summary = findings.summary
     if findings.variability is None or findings.has_only_blows:
         return
-    counted = f"{summary.breaths.count} breaths in {findings.analysis.breath_channel!r}"
+    yield breath_count(result)
     if result.why_no_breaths:
-        yield printable(f"{counted}: {result.why_no_breaths}")
         return
-    if pressure := findings.analysis.pressure_channel:
-        counted += f", with the pressure {pressure!r}"
-    yield f"{counted}. Flagged: {flag_counts(summary.breaths.flags, summary.breaths.count) or 'none'}."
     yield pauses_in_words(summary.pause_count, summary.longest_pause_s)
     yield breath_table(findings, quartiles=True)
     yield breath_scaling_table(findings)

@@ -38,7 +38,7 @@ def test_pandas_takes_the_tables_and_finds_the_same_medians(result):
     assert frames["channels"].set_index("name").loc["fot_flow", "hurst"] == hurst
     assert frames["breaths"]["tidal_volume_l"].median() == pytest.approx(result.breaths.values["tidal_volume_l"].median)
     assert frames["trials"]["r5"].tolist() == pytest.approx([0.7], rel=0.02)
-    assert (set(frames["measures"]["method"]), frames["gaps"].shape) == ({"dfa"}, (0, 4))
+    assert (set(frames["measures"]["method"]), len(frames["gaps"])) == ({"dfa"}, 0)
 
 
 def test_figures_hold_the_results(result):

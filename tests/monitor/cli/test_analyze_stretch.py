@@ -18,7 +18,11 @@ def analyze(*arguments, status=0):
 
 
 def results(found):
-    return {key: value for key, value in found.items() if key not in ("file", "simulated", "stretch", "notices")}
+    return {
+        key: value
+        for key, value in found.items()
+        if key not in ("file", "provenance", "simulated", "stretch", "notices")
+    }
 
 
 def test_a_stretch_of_sound_equals_a_file_of_it():
