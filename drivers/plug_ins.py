@@ -38,6 +38,17 @@ def target_of(name: str, group: str) -> str | None:
     return name
 
 
+def source_file(name: str, group: str) -> Path | None:
+    """Find the file of a plug-in's module without importing it. None if the name is no plug-in's."""
+    target = name if _TARGET.fullmatch(name) else installed(group).get(name)
+    if target is None:
+        return None
+    steps = target.partition(":")[0].split(".")
+    modules = (Path(folder, *steps) for folder in (*_further_folders(), ".", *sys.path))
+    files = (file for module in modules for file in (module.with_suffix(".py"), module / "__init__.py"))
+    return next((file for file in files if file.is_file()), None)
+
+
 def look_in(folder: Path) -> None:
     """Let plug-ins be found in this folder too, here and in all processes that are started from now on."""
     folders = dict.fromkeys([str(folder.absolute()), *_further_folders()])

@@ -16,6 +16,7 @@ from stream_core.lung_tests.oscillometry.guided import OSCILLOMETRY
 from stream_core.lung_tests.procedure import Procedure, is_start_of, key_of
 from stream_core.lung_tests.registry import GUIDED_TESTS, TRIAL_EVENTS
 from stream_core.lung_tests.steps.course import Step
+from stream_core.processing.quantity import PLUG_IN_FAILED
 from stream_core.results.findings import Findings
 from stream_core.results.summary import Summary
 from stream_core.settings.analysis import Settings
@@ -74,6 +75,23 @@ def analyze_recording(
     for picture in engine.take_pictures():
         summary.take(picture)
     return Findings(tuple(recording.streams), settings, engine.describe(), summary, procedure)
+
+
+def steps_within(steps: Sequence[Step], span: tuple[float, float], shift_s: float) -> list[Step]:
+    """Keep the steps that have signal in a span of the file, with their times `shift_s` earlier."""
+    first, last = span
+    inside = (step for step in steps if step.end > first and step.start < last)
+    return [replace(step, start=max(step.start, first) - shift_s, end=step.end - shift_s) for step in inside]
+
+
+def plug_in_failures(findings: Findings) -> list[str]:
+    """Say how often each of the user's own measures failed on each channel, with the commonest cause."""
+    return [
+        f"The plug-in {method} failed in {failed} of {tally.count} windows of {channel!r}. "
+        f"{next(iter(tally.digest().labels), 'No cause is known')}."
+        for (channel, method), tally in findings.summary.methods.items()
+        if (failed := tally.flags[PLUG_IN_FAILED])
+    ]
 
 
 def engine_events(

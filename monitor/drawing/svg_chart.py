@@ -1,6 +1,7 @@
 """Plots as inline SVG, which prints sharply and needs no script. A page may restyle them through --ink-0 to --ink-6."""
 
 from html import escape
+from typing import NamedTuple
 
 from monitor.drawing.axes import Axis
 from monitor.drawing.images import png_address
@@ -16,15 +17,34 @@ _TOP = 8
 _BOTTOM = 32
 
 
+class Drawing(NamedTuple):
+    """The SVG elements of a plot, and each named line's name with a sample of it, 18 by 6 in size."""
+
+    marks: str
+    legend: list[tuple[str, str]]
+
+
 def chart(plot: Plot, size: tuple[int, int] = (340, 210), within: int = 700) -> str:
     """Draw a plot as an HTML figure, or give nothing if it is empty.
 
     `within` is the width of its place on the page, in the units of `size`.
     """
+    if (drawing := drawing_of(plot, size)) is None:
+        return ""
+    width, height = size
+    keys = (f'<span><svg width="18" height="6">{sample}</svg> {escape(name)}</span>' for name, sample in drawing.legend)
+    legend = f'<div class="legend">{"".join(keys)}</div>' if drawing.legend else ""
+    svg = f'<svg viewBox="0 0 {width} {height}" role="img" aria-label="{escape(plot.title)}">{drawing.marks}</svg>'
+    caption = f"<figcaption>{escape(plot.title)}</figcaption>"
+    return f'<figure style="width:{100 * width / within:.1f}%">{caption}{svg}{legend}</figure>'
+
+
+def drawing_of(plot: Plot, size: tuple[int, int]) -> Drawing | None:
+    """Draw a plot's axes and lines, or give None if it is empty."""
     drawn = [(n if line.style is None else line.style, line, _points(plot, line)) for n, line in enumerate(plot.lines)]
     drawn = [each for each in drawn if any(each[2])]
     if not drawn and plot.shading is None:
-        return ""
+        return None
     width, height = size
     points = [point for _, _, some in drawn for point in some if point]
     x = (_LEFT, width - _RIGHT)
@@ -58,11 +78,8 @@ def chart(plot: Plot, size: tuple[int, int] = (340, 210), within: int = 700) -> 
             parts.append(_dots([place for place in places if place], style, pen))
         sample = f'<path {stroke} d="M0 3H18"/>' if line.joined else _dots([(9, 3)], style, pen)
         if line.name:
-            legend.append(f'<span><svg width="18" height="6">{sample}</svg> {escape(line.name)}</span>')
-    key = f'<div class="legend">{"".join(legend)}</div>' if legend else ""
-    svg = f'<svg viewBox="0 0 {width} {height}" role="img" aria-label="{escape(plot.title)}">{"".join(parts)}</svg>'
-    caption = f"<figcaption>{escape(plot.title)}</figcaption>"
-    return f'<figure style="width:{100 * width / within:.1f}%">{caption}{svg}{key}</figure>'
+            legend.append((line.name, sample))
+    return Drawing("".join(parts), legend)
 
 
 def _points(plot: Plot, line: Line) -> list[tuple[float, float] | None]:

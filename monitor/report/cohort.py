@@ -2,50 +2,127 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from importlib.metadata import version
 from statistics import median
 
 from acquire.batch.assignments import Recipe
 from acquire.batch.cohort.running import Cohort
 from monitor.drawing.markup import paragraph, section, table
 from monitor.drawing.svg_chart import chart
-from monitor.report.document import document
-from monitor.words.numbers import figure
+from monitor.report.cohort_figures import FigureSection, figures_html, with_interval
+from monitor.report.document import document, methods_section
+from monitor.words.table import Table
 from monitor.words.text import DISCLAIMER
-from stream_core.groups.comparison import Contrast, Groups
-from stream_core.groups.shapes import LoopLaw, box_plot, law_plot, loop_laws, trend_plot
+from stream_core.groups.comparison import Groups
+from stream_core.groups.contrasts import Contrast
+from stream_core.groups.effects import Interval
+from stream_core.groups.shapes import box_plot, trend_plot
 
-TEST_HEADINGS = ("Channel", "Measure", "Test", "Groups", "Subjects", "p", "Holm", "FDR")
 _MOST_TESTS = 20
 _MOST_BOXES = 600
 _MOST_TRENDS = 10
+_MOST_NAMED = 4
 _TRENDS_DRAWN = 4
-_UNEQUAL = 1.3
+_UNEQUAL_LENGTHS = 1.3
+_LEVEL = 0.05
+_TEST_WORDS = {
+    "Mann–Whitney": "Independent groups were compared in pairs by two-sided Mann–Whitney tests, with Cohen's d and "
+    "Welch's interval for the difference of their means.",
+    "ANOVA": "All groups together were compared by one-way ANOVA, with η².",
+    "ANCOVA": "ANCOVA allowed for {covariates}, with partial η².",
+    "Wilcoxon": "Conditions of the same subjects were compared by two-sided Wilcoxon signed-rank and paired t tests on "
+    "complete pairs, with Cohen's dz and the mean difference.",
+    "Friedman": "All conditions together were compared by Friedman's test, with Kendall's W.",
+}
 
 
-def test_rows(contrasts: Sequence[Contrast], most: int) -> list[Sequence[str]]:
-    return [
-        (c.channel, c.measure, c.test, c.groups, c.sizes, *(f"{p:.2g}" for p in (c.p, c.p_holm, c.p_fdr)))
-        for c in sorted(contrasts, key=lambda contrast: (contrast.p_holm, contrast.p))[:most]
+def _most_telling_first(contrasts: Sequence[Contrast]) -> list[Contrast]:
+    return sorted(contrasts, key=lambda contrast: (not contrast.primary, contrast.p_holm, contrast.p))
+
+
+def _difference(contrast: Contrast) -> str:
+    return with_interval(Interval(contrast.difference, contrast.difference_low, contrast.difference_high))
+
+
+def short_test_table(groups: Groups, most: int) -> Table:
+    """Tabulate the primary outcomes, or else the smallest p, narrowly enough for a terminal."""
+    primary = [contrast for contrast in groups.contrasts if contrast.primary]
+    # Of two groups, an ANOVA adds nothing to the row that has their difference.
+    ranked = _most_telling_first(
+        [each for each in groups.contrasts if each.test != "ANOVA" or each.sizes.count("vs") > 1]
+    )
+    rows = [
+        (f"{each.measure} of {each.channel}", each.test, each.groups, _difference(each), f"{each.p_holm:.2g}")
+        for each in (primary or ranked)[:most]
     ]
+    return Table(("Primary outcome" if primary else "Measure", "Test", "Groups", "Difference (95% CI)", "Holm p"), rows)
+
+
+def _test_table(contrasts: Sequence[Contrast]) -> str:
+    rows = [
+        (
+            f"{each.measure} of {each.channel}",
+            each.test,
+            f"{each.groups} ({each.sizes})",
+            _difference(each),
+            f"{each.effect} {with_interval(Interval(each.effect_size, each.effect_low, each.effect_high))}",
+            *(f"{p:.2g}" for p in (each.p, each.p_holm, each.p_fdr)),
+        )
+        for each in contrasts
+    ]
+    headings = ("Measure", "Test", "Groups (subjects)", "Difference (95% CI)", "Effect (95% CI)", "p", "Holm", "FDR")
+    return f'<div class="tests">{table(headings, rows)}</div>' if rows else ""
+
+
+def _some_of(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more
+
+
+def _verdict(groups: Groups) -> str:
+    counted = [contrast for contrast in groups.contrasts if contrast.primary or not groups.primary]
+    if not counted:
+        return "Nothing is tested: that needs two groups of two subjects, with channels of the same name."
+    totals = Counter(contrast.test for contrast in counted)
+    passed = Counter(contrast.test for contrast in counted if contrast.p_holm <= _LEVEL)
+    *others, last = (f"{passed[test]} of {total} {test} tests" for test, total in totals.items())
+    counts = " and ".join(filter(None, (", ".join(others), last)))
+    of_what = " of the primary outcomes" if groups.primary else ""
+    return f"After Holm's correction, {counts}{of_what} are significant at 5%."
+
+
+def _design_findings(cohort: Cohort, groups: Groups) -> list[str]:
+    words = []
+    if pairs := [" and ".join(group for group in cohort.groups if group in pair) for pair in groups.paired]:
+        words.append(
+            f"These groups have the same subjects, so their tests are paired: {_some_of(pairs)}. If the same names "
+            "mean different people, add --independent."
+        )
+    if spoilt := [entry.member.title for entry in cohort.entries if any(each.spoilt for each in entry.sample.readings)]:
+        words.append(
+            f"Some values of {_some_of(list(dict.fromkeys(spoilt)))} are not compared, since a flag spoils every "
+            "window or breath. results.csv marks them as spoilt."
+        )
+    if cohort.by_step:
+        entered = {entry.member for entry in cohort.entries}
+        if stepless := [member.title for member in cohort.results if member not in entered]:
+            words.append(f"These files have no steps, and are not compared: {_some_of(stepless)}.")
+    if troubled := [(member, result) for member, result in cohort.results.items() if result.notices]:
+        member, result = troubled[0]
+        words.append(f"Plug-ins failed in {len(troubled)} files, such as {member.title}. {result.notices[0]}")
+    return words
 
 
 def findings(cohort: Cohort, groups: Groups, recipe: Recipe) -> list[str]:
-    """The result in a sentence, and then any warnings."""
-    totals, passed = (Counter(c.test for c in groups.contrasts if c.p_holm <= level) for level in (1, 0.05))
-    counts = " and ".join(f"{passed[test]} of {total} {test} tests" for test, total in totals.items())
-    counts = counts.replace(" and ", ", ", len(totals) - 2) if len(totals) > 2 else counts
-    untested = "Nothing is tested: that needs two groups of two subjects, with channels of the same name."
-    words = [f"After Holm's correction, {counts} are significant at 5%." if totals else untested]
+    """Give the result in a sentence, and then any warnings."""
+    words = [_verdict(groups), *_design_findings(cohort, groups)]
     words += _covariate_findings(groups)
     if groups.mixed:
-        names = ", ".join(groups.mixed[:4]) + (f" and {len(groups.mixed) - 4} more" if groups.mixed[4:] else "")
         words.append(
-            f"H and Δα of {names} are not compared: some recordings were taken as noise and others as a walk. Choose "
-            "one for all, such as with --set all.mode=noise."
+            f"H and Δα of {_some_of(groups.mixed)} are not compared: some recordings were taken as noise and others as "
+            "a walk. Choose one for all, such as with --set all.mode=noise."
         )
     lengths = sorted(cohort.usual_durations().values()) or [0.0]
-    if recipe.measures and "measure_window_s" not in str(recipe.sets) and lengths[-1] > _UNEQUAL * lengths[0]:
+    if recipe.measures and "measure_window_s" not in str(recipe.sets) and lengths[-1] > _UNEQUAL_LENGTHS * lengths[0]:
         words.append(
             f"The groups' recordings differ in length ({lengths[0]:.0f} to {lengths[-1]:.0f} s), which alone can "
             "shift a width or an entropy. Give all the same window with --set all.measure_window_s=SECONDS."
@@ -60,36 +137,67 @@ def _covariate_findings(groups: Groups) -> list[str]:
         words.append(f"ANCOVA compares the groups at equal {adjusted_for}. Subjects who lack one are left out of it.")
     elif adjusted_for and groups.contrasts:
         words.append(f"No test allows for {adjusted_for}: subjects are too few, or these go wholly with the groups.")
-    if unused := [name for name in groups.covariates if name not in groups.adjusted_for]:
+    if unused := [name for name in groups.covariates if name not in groups.adjusted_for and not groups.paired]:
         words.append(f"No test allows for {', '.join(unused)}: it must vary, and be known for over half the subjects.")
     if groups.trends:
-        passed = sum(trend.p_holm <= 0.05 for trend in groups.trends)
+        passed = sum(trend.p_holm <= _LEVEL for trend in groups.trends)
         words.append(f"Within groups, {passed} of {len(groups.trends)} trends with a covariate are significant.")
     return words
 
 
-def render_cohort(title: str, recipe: Recipe, cohort: Cohort, groups: Groups) -> str:
-    order = list(dict.fromkeys(member.group for member in cohort.results))
-    failed = [(member.name, result.error) for member, result in cohort.results.items() if result.error]
-    files = Counter(member.group for member, result in cohort.results.items() if not result.error)
+def methods_of(cohort: Cohort, groups: Groups) -> str:
+    """Give the methods paragraph of the files with that of the statistics, and then the sources."""
+    of_files, others = cohort.methods()
+    text, _, sources = of_files.partition("\n")
+    sentences = [text, "Each subject counted once in a group, with the mean of its recordings."]
+    if any(entry.sample.trials for entry in cohort.entries):
+        sentences.append("A subject's accepted trials in one group were judged together as one test.")
+    if groups.contrasts:
+        used = {contrast.test for contrast in groups.contrasts}
+        tested = {(contrast.channel, contrast.measure) for contrast in groups.contrasts}
+        covariates = ", ".join(groups.adjusted_for)
+        sentences += [words.format(covariates=covariates) for test, words in _TEST_WORDS.items() if test in used]
+        if groups.primary:
+            named = ", ".join(f"{measure} of {channel}" for channel, measure in groups.primary)
+            sentences.append(f"The primary outcomes were {named}; they were corrected apart from the others.")
+        sentences.append(
+            f"Intervals are at 95%. {len(tested)} measures were tested, and "
+            "p was corrected within each kind of test by the methods of Holm and of Benjamini and Hochberg."
+        )
+    differing = f"{others} files had other channels or settings; about.json describes each." if others else ""
+    return "\n".join(filter(None, (" ".join(sentences).strip(), sources, differing)))
+
+
+def render_cohort(
+    title: str, made_with: str, cohort: Cohort, groups: Groups, recipe: Recipe, figures: Sequence[FigureSection]
+) -> str:
+    """Make the whole report, as one HTML document. `made_with` names the version and the flags."""
+    order = cohort.groups
+    failed = [(member.title, result.error) for member, result in cohort.results.items() if result.error]
+    recordings = Counter(entry.group for entry in cohort.analysed)
+    subjects = Counter(group for group, _ in {(entry.group, entry.subject) for entry in cohort.analysed})
     simulated = sum(result.simulated for result in cohort.results.values())
-    method = (
-        "Each subject counts once, with the mean of its recordings' medians; flagged windows are included. Groups are "
-        "taken as independent, even if they share subjects. Holm bounds the chance of any false finding, and FDR "
-        "(Benjamini and Hochberg) their share, each over all tests of a kind. tests.csv has them all."
+    ranked = _most_telling_first(groups.contrasts)
+    verdict, *warnings = findings(cohort, groups, recipe)
+    how_to_read = (
+        "A difference is the second group's mean less the first's. Holm bounds the chance of any false finding, and "
+        "FDR their share. tests.csv has all tests."
     )
     return document(
         title,
         f"<h1>Cohort report{f' ({simulated} simulated recordings)' if simulated else ''}</h1>",
-        *(paragraph(words, "" if n else "verdict") for n, words in enumerate(findings(cohort, groups, recipe))),
-        paragraph(f"{title} · Fractalung {version('fractalung')} {recipe.flags} · {DISCLAIMER}", "small"),
-        table(("Group", "Recordings analysed"), [(group, files[group]) for group in order]),
+        paragraph(verdict, "pattern"),
+        *map(paragraph, warnings),
+        paragraph(f"{title} · {made_with} · {DISCLAIMER}", "small"),
+        figures_html(figures),
+        section("Groups", table(("Group", "Subjects", "Recordings"), [(g, subjects[g], recordings[g]) for g in order])),
         section("Files that could not be analysed", table(("File", "Reason"), failed)),
-        section("The smallest p", table(TEST_HEADINGS, test_rows(groups.contrasts, _MOST_TESTS))),
-        paragraph(method, "small"),
+        section("Primary outcomes", _test_table([each for each in ranked if each.primary])),
+        section("The smallest p", _test_table([each for each in ranked if not each.primary][:_MOST_TESTS])),
+        paragraph(how_to_read, "small") if ranked else "",
         _covariates(groups, order),
-        _laws(loop_laws(groups)),
         _boxes(groups, order),
+        methods_section(methods_of(cohort, groups)),
     )
 
 
@@ -119,33 +227,21 @@ def _covariates(groups: Groups, order: Sequence[str]) -> str:
     )
 
 
-def _laws(laws: Sequence[LoopLaw]) -> str:
-    rows = [
-        (
-            law.channel, law.loop, "physical" if law.physical else "own range", law.group, len(law.constants),
-            f"{law.a:.3g}", figure(law.b), figure(law.r2),
-        )
-        for law in laws
-    ]  # fmt: skip
-    loops = dict.fromkeys((law.channel, law.loop) for law in laws)
-    charts = (chart(law_plot([law for law in laws if (law.channel, law.loop) == loop])) for loop in loops)
-    headings = ("Channel", "Loop", "Axes", "Group", "Subjects", "A", "B", "R²")
-    return section("C = A·Fd^B", table(headings, rows), *charts)
-
-
 def _boxes(groups: Groups, order: Sequence[str]) -> str:
-    least: dict[tuple[str, str], float] = {}
+    """Give a box plot of each outcome, in a section for each channel."""
+    least_p: dict[tuple[str, str], float] = {}
     for each in groups.contrasts:
-        least[each.channel, each.measure] = min(each.p_holm, least.get((each.channel, each.measure), 1))
-    shown = set(sorted(groups.values, key=lambda key: least.get(key, 2))[:_MOST_BOXES])
+        key = (each.channel, each.measure)
+        least_p[key] = min(each.p_holm, least_p.get(key, 1))
+    shown = set(sorted(groups.outcomes, key=lambda key: least_p.get(key, 2))[:_MOST_BOXES])
+    width = 228 if len(order) <= 3 else 340 if len(order) <= 6 else 690
     charts = defaultdict(list)
-    size = (228 if len(order) <= 3 else 340 if len(order) <= 6 else 690, 160)
-    for (channel, measure), values in groups.values.items():
-        if (channel, measure) in shown:
-            title = measure + " *" * (least.get((channel, measure), 1) <= 0.05)
-            charts[channel].append(chart(box_plot(title, values, order), size))
-    more = f" {len(groups.values) - len(shown)} plots with the largest p are left out." * (
-        len(shown) < len(groups.values)
-    )
-    note = paragraph(f"* A test is significant after Holm's correction.{more}", "small")
-    return "".join(section(channel, *some) for channel, some in charts.items()) + note * bool(charts)
+    for channel, measure in filter(shown.__contains__, groups.values):
+        title = f"{measure} *" if least_p.get((channel, measure), 1) <= _LEVEL else measure
+        charts[channel].append(chart(box_plot(title, groups.values[channel, measure], order), (width, 160)))
+    if not charts:
+        return ""
+    note = "* A test is significant after Holm's correction."
+    if left_out := len(groups.outcomes) - len(shown):
+        note += f" {left_out} plots with the largest p are left out."
+    return "".join(section(channel, *some) for channel, some in charts.items()) + paragraph(note, "small")

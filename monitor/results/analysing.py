@@ -4,9 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-import msgspec
-
-from acquire.batch.analyze import analyze_recording
+from acquire.batch.analyze import analyze_recording, steps_within
 from drivers.naming import naming
 from drivers.recording import Recording
 from drivers.stretch import bounds
@@ -59,10 +57,7 @@ def _steps(source: Source, request: Request) -> tuple[list[Step], list[str]]:
     notices = list(request.steps.notices)
     if outside := [step.name for step in listed if step not in inside]:
         notices.append(f"These steps lie outside the signal, and are left out: {', '.join(outside)}.")
-    moved = [
-        msgspec.structs.replace(step, start=max(step.start, first) - shift_s, end=step.end - shift_s) for step in inside
-    ]
-    return moved, notices
+    return steps_within(inside, (first, last), shift_s), notices
 
 
 def analyze_source(source: Source, request: Request, on_event: Callable[[Event], None] = lambda _: None) -> FileResult:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
+from acquire.batch.analyze import plug_in_failures
 from acquire.batch.provenance import Provenance, provenance_of
 from acquire.batch.tidy.packed import FileTables
 from acquire.batch.tidy.rows import TabledEvents, tabulate
@@ -13,7 +14,6 @@ from drivers.recording import Recording
 from monitor.words.breath_notes import parted_note, polarity_note, why_no_breaths
 from monitor.words.loop_notes import loop_notes
 from monitor.words.text import printable
-from stream_core.processing.quantity import PLUG_IN_FAILED
 from stream_core.results.findings import Findings
 
 
@@ -83,16 +83,6 @@ class AnalysisResult:
         return [parted_note(names)] if names else []
 
     @property
-    def plug_in_notes(self) -> list[str]:
-        """How often each of the user's own measures failed on each channel, and the commonest cause."""
-        return [
-            f"The plug-in {method} failed in {failed} of {tally.count} windows of {channel!r}. "
-            f"{next(iter(tally.digest().labels), 'No cause is known')}."
-            for (channel, method), tally in self.findings.summary.methods.items()
-            if (failed := tally.flags[PLUG_IN_FAILED])
-        ]
-
-    @property
     def all_notices(self) -> list[str]:
         """Those on the reading, on the analysis, and on the breaths."""
         return [
@@ -100,7 +90,7 @@ class AnalysisResult:
             *self.findings.analysis.notes,
             *self.parted_notes,
             *self.breath_notes,
-            *self.plug_in_notes,
+            *plug_in_failures(self.findings),
         ]
 
 

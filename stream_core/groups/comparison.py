@@ -1,28 +1,27 @@
-"""Whether groups differ in a measure."""
+"""Whether groups differ: every test of every measure, corrected for their number."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import combinations
 from typing import NamedTuple
 
-import msgspec
 import numpy as np
 from scipy import stats
 
-from stream_core.groups.covariates import Covariates, Trend, ancova, trends, usable_covariates
+from stream_core.groups.contrasts import Contrast, Pairs, adjusted_contrast, contrasts_of, paired_groups
+from stream_core.groups.covariates import Covariates, Trend, trends, usable_covariates
+from stream_core.groups.outcomes import Key, primary_outcomes, usual_outcomes
 from stream_core.numeric.arrays import Floats
 
-_FEWEST = 2
 # These values only give a band's edges, so they are not compared between groups.
-_NOT_MEASURED = ("_low_hz", "_high_hz")
+_BAND_EDGES = ("_low_hz", "_high_hz")
 
-Key = tuple[str, str]
-"""A channel and a measure."""
+_Values = dict[Key, dict[str, dict[str, float]]]
 
 
 class Observation(NamedTuple):
+    """One measure of one recording. `mode` is "noise" or "walk" where that changes the value."""
+
     group: str
     subject: str
     channel: str
@@ -31,93 +30,111 @@ class Observation(NamedTuple):
     mode: str = ""
 
 
-class Contrast(msgspec.Struct):
-    """One test. `p_holm` and `p_fdr` are corrected for all tests of its kind; `sizes` counts subjects."""
+class Design(NamedTuple):
+    """What the user has said of the study.
 
-    channel: str
-    measure: str
-    test: str
-    groups: str
-    sizes: str
-    statistic: float
-    p: float
-    p_holm: float = 1.0
-    p_fdr: float = 1.0
+    `primary` names outcomes as "[CHANNEL=]MEASURE". `tests_all` includes the measures that are no outcomes.
+    `is_independent` means that subjects of one name in two groups are different people.
+    """
+
+    primary: Sequence[str] = ()
+    tests_all: bool = False
+    is_independent: bool = False
 
 
 @dataclass(frozen=True, slots=True)
 class Groups:
-    """`values` has one for each subject, by group. `mixed` channels were noise for some and a walk for others.
+    """The comparison of all groups.
 
-    `adjusted_for` names the covariates of the ANCOVA tests.
+    Attributes:
+        values: One for each subject, by channel and measure, and then by group.
+        mixed: The channels that were noise for some subjects and a walk for others.
+        adjusted_for: The covariates of the ANCOVA tests.
+        outcomes: The measures that were compared.
+        paired: The pairs of groups that got paired tests.
     """
 
-    values: dict[Key, dict[str, dict[str, float]]]
+    values: _Values
     contrasts: list[Contrast]
     mixed: list[str]
     covariates: Covariates = field(default_factory=dict)
     adjusted_for: list[str] = field(default_factory=list)
     trends: list[Trend] = field(default_factory=list)
+    outcomes: list[Key] = field(default_factory=list)
+    primary: list[Key] = field(default_factory=list)
+    paired: Pairs = ()
 
 
-def compare_groups(observations: Iterable[Observation], covariates: Covariates | None = None) -> Groups:
-    """A subject's recordings in one group are averaged first, since they are not independent."""
+def compare_groups(
+    observations: Iterable[Observation], covariates: Covariates | None = None, design: Design | None = None
+) -> Groups:
+    """Test each outcome. Raises InputError if a primary one is not among the observations."""
+    covariates = covariates or {}
+    design = design or Design()
+    values, mixed = _by_subject(observations)
+    primary = primary_outcomes(design.primary, values)
+    outcomes = list(dict.fromkeys([*primary, *(values if design.tests_all else usual_outcomes(values))]))
+    members = defaultdict[str, set[str]](set)
+    for groups in values.values():
+        for group, subjects in groups.items():
+            members[group].update(subjects)
+    paired = [] if design.is_independent else paired_groups(members)
+    everyone = {(group, subject) for group, subjects in members.items() for subject in subjects}
+    # A subject who is compared with themself has the same age, height and weight on both sides.
+    adjusted_for = [] if paired else usable_covariates(covariates, everyone)
+
+    contrasts = []
+    for key in outcomes:
+        contrasts += contrasts_of(key, values[key], paired, design.is_independent)
+        if adjusted_for:
+            contrasts += adjusted_contrast(key, values[key], [covariates[name] for name in adjusted_for])
+    families = defaultdict(list)
+    for contrast in contrasts:
+        contrast.primary = (contrast.channel, contrast.measure) in primary
+        families[contrast.test, contrast.primary].append(contrast)
+    lines = [trend for key in outcomes for trend in trends(key[0], key[1], values[key], covariates)]
+    for family in families.values():
+        _correct(family)
+    _correct(lines)
+    return Groups(values, contrasts, mixed, covariates, adjusted_for, lines, outcomes, primary, paired)
+
+
+def _by_subject(observations: Iterable[Observation]) -> tuple[_Values, list[str]]:
+    """Average a subject's recordings in one group, since they are not independent. Also name the mixed channels."""
     gathered: dict[Key, dict[str, dict[str, list[float]]]] = defaultdict(lambda: defaultdict(lambda: defaultdict(list)))
     modes: dict[Key, set[str]] = defaultdict(set)
+    # Every measure has the groups in one order, so that all differences point the same way.
+    order: dict[str, None] = {}
     for each in observations:
-        if not each.measure.endswith(_NOT_MEASURED):
+        order[each.group] = None
+        if not each.measure.endswith(_BAND_EDGES):
             gathered[each.channel, each.measure][each.group][each.subject].append(each.value)
             modes[each.channel, each.measure].add(each.mode)
-    values = {
-        key: {group: {subject: float(np.mean(v)) for subject, v in some.items()} for group, some in groups.items()}
-        for key, groups in gathered.items()
-        if len(modes[key] - {""}) < 2
-    }
-    covariates = covariates or {}
-    subjects = {(group, name) for groups in values.values() for group, some in groups.items() for name in some}
-    adjusted_for = usable_covariates(covariates, subjects)
-    contrasts = []
-    for key, groups in values.items():
-        contrasts += _tests(key, groups)
-        if adjusted_for and (adjusted := ancova(groups, [covariates[name] for name in adjusted_for])):
-            sizes, f, p = adjusted
-            contrasts.append(Contrast(*key, "ANCOVA", " vs ".join(sizes), " vs ".join(map(str, sizes.values())), f, p))
-    for test in ("Mann–Whitney", "ANOVA", "ANCOVA"):
-        _correct([contrast for contrast in contrasts if contrast.test == test])
-    lines = [trend for key, groups in values.items() for trend in trends(*key, groups, covariates)]
-    _correct(lines)
-    mixed = sorted({key[0] for key in gathered if key not in values})
-    return Groups(values, contrasts, mixed, covariates, adjusted_for, lines)
+    values: _Values = {}
+    for key, groups in gathered.items():
+        if len(modes[key] - {""}) < 2:
+            values[key] = {
+                group: {subject: float(np.mean(some)) for subject, some in groups[group].items()}
+                for group in order
+                if group in groups
+            }
+    return values, sorted({key[0] for key in gathered if key not in values})
 
 
 def _correct(family: Sequence[Contrast] | Sequence[Trend]) -> None:
-    if family:
-        p = np.array([test.p for test in family])
-        for position, corrected in enumerate(np.column_stack((holm(p), stats.false_discovery_control(p))).tolist()):
-            family[position].p_holm, family[position].p_fdr = corrected
+    if not family:
+        return
+    p = np.array([test.p for test in family])
+    by_holm = holm(p).tolist()
+    by_fdr = stats.false_discovery_control(p).tolist()
+    for position in range(len(family)):
+        family[position].p_holm = by_holm[position]
+        family[position].p_fdr = by_fdr[position]
 
 
 def holm(p: Floats) -> Floats:
+    """Correct p-values by Holm's method, which bounds the chance of any false finding among them."""
     order = np.argsort(p)
     corrected = np.empty(p.size)
     corrected[order] = np.maximum.accumulate(p[order] * np.arange(p.size, 0, -1)).clip(None, 1)
     return corrected
-
-
-def _tests(key: Key, groups: dict[str, dict[str, float]]) -> list[Contrast]:
-    samples = {group: list(some.values()) for group, some in groups.items() if len(some) >= _FEWEST}
-    if len(samples) < 2 or len({value for some in samples.values() for value in some}) < 2:
-        return []
-    with warnings.catch_warnings(action="ignore"):
-        found = [
-            ("Mann–Whitney", pair, stats.mannwhitneyu(samples[pair[0]], samples[pair[1]])[:])
-            for pair in combinations(samples, 2)
-        ]
-        anova = stats.f_oneway(*samples.values())
-    return [
-        Contrast(
-            *key, test, " vs ".join(names), " vs ".join(str(len(samples[n])) for n in names), float(value), float(p)
-        )
-        for test, names, (value, p) in [*found, ("ANOVA", tuple(samples), anova[:])]
-        if np.isfinite(p)
-    ]

@@ -1,6 +1,7 @@
 """Whether a measure depends on age, height or weight, and whether groups still differ once these are allowed for."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -36,36 +37,44 @@ class Trend(msgspec.Struct):
     p_fdr: float = 1.0
 
 
+class FTest(NamedTuple):
+    """The subjects that were used in each group, F and p, and the degrees of freedom `between` and `within` groups."""
+
+    sizes: dict[str, int]
+    f: float
+    p: float
+    between: int
+    within: int
+
+
 def usable_covariates(covariates: Covariates, subjects: set[Subject]) -> list[str]:
-    """Those that vary, and are known for over half of the subjects. A rarer one would cost most of the cohort."""
+    """Name the covariates that vary, and are known for over half of the subjects. A rarer one would cost too many."""
     known = {name: [values[each] for each in subjects & values.keys()] for name, values in covariates.items()}
     return [name for name, some in known.items() if 2 * len(some) > len(subjects) and len(set(some)) > 1]
 
 
-def paired(by_subject: Mapping[str, float], group: str, covariate: Mapping[Subject, float]) -> Floats:
+def with_covariate(by_subject: Mapping[str, float], group: str, covariate: Mapping[Subject, float]) -> Floats:
     """The covariate and the measure of the group's subjects who have both, shape (2, subjects)."""
     pairs = [(covariate[group, name], value) for name, value in by_subject.items() if (group, name) in covariate]
     return np.array(pairs).reshape(-1, 2).T
 
 
 def trends(channel: str, measure: str, groups: ByGroup, covariates: Covariates) -> Iterator[Trend]:
-    """Within each group, as Ionescu, Machado and De Keyser do. Across groups, disease would pass for age."""
+    """Fit a measure to each covariate within each group, as Ionescu does. Across groups, disease would pass for age."""
     for name, covariate in covariates.items():
         for group, by_subject in groups.items():
-            x, y = paired(by_subject, group, covariate)
+            x, y = with_covariate(by_subject, group, covariate)
             if x.size >= _FEWEST_FOR_TREND and np.ptp(x) > 0 and y.var() > _ROUNDING * np.mean(y**2):
                 line = stats.linregress(x, y)
                 figures = map(float, (line.slope, line.intercept, line.rvalue, line.pvalue))
                 yield Trend(channel, measure, name, group, x.size, *figures)
 
 
-def ancova(
-    groups: ByGroup, covariates: Sequence[Mapping[Subject, float]]
-) -> tuple[dict[str, int], float, float] | None:
-    """The F test of the groups, in a linear model with one slope for each covariate.
+def ancova(groups: ByGroup, covariates: Sequence[Mapping[Subject, float]]) -> FTest | None:
+    """Test the groups in a linear model with one slope for each covariate.
 
-    Returns the number of subjects used in each group, F and p. Subjects who lack a covariate are left out. It is None
-    if too few are left, or if the covariates cannot be told from the groups.
+    Subjects who lack a covariate are left out. It is None if too few are left, or if the covariates cannot be told
+    from the groups.
     """
     complete = {
         group: [name for name in by_subject if all((group, name) in covariate for covariate in covariates)]
@@ -85,7 +94,7 @@ def ancova(
     if between < len(sizes) - 1 or within < 1 or with_groups <= _ROUNDING * float(y @ y):
         return None
     f = max(0.0, without_groups - with_groups) / between / (with_groups / within)
-    return sizes, f, float(stats.f.sf(f, between, within))
+    return FTest(sizes, f, float(stats.f.sf(f, between, within)), between, within)
 
 
 def _residual(design: Floats, y: Floats) -> tuple[float, int]:

@@ -50,14 +50,14 @@ Biometrics = tuple[tuple[str, float], ...]
 
 
 def read_biometrics(rows: Mapping[int, Mapping[str, str]], notices: list[str]) -> dict[int, Biometrics]:
-    """By line. A cell that is no possible value counts as missing, with a notice."""
+    """Read the covariates of each line. A cell that is no possible value counts as missing, with a notice."""
     found = {}
     unreadable = defaultdict[str, list[int]](list)
     for line, row in rows.items():
         known = {}
         for name, covariate in COVARIATES.items():
             if title := next((each for each in covariate.factors if row.get(each, "").lower() not in MISSING), None):
-                value = _number(row[title]) * covariate.factors[title]
+                value = number_in(row[title]) * covariate.factors[title]
                 if title in _HEIGHT_WORDS and value < _TALLEST_M:
                     value *= 100
                 if covariate.lowest <= value <= covariate.highest:
@@ -77,8 +77,8 @@ def read_biometrics(rows: Mapping[int, Mapping[str, str]], notices: list[str]) -
     return found
 
 
-def _number(cell: str) -> float:
-    """With either decimal mark. NaN if it is no number."""
+def number_in(cell: str) -> float:
+    """Read a number with either decimal mark. NaN if the cell holds none."""
     with suppress(ValueError):
         return to_number(cell, "," if "," in cell else ".")
     return math.nan

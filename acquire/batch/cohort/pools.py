@@ -20,6 +20,7 @@ _CONNECTING_S = 10
 
 
 def usable_cores() -> int:
+    """Count the cores that this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -89,6 +90,7 @@ def _failure(reason: str) -> bytes:
 
 
 def run_on_cluster(tasks: Sequence[bytes], scheduler: str) -> Answers:
+    """Like `run_locally`, on the workers of a Dask scheduler."""
     try:
         from distributed import Client, as_completed
     except ImportError:

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from scipy import stats
 
-from stream_core.groups.comparison import Observation, compare_groups, holm
+from stream_core.errors import InputError
+from stream_core.groups.comparison import Design, Observation, compare_groups, holm
 from stream_core.groups.shapes import loop_laws
 
 
@@ -89,3 +91,81 @@ def test_a_difference_that_age_explains_vanishes(rng):
 def test_a_covariate_that_is_confounded_constant_or_rare_gives_no_ancova(ages):
     groups = compare_groups(observed("y", a=[1, 3, 2], b=[5, 4, 7]), {"age": by_subject(**ages)})
     assert [each.test for each in groups.contrasts] == ["Mann–Whitney", "ANOVA"]
+
+
+# Student's sleep data, as in R: the same ten patients under two drugs.
+SLEEP = {
+    "one": [0.7, -1.6, -0.2, -1.2, -0.1, 3.4, 3.7, 0.8, 0.0, 2.0],
+    "two": [1.9, 0.8, 1.1, 0.1, -0.1, 4.4, 5.5, 1.6, 4.6, 3.4],
+}
+
+
+def repeated(**groups):
+    return [Observation(g, f"p{n}", "flow", "y", v) for g, some in groups.items() for n, v in enumerate(some)]
+
+
+def test_the_same_subjects_are_paired_by_name_and_agree_with_r():
+    observations = repeated(**SLEEP)
+    alone = Observation("two", "dropout", "flow", "y", 99)
+    ranks, t = compare_groups([*observations[:10], alone, *reversed(observations[10:])]).contrasts
+    assert (ranks.test, ranks.sizes, ranks.p) == ("Wilcoxon", "10 vs 10", pytest.approx(2 / 2**9))
+    assert (t.statistic, t.p) == pytest.approx((4.0621, 0.002833), rel=1e-4)
+    assert (t.difference, t.difference_low, t.difference_high) == pytest.approx((1.58, 0.7001142, 2.4598858))
+    assert (t.effect_size, t.effect_low, t.effect_high) == pytest.approx((1.28, 0.41, 2.12), abs=0.005)
+
+    ranks, anova = compare_groups(observations, design=Design(is_independent=True)).contrasts
+    assert (ranks.difference_low, ranks.difference_high) == pytest.approx((-0.2054832, 3.3654832))
+    assert (ranks.effect_size, ranks.effect_low, ranks.effect_high) == pytest.approx((0.83, -0.1, 1.74), abs=0.005)
+    assert anova.effect_size == pytest.approx(
+        np.corrcoef([0] * 10 + [1] * 10, [*SLEEP["one"], *SLEEP["two"]])[0, 1] ** 2
+    )
+
+
+@pytest.mark.parametrize("true_dz", [-30, -0.5, 4])
+def test_the_interval_of_an_effect_holds_the_truth(rng, true_dz):
+    from stream_core.groups.effects import paired_effect
+
+    sizes = [paired_effect(np.zeros(8), rng.normal(true_dz, 1, 8)).size for _ in range(200)]
+    assert np.mean([size.low < true_dz < size.high for size in sizes]) == pytest.approx(0.95, abs=0.045)
+
+
+def test_three_conditions_get_friedman_and_one_shared_subject_is_left_out():
+    *_, overall = compare_groups(repeated(a=[1, 2, 3, 4], b=[2, 4, 5, 9], c=[3, 7, 6, 11])).contrasts
+    assert (overall.test, overall.statistic, overall.effect_size) == ("Friedman", 8, 1)
+    shared = [Observation(group, "both", "flow", "y", 0) for group in "ab"]
+    contrasts = compare_groups(observed("y", a=[1, 2, 3], b=[4, 5, 6]) + shared).contrasts
+    assert [(each.test, each.sizes) for each in contrasts] == [("Mann–Whitney", "3 vs 3"), ("ANOVA", "3 vs 3")]
+
+
+def test_primary_outcomes_are_corrected_alone_and_fit_statistics_are_tested_only_on_request():
+    names = (
+        "hurst",
+        "dfa_exponent",
+        "width",
+        "work_j",
+        "r2",
+        "flow_offset_l_s",
+        "ric_residual",
+        "pv_outline_dimension",
+    )
+    everything = [each for name in names for each in observed(name, a=[1, 2, 3, 4], b=[5, 6, 7, 8])]
+
+    def holm_p(**design):
+        contrasts = compare_groups(everything, design=Design(**design)).contrasts
+        return {each.measure: round(each.p_holm / each.p) for each in contrasts if each.test == "Mann–Whitney"}
+
+    assert holm_p() == {"hurst": 3, "width": 3, "work_j": 3}
+    assert holm_p(primary=["flow=r2"]) == {"r2": 1, "hurst": 3, "width": 3, "work_j": 3}
+    assert holm_p(tests_all=True) == dict.fromkeys(names, 8)
+    with pytest.raises(InputError, match="hurst"):
+        holm_p(primary=["hurts"])
+
+
+def test_the_loop_law_has_the_intervals_of_least_squares(rng):
+    dimensions = rng.uniform(1.5, 1.8, 9)
+    constants = 20 * dimensions**12 * rng.lognormal(0, 0.1, 9)
+    (law,) = loop_laws(compare_groups(observed("pv_dimension", a=dimensions) + observed("pv_constant", a=constants)))
+    (b, log_a), covariance = np.polyfit(np.log(dimensions), np.log(constants), 1, cov=True)
+    reach = stats.t.ppf(0.975, 7) * np.sqrt(np.diag(covariance))
+    assert law.b_interval == pytest.approx((b - reach[0], b + reach[0]))
+    assert np.log(law.a_interval) == pytest.approx((log_a - reach[1], log_a + reach[1]))
