@@ -146,7 +146,14 @@ def read(
 
 
 @python_arguments()
-def simulate(scenario: str = "healthy", *, seed: int = 1, seconds: int = 60, only: str | Sequence[str] = ()) -> Signals:
+def simulate(
+    scenario: str = "healthy",
+    *,
+    seed: int = 1,
+    seconds: int = 60,
+    only: str | Sequence[str] = (),
+    deep_from_s: float | None = None,
+) -> Signals:
     """Make a simulated recording in memory, as `fractalung simulate` does in a file.
 
     Parameters
@@ -158,17 +165,22 @@ def simulate(scenario: str = "healthy", *, seed: int = 1, seconds: int = 60, onl
     seconds : int
     only : str or sequence of str
         The channels, kinds or streams to keep, such as "trachea", "flow" or "fot". By default all.
+    deep_from_s : float, optional
+        The time from which the patient breathes deeply.
 
     Returns
     -------
     Signals
     """
     from drivers.simulator import patient
+    from drivers.simulator.stimuli import DeepBreathing
 
     for name, value, least in (("seed", seed, 0), ("seconds", seconds, 1)):
         if not isinstance(value, int | np.integer) or value < least:
             raise InputError(f"`{name}` must be a whole number from {least} up, got {value!r}.")
-    return Signals(patient.simulate(scenario, int(seed), int(seconds), [only] if isinstance(only, str) else only))
+    kept = [only] if isinstance(only, str) else only
+    stimulus = None if deep_from_s is None else DeepBreathing(deep_from_s=deep_from_s)
+    return Signals(patient.simulate(scenario, int(seed), int(seconds), kept, stimulus))
 
 
 def _signal(track: Track, column: int) -> Signal:

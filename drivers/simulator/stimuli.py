@@ -81,3 +81,14 @@ class Stimuli(Bronchodilator):
         # The streams are generated in turn, and must all see the same patient in each second.
         self._generated_until_s = max(self._generated_until_s, second)
         return next(each for each in reversed(self._conditions) if each.from_s <= second)
+
+
+@dataclass(slots=True)
+class DeepBreathing(Bronchodilator):
+    """A patient who is given nothing, and breathes deeply from the time `deep_from_s` on."""
+
+    deep_from_s: float = 0.0
+
+    def is_breathing_deeply(self, t: float) -> bool:
+        """Whether a breath that begins at `t` is a deep one."""
+        return t >= self.deep_from_s
