@@ -24,6 +24,7 @@ from acquire.bus.messages import (
     Progress,
     RecordingStart,
     RestartAnalysis,
+    SoundResults,
     Start,
     StateUpdate,
     VisitChange,
@@ -51,6 +52,8 @@ class EngineAnalyst(Analyst):
         super().__init__(job, inbox)
         self._learnt = deepcopy(job.learnt)
         self._start_engine(job.state)
+        # Only the first engine has had the same samples as a replay's player.
+        self._has_first_engine = True
         self._commands_done = 0
         self._visit_began_s = job.visit_began_s
         self._trial = CarriedTrial(job.settings.impedance.trial_s)
@@ -71,12 +74,15 @@ class EngineAnalyst(Analyst):
             self._announce_standing_alarms()
         elif isinstance(message, Measure) and (not self._visit or is_since(message, self._visit_began_s)):
             self._publish(self._engine.judge(message))
+        elif isinstance(message, SoundResults) and self._has_first_engine:
+            self._engine.take_results(message.measures)
         elif isinstance(message, Done) and message.name == METHODS:
             self._done_by_methods = message.batch
         self._report_progress()
 
     def _start_engine(self, state: EngineState | None) -> None:
         job = self._job
+        self._has_first_engine = False
         self._engine = Engine(job.streams, job.settings.holding(self._learnt), elsewhere=job.methods)
         if state is not None:
             self._engine.restore(state)

@@ -20,6 +20,7 @@ from acquire.bus.messages import (
     Done,
     EngineCommand,
     RestartAnalysis,
+    SoundResults,
     Start,
 )
 from acquire.bus.wire import Message
@@ -39,7 +40,7 @@ def run(job: Job, stop: threading.Event) -> None:
     """Analyse the samples on the bus until `stop` is set."""
     followed: tuple[type[Message], ...] = (Frame, Batch, RestartAnalysis, EngineCommand)
     if job.name == ENGINE:
-        followed += (Start, *((Measure, Done) if job.methods else ()))
+        followed += (Start, SoundResults, *((Measure, Done) if job.methods else ()))
     else:
         followed += (CaughtUp,)
         if hasattr(os, "nice"):

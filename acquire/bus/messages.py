@@ -8,7 +8,7 @@ import msgspec
 from drivers.live.timeline import Place
 from drivers.visit import Visit
 from stream_core.engine.state import EngineState
-from stream_core.events import Action, Alarm, AnalysisAction, ChangedSetting, Event
+from stream_core.events import Action, Alarm, AnalysisAction, ChangedSetting, Event, Measure
 from stream_core.lung_tests.journal import Journal
 from stream_core.lung_tests.spirometry.memory import BlowMemory
 from stream_core.lung_tests.steps.protocol import PlannedStep
@@ -55,6 +55,12 @@ class Batch(msgspec.Struct, frozen=True, tag="batch"):
     """Stored events, such as markers, for the engine to put in their place."""
     paced: bool = False
     """The source waits for each consumer's `Done`, as a replay does. Otherwise only the last batch is confirmed."""
+
+
+class SoundResults(msgspec.Struct, frozen=True, tag="sound_results"):
+    """What a replay's player has found in the sounds of the next batch, so that the engine need not search them."""
+
+    measures: tuple[Measure, ...]
 
 
 class Progress(msgspec.Struct, frozen=True, tag="progress"):
@@ -369,5 +375,5 @@ Control = (
     Hello | Ready | Start | Batch | Progress | Done | Alive | Failure | StateUpdate | Health | Oscillation | Status
     | RestartAnalysis | Gone | Command | Transport | HookState | Undelivered | HookBacklog | Resend | Stored
     | RecordingStart | EngineCommand | VisitSoFar | FileOpened | Compiling | Preview | Recap | CaughtUp
-    | JournalUpdate | Answer | RecordingFailed | FileBegun
+    | JournalUpdate | Answer | RecordingFailed | FileBegun | SoundResults
 )  # fmt: skip

@@ -5,18 +5,23 @@ from acquire.bus.wire import Message
 from acquire.processes.process import Child
 from acquire.replay import player
 from acquire.replay.playback import Files, Playback
+from acquire.replay.sound_search import SearchPlan
 from acquire.session.feed import FeedContext, require_alive
+from stream_core.processing.plan import Analysis
+from stream_core.settings.analysis import Settings
 
 
 class ReplayFeed:
-    """`stay` keeps the session going after the last sample."""
+    """Runs the player. `analysis` is the engine's with these `settings`, and `stay` outlasts the last sample."""
 
     is_live = False
     ended_safely = True
 
-    def __init__(self, playback: Playback, events_per_second: float, stay: bool) -> None:
+    def __init__(self, playback: Playback, analysis: Analysis, settings: Settings, stay: bool) -> None:
         self._playback = playback
-        self._events_per_second = events_per_second
+        self._events_per_second = analysis.events_per_second
+        is_searched = playback.speed is None and any(analysis.detectors.values())
+        self._search = SearchPlan(settings, analysis.detectors) if is_searched else None
         self._stay = stay
         material = playback.material
         self.seekable_files = material if playback.seekable and isinstance(material, Files) else None
@@ -25,7 +30,9 @@ class ReplayFeed:
         self._ended = self._stopping = self._engine_trails = False
 
     def prepare(self, context: FeedContext) -> frozenset[str]:
-        job = player.Job(context.addresses, self._playback, tuple(context.consumers), self._events_per_second)
+        job = player.Job(
+            context.addresses, self._playback, tuple(context.consumers), self._events_per_second, self._search
+        )
         self._player = Child(player.__name__, job)
         return frozenset((player.NAME,))
 

@@ -23,12 +23,14 @@ from acquire.bus.messages import (
     JournalUpdate,
     Ready,
     RestartAnalysis,
+    SoundResults,
     Start,
     Transport,
 )
 from acquire.processes.memory import keep_freed_memory
 from acquire.replay.playback import Playback, Simulation
-from acquire.replay.seeking import LEAD_IN_S, StoredEvents, arrival, longest_batch_s
+from acquire.replay.seeking import LEAD_IN_S, StoredEvents, arrival, full_speed_batch_s, longest_batch_s
+from acquire.replay.sound_search import SearchPlan, SoundSearch
 from drivers.pacing import Pacer
 from drivers.recording import Recording
 from drivers.simulator.blows import BlowRequests
@@ -57,6 +59,7 @@ class Job(msgspec.Struct, frozen=True):
     playback: Playback
     consumers: tuple[str, ...]
     events_per_second: float
+    search: SearchPlan | None = None
 
 
 def run(job: Job, stop: threading.Event) -> None:
@@ -100,6 +103,7 @@ class _Player:
         self._visit = 0
         self._behind: dict[str, Compiling] = {}
         self._unwatched_since = recording.start
+        self._search = SoundSearch(recording.streams, job.search) if job.search else None
 
     def run(self) -> None:
         self._bus.send(Ready(NAME))
@@ -119,6 +123,7 @@ class _Player:
                 return
             goal = min(arrival(self._recording, self._goal), self._until)
             self._goal = None
+            self._search = None
             since = goal - LEAD_IN_S if goal - LEAD_IN_S > self._recording.start else 0.0
             self._is_previewed = since > 0
             self._seeks_unanswered += 1
@@ -149,10 +154,14 @@ class _Player:
         recording = self._recording
         playback = self._job.playback
         longest = longest_batch_s(recording, self._job.events_per_second)
+        at_full_speed = full_speed_batch_s(recording, self._job.events_per_second)
         t = max(since, recording.start)
 
         def span_s() -> float:
-            return min(longest, goal - t if t < goal else (self._transport.speed or math.inf) * _BATCH_PERIOD_S)
+            if t < goal:
+                return min(longest, goal - t)
+            speed = self._transport.speed
+            return min(longest, speed * _BATCH_PERIOD_S) if speed else at_full_speed
 
         self._pacer = None
         has_arrived = t >= goal
@@ -170,6 +179,8 @@ class _Player:
                 return
             for frame in frames:
                 self._bus.send(replace(frame, stamp=time.monotonic()))
+            if self._search and (measures := self._search.results(frames)):
+                self._bus.send(SoundResults(measures))
             self._send(t if playback.loop else min(t, recording.end), (*markers, *stored.take_before(t)))
             markers = ()
         # The last sample may lie before the goal, or before the last stored events.

@@ -8,6 +8,10 @@ from stream_core.events import Event
 # This much before the target of a seek is played at full speed, so that windows and waveforms are full on arrival.
 LEAD_IN_S = 18.0
 _EVENTS_PER_BATCH = 400
+# At full speed batches are longer, which makes them cheaper to analyse. The four under way still fit into a queue of
+# the bus, and the samples of a frame into one message.
+_EVENTS_AT_FULL_SPEED = 1000
+_SPANS_AT_FULL_SPEED = 1.75
 
 
 class StoredEvents:
@@ -32,6 +36,11 @@ class StoredEvents:
 def longest_batch_s(recording: Recording, events_per_second: float) -> float:
     """The most seconds of signal in a batch, so that neither its samples nor its events overfill a queue."""
     return min(longest_span(recording.streams), _EVENTS_PER_BATCH / events_per_second)
+
+
+def full_speed_batch_s(recording: Recording, events_per_second: float) -> float:
+    """The seconds of signal in a batch of a replay at full speed."""
+    return min(_SPANS_AT_FULL_SPEED * longest_span(recording.streams), _EVENTS_AT_FULL_SPEED / events_per_second)
 
 
 def arrival(recording: Recording, wanted: float) -> float:

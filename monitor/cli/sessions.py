@@ -157,7 +157,7 @@ def _play_one(
     )
     stay = not flags.headless and playback.duration is None
     feed = ReplayFeed(
-        Playback(material, playback.speed, playback.loop, playback.duration, seekable), analysis.events_per_second, stay
+        Playback(material, playback.speed, playback.loop, playback.duration, seekable), analysis, settings, stay
     )
     flags = replace(flags, subject=flags.subject or recording.subject, notes=flags.notes or recording.notes)
     steps = StepPlan(is_replay=True)

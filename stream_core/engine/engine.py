@@ -70,6 +70,7 @@ class Engine:
         self._context = Context(streams, taps, settings or Settings(), model, elsewhere, plug_ins=plug_ins or {})
         self._build(self._context)
         self._now = 0.0
+        self._first_settings = self._context.settings
         self._splitter = ChangeSplitter()
         self._learnt = LearntSettings(baselines=dict(self._context.settings.baselines))
         self._whole_trials: list[WholeTrial] = []
@@ -245,6 +246,17 @@ class Engine:
         kept = {each.raised.id for each in self.snapshot().alarms.standing}
         ended = (each.raised for each in state.alarms.standing if each.raised.id not in kept)
         return [action, *(_ended_by_change(alarm, action.t) for alarm in ended)]
+
+    def take_results(self, measures: Sequence[Measure]) -> None:
+        """Private: take what another process has found in the next frames, so as not to work it out again.
+
+        Parameters
+        ----------
+        measures : of the same samples, with the settings that this engine began with. After a change they are unused.
+        """
+        if self._context.settings is self._first_settings:
+            for processor in self._processors:
+                processor.take_results(measures)
 
     def judge(self, measure: Measure) -> list[Event]:
         """Private: check a result from another process against the limits.

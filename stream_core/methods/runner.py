@@ -115,6 +115,12 @@ class MethodRunner:
         self._next_due: dict[History, float] = {}
         self._integrates: dict[str, bool] = {}
         self._undrawn: dict[tuple[str, str], tuple[float, MethodResult]] = {}
+        # By channel, method, end and duration.
+        self._given: dict[tuple[str, str, float, float], Measure] = {}
+
+    def take_results(self, measures: Iterable[Measure]) -> None:
+        """Take what a runner like this one has found in the next frames. Those windows are not measured again."""
+        self._given = {(each.channel, each.method, each.t, each.duration): each for each in measures}
 
     def push(self, frames: Iterable[Frame]) -> list[tuple[float, Measure]]:
         """Each event comes after the signal time at which it became known. Frames that fit no stream are left out."""
@@ -194,17 +200,19 @@ class MethodRunner:
         job, start, stop, _, is_end = due
         tap = job.tap
         plan = job.plan
-        t = tap.history.time_of(stop - 1) + 1 / tap.stream.rate
+        t = round(tap.history.time_of(stop - 1) + 1 / tap.stream.rate, 9)
+        duration = (stop - start) / tap.stream.rate
+        if given := self._given.pop((tap.channel.name, plan.name, t, duration), None):
+            return given
         outcome = MethodResult({}, ("skipped",)) if self._is_late() else self._outcome(job, start, stop, cuts)
         # The last whole window makes a better picture than the short rest after it.
         if self._draws and not is_end:
-            self._undrawn[tap.channel.name, plan.name] = round(t, 9), outcome
+            self._undrawn[tap.channel.name, plan.name] = t, outcome
         values = {name: present(value) for name, value in outcome.values.items()}
         is_short = not is_end and stop - start < (SHORTEST_SERIES if plan.whole else plan.window)
         flags = merged(outcome.flags, ("too_short",) if is_short else ())
-        duration = (stop - start) / tap.stream.rate
         values = values or dict.fromkeys(list(plan.values)[:1])
-        return Measure(round(t, 9), tap.channel.name, plan.name, duration, values, flags, outcome.label)
+        return Measure(t, tap.channel.name, plan.name, duration, values, flags, outcome.label)
 
     def _outcome(self, job: _Job, start: int, stop: int, cuts: dict[object, _Cut]) -> MethodResult:
         # A model has learnt from unfiltered sound, and RR intervals have no rate.

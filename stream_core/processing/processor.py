@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol, TypeVar
 
-from stream_core.events import Event
+from stream_core.events import Event, Measure
 from stream_core.numeric.arrays import Floats
 from stream_core.pictures import Picture
 from stream_core.processing.history import Tap
@@ -86,6 +86,9 @@ class Processor:
 
     def foresee(self, event: Event) -> None:
         """An event from outside, such as an action, ahead of the frames that it came with. It holds from its `t` on."""
+
+    def take_results(self, measures: Sequence[Measure]) -> None:
+        """Results of the next frames that another process has worked out already. Using them only saves time."""
 
     def process(self, frame: Frame, values: Sequence[Floats]) -> Iterable[Timed]:
         """`values` are the frame's samples by channel, in the units used inside."""
