@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
 from typing import TYPE_CHECKING, Any, cast
 
 import msgspec
@@ -11,14 +10,15 @@ from msgspec.structs import asdict
 
 from stream_core.alarms.renumbering import with_limits_renumbered
 from stream_core.engine.changing import STOPPED_S, ChangeSplitter, Part, change_in
+from stream_core.engine.ordering import BaselineKeeper, Ordering
 from stream_core.engine.processors import PROCESSORS
 from stream_core.engine.state import EngineState
 from stream_core.errors import InputError
-from stream_core.events import Action, Alarm, Baseline, ChangedSetting, Event, Gap, Measure, SettingsChange
+from stream_core.events import Action, Alarm, ChangedSetting, Event, Gap, Measure, SettingsChange
 from stream_core.pictures import Picture
 from stream_core.processing.history import History, taps_of
 from stream_core.processing.plan import Analysis, MethodPlans
-from stream_core.processing.processor import Context, EndOfData, Finding, Processor, Timed, WholeTrial
+from stream_core.processing.processor import Context, EndOfData, Timed, WholeTrial
 from stream_core.settings.analysis import LearntSettings, Settings
 from stream_core.signals import Frame, Stream, check_streams
 
@@ -68,11 +68,11 @@ class Engine:
         self._histories = {stream.name: History(stream) for stream in streams}
         taps = taps_of(self._histories.values())
         self._context = Context(streams, taps, settings or Settings(), model, elsewhere, plug_ins=plug_ins or {})
+        self._baselines = BaselineKeeper(LearntSettings(baselines=dict(self._context.settings.baselines)))
         self._build(self._context)
         self._now = 0.0
         self._first_settings = self._context.settings
         self._splitter = ChangeSplitter()
-        self._learnt = LearntSettings(baselines=dict(self._context.settings.baselines))
         self._whole_trials: list[WholeTrial] = []
 
     def _build(self, context: Context) -> None:
@@ -81,9 +81,7 @@ class Engine:
             processors += kind.build(context)
         self._processors = processors
         self._takers = {s.name: [each for each in processors if s in each.streams] for s in context.streams}
-        self._reactors = [each for each in processors if each.reacts_to]
-        self._reactors_to: dict[type, list[Processor]] = {}
-        self._revisers = {kind: [p for p in processors if kind in p.revises] for p in processors for kind in p.revises}
+        self._ordering = Ordering([*processors, self._baselines])
         self._history_s = max(each.history_s for each in processors)
 
     @property
@@ -223,7 +221,7 @@ class Engine:
         before = self._context.settings
         if change is None:
             return [action]
-        learnt = LearntSettings(baselines=dict(self._learnt.baselines))
+        learnt = LearntSettings(baselines=dict(self._baselines.learnt.baselines))
         learnt.take(action)
         state = self.snapshot()
         histories = {name: history.emptied() for name, history in self._histories.items()}
@@ -239,10 +237,10 @@ class Engine:
             return [action]
         self._context = context
         self._histories = histories
-        self._learnt = learnt
+        self._baselines.learnt = learnt
         for trial in self._whole_trials:
             if trial.end > action.t:
-                self._reactions(-math.inf, WholeTrial(max(trial.t, action.t), trial.end))
+                self._ordering.reactions_to(-math.inf, WholeTrial(max(trial.t, action.t), trial.end))
         kept = {each.raised.id for each in self.snapshot().alarms.standing}
         ended = (each.raised for each in state.alarms.standing if each.raised.id not in kept)
         return [action, *(_ended_by_change(alarm, action.t) for alarm in ended)]
@@ -270,7 +268,7 @@ class Engine:
         list of events
             The alarms that follow from it.
         """
-        return self._reactions(-math.inf, measure)
+        return self._ordering.reactions_to(-math.inf, measure)
 
     def finish(self) -> list[Event]:
         """End the data.
@@ -282,7 +280,7 @@ class Engine:
         events = self._analyse_parts(self._splitter.split((), (), is_last=True), lambda _: None)
         events += self._in_order([], math.inf)
         end = max(history.time_of(history.end or 0) for history in self._histories.values())
-        return events + self._reactions(end, EndOfData(end))
+        return events + self._ordering.reactions_to(end, EndOfData(end))
 
     def take_as_trial(self, start: float, end: float) -> None:
         """Measure a stretch as one trial, as for a file that holds nothing else.
@@ -292,7 +290,7 @@ class Engine:
         start, end : in seconds.
         """
         self._whole_trials.append(WholeTrial(start, end))
-        self._reactions(-math.inf, WholeTrial(start, end))
+        self._ordering.reactions_to(-math.inf, WholeTrial(start, end))
 
     def take_pictures(self) -> list[Picture]:
         """Take the newest curves for a display.
@@ -319,48 +317,8 @@ class Engine:
             timed += processor.flush(now)
         for history in self._histories.values():
             history.trim(self._history_s)
-        timed.sort(key=_order)
-        events: list[Event] = []
-        for known, found in timed:
-            finding = found
-            for processor in self._revisers.get(type(found), ()):
-                finding = processor.revise(finding)
-            if not _rank(type(finding))[0]:
-                events.append(cast(Event, finding))
-            events += self._reactions(known, finding)
-        return events
-
-    def _reactions(self, known: float, finding: Finding) -> list[Event]:
-        if type(finding) is Action:
-            self._learnt.take(finding)
-        if (reactors := self._reactors_to.get(type(finding))) is None:
-            reactors = [each for each in self._reactors if isinstance(finding, each.reacts_to)]
-            self._reactors_to[type(finding)] = reactors
-        for processor in reactors:
-            if caused := processor.react(known, finding):
-                break
-        else:
-            return []
-        events = list(caused)
-        # Most findings cause nothing. What one does cause goes on to the later processors, after the finding itself.
-        for later in self._reactors[self._reactors.index(processor) + 1 :]:
-            for cause in (finding, *events):
-                if isinstance(cause, later.reacts_to):
-                    events += later.react(known, cause)
-        self._learnt.baselines |= {each.channel: each for each in events if isinstance(each, Baseline)}
-        return events
+        return self._ordering.events_of(timed)
 
 
 def _ended_by_change(alarm: Alarm, t: float) -> Alarm:
     return msgspec.structs.replace(alarm, t=t, state="cleared", message=f"{alarm.message} (settings changed)")
-
-
-@cache
-def _rank(kind: type) -> tuple[bool, str]:
-    """At one moment, events come before other findings."""
-    return not issubclass(kind, Event), kind.__name__
-
-
-def _order(timed: Timed) -> tuple[float, float, tuple[bool, str], str]:
-    known, event = timed
-    return known, event.t, _rank(type(event)), getattr(event, "channel", "") or getattr(event, "stream", "")
