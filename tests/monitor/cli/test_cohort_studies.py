@@ -78,7 +78,7 @@ def test_stretches_and_steps_of_the_same_subjects_are_paired():
 
 def test_a_subjects_trials_in_several_files_are_one_test():
     for seed in range(4):
-        save(f"{seed}.edf", "unaided-obstructive", seed=seed, seconds=20, only="fot")
+        save(f"{seed}.edf", "unaided-obstructive", seed=seed, seconds=30, only="fot")
     Path("trials.csv").write_text("file,subject,group\n0.edf,a,x\n1.edf,a,x\n2.edf,a,x\n3.edf,b,x")
     tables = cohort("trials.csv", "out")
     r5 = tables["results"].query("measure == 'r5'").fillna({"flags": ""})
