@@ -135,8 +135,10 @@ class _Player:
 
     def _has_room(self) -> bool:
         trail = min(_BATCHES_FOR_METHODS, QUEUE_LENGTH // (4 * len(self._recording.streams)))
+        # An engine has caught up only once it finds nothing waiting, which a fast replay would never let happen.
+        under_way = 1 if ENGINE in self._behind else _BATCHES_UNDER_WAY
         return all(
-            self._sent.number - done < (max(_BATCHES_UNDER_WAY, trail) if name == METHODS else _BATCHES_UNDER_WAY)
+            self._sent.number - done < (max(_BATCHES_UNDER_WAY, trail) if name == METHODS else under_way)
             for name, done in self._done.items()
             if not self._may_go_ahead_of(name)
         )
@@ -252,20 +254,26 @@ class _Player:
                 self._visit = message.visit.number
                 self._drug.from_s = self._sent.t if message.visit.visit.earlier.bronchodilator else math.inf
                 self._follow_steps(message.visit.visit.journal)
+            elif isinstance(message, EngineCommand) and not message.is_repeat:
+                self._tell_patient(message.command)
             elif isinstance(message, JournalUpdate) and message.visit == self._visit:
                 self._follow_steps(message.journal)
 
     def _follow_steps(self, journal: Journal) -> None:
         self._drug.follow(course_of(fold(Subject(), journal.entries)))
 
-    def _run_command(self, command: Command) -> None:
+    def _tell_patient(self, command: Command) -> None:
+        """Pass a command that the supervisor has accepted on to the simulated patient."""
+        # It can only act on samples that no stream has generated yet.
+        soonest_s = max(self._sent.t + 2, self._drug.first_free_s)
         if command.verb == "bronchodilator":
-            # The simulated drug can only act on samples that have not been generated yet.
-            self._drug.from_s = min(self._drug.from_s, self._sent.t + 2)
+            self._drug.from_s = min(self._drug.from_s, soonest_s)
         elif command.verb == "undo_bronchodilator":
             self._drug.from_s = math.inf
         elif command.verb == "start_trial" and command.text.startswith("spirometry:"):
-            self._blows.times_s.append(self._sent.t + 2)
+            self._blows.times_s.append(soonest_s)
+
+    def _run_command(self, command: Command) -> None:
         paused = self._transport.paused
         speed = self._transport.speed
         if command.verb in ("pause", "resume"):

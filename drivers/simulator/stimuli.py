@@ -47,8 +47,13 @@ class Stimuli(Bronchodilator):
     _conditions: list[_Condition] = field(default_factory=lambda: [_Condition(-math.inf)])
     _generated_until_s: float = -1.0
 
+    @property
+    def first_free_s(self) -> float:
+        """The first second that no stream has generated yet."""
+        return self._generated_until_s + 1
+
     def follow(self, course: Course) -> None:
-        """Take up the present state of a visit's steps, from the first second that no stream has generated yet."""
+        """Take up the present state of a visit's steps, from `first_free_s` on."""
         dose_ug = 0.0
         reversals = 0
         for plan in (step.plan for step in course.steps):
@@ -57,7 +62,7 @@ class Stimuli(Bronchodilator):
                 reversals = 0
             reversals += plan.bronchodilator
         is_deep = course.latest is not None and course.latest.plan.breathing == "deep" and not course.is_finished
-        self._conditions.append(_Condition(self._generated_until_s + 1, dose_ug, reversals, is_deep))
+        self._conditions.append(_Condition(self.first_free_s, dose_ug, reversals, is_deep))
 
     def acting_on(self, scenario: Scenario, second: int) -> Scenario:
         """Return the lung in one second."""
