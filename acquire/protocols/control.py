@@ -11,7 +11,7 @@ from stream_core.alarms.challenge import ChallengeAlarm
 from stream_core.alarms.registry import AlarmRegistry
 from stream_core.events import Marker
 from stream_core.lung_tests.journal import CheckOverruled, DrugGiven, JournalEntry, StepBegun, StepUndone
-from stream_core.lung_tests.steps.course import DRUG_STEP
+from stream_core.lung_tests.steps.course import DRUG_STEP, STEP_MARKER
 from stream_core.lung_tests.steps.protocol import MOST_STEPS, StepProtocol
 from stream_core.subject import Medication
 
@@ -130,6 +130,6 @@ class StepControl:
             self._visits.enter(entry)
             if isinstance(entry, StepBegun) and is_new_step:
                 given = f"{entry.plan.agent} {entry.plan.dose_in_words}".strip() if entry.plan.provokes else ""
-                self._send(Marker(t, f"step: {entry.plan.name}, {given}".removesuffix(", ")))
+                self._send(Marker(t, f"{STEP_MARKER}{entry.plan.name}, {given}".removesuffix(", ")))
             elif isinstance(entry, CheckOverruled):
                 self._send(Marker(t, f"{entry.check.partition(':')[0]} check overruled: {entry.reason}"))

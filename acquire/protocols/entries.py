@@ -89,6 +89,8 @@ def step_begun(details: StepDetails, t: float, procedure: Procedure) -> StepBegu
     if plan is None:
         raise InputError("Give the step a name.")
     plan = _checked(plan)
+    if details.place is not None and course.planned[details.place].provokes and not plan.gives_something:
+        raise InputError("Type the agent and the dose that was given.")
     if plan.provokes or plan.is_diluent:
         _require_checks(procedure, "dose")
     if plan.provokes and course.doses:

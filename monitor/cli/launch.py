@@ -89,6 +89,8 @@ def launch(
         visit=visit,
     )
     plan = RecordingPlan(description, flags.recordings or USUAL_FOLDER, flags.record, records or bool(flags.record))
+    if steps and steps.protocol:
+        subject = replace(subject, protocol=steps.protocol.name)
     dashboard = _Dashboard(subject, flags, plan, on_served)
     session = SessionPlan(
         feed, subject.streams, settings, plan, None if flags.headless else dashboard, flags.events, flags.bus_port,

@@ -57,6 +57,8 @@ class SessionInfo(msgspec.Struct, frozen=True):
     controls: Controls
     marks: tuple[Mark, ...] = ()
     recorded: datetime | None = None
+    protocol: str = ""
+    """The name of the protocol that each new visit follows."""
 
     @property
     def channels(self) -> list[Channel]:

@@ -12,6 +12,7 @@ from monitor.dashboard.panels.recording import RecordingPanel
 from monitor.dashboard.panels.replay import ReplayPanel
 from monitor.dashboard.panels.sound import SoundPanel
 from monitor.dashboard.panels.status import StatusPanel
+from monitor.dashboard.panels.steps import StepPanel
 from monitor.dashboard.panels.subject import SubjectPanel
 from monitor.dashboard.panels.visits import VisitsPanel
 from monitor.dashboard.state import DashboardState
@@ -35,7 +36,7 @@ def build_layout(state: DashboardState) -> Component:
     bar = html.Div([names, html.Div(tools, className="row")], id="tab-bar")
     pages = [dmc.TabsPanel(tab.parts, value=tab.name, className=f"view view-{tab.name}") for tab in tabs]
     # Closed tabs stay on the page, hidden. Dash would give one that is put back the values with which it began.
-    views = dmc.Tabs([bar, *pages], id="views", value=tabs[0].name, **remembered(state))
+    views = dmc.Tabs([bar, state.panel(StepPanel).bar(), *pages], id="views", value=tabs[0].name, **remembered(state))
     frame = [
         _header(state),
         state.panel(AlarmPanel).bar(),
@@ -45,6 +46,7 @@ def build_layout(state: DashboardState) -> Component:
     unseen = [
         *state.panel(SubjectPanel).dialogs(),
         *state.panel(VisitsPanel).dialogs(),
+        *state.panel(StepPanel).dialogs(),
         dmc.NotificationContainer(id="notices", position="bottom-right", limit=3),
         dcc.Store(id="page"),
         *redrawing.stores(),

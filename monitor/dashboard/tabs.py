@@ -13,6 +13,7 @@ from monitor.dashboard.panels.lung_test import LungTestPanel
 from monitor.dashboard.panels.oscillometry import OscillometryPanel
 from monitor.dashboard.panels.sound import SoundPanel
 from monitor.dashboard.panels.spectra import SpectrumPanel
+from monitor.dashboard.panels.steps import StepPanel
 from monitor.dashboard.panels.subject import SubjectPanel
 from monitor.dashboard.panels.tiles import TilePanel
 from monitor.dashboard.panels.trends import TrendPanel
@@ -38,6 +39,7 @@ def build_tabs(state: DashboardState) -> list[Tab]:
     tabs = [
         Tab("monitor", "Monitor", _monitor(state)),
         Tab("test", "Test", _test(state)),
+        Tab("steps", "Steps", state.panel(StepPanel).tab()),
         Tab("sounds", "Sounds", _sounds(state)),
         Tab("trends", "Trends", [state.panel(TrendPanel).whole_visit()]),
         Tab("details", "Details", _details(state)),
@@ -71,7 +73,9 @@ def _test(state: DashboardState) -> list[Component]:
     if not tests:
         return []
     names = dmc.TabsList([dmc.TabsTab(test.title, value=test.name) for test in tests])
-    top = html.Div([names, *state.panel(SubjectPanel).drug_button()], className="row test-bar")
+    top = html.Div(
+        [names, state.panel(StepPanel).chain(), *state.panel(SubjectPanel).drug_button()], className="row test-bar"
+    )
     pages = [dmc.TabsPanel(test.page(), value=test.name) for test in tests]
     choice = dmc.Tabs([top, *pages], id="tests", value=tests[0].name, variant="pills", **remembered(state))
     return [_watching_strip(state), choice]

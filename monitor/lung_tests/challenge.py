@@ -1,5 +1,7 @@
 """A bronchial challenge in words and as dose–response plots, for the terminal, the report, review and the page."""
 
+from msgspec.structs import replace
+
 from monitor.lung_tests.steps import Column, lead_channel, scaling_columns, wheeze_column
 from monitor.words.numbers import figure
 from stream_core.lung_tests.steps.challenge import FEV1, R5, Challenge, DoseResponse, FollowedValue, challenge_of
@@ -8,6 +10,9 @@ from stream_core.plots import Line, Plot
 from stream_core.results.findings import Findings
 
 CAUTION = "Fractalung records the lab's doses and advises none. It claims no conformity with any standard."
+# Red and dashed, and grey and dotted.
+_LIMIT_STYLE = 4
+_LEVEL_STYLE = 5
 _WHY_NONE = {
     "no_reference": "the reference step has no result",
     "mixed_units": "the doses are in different units",
@@ -69,6 +74,30 @@ def dose_response_plots(findings: Findings, channel: str | None = None) -> dict[
     }
 
 
+def joint_plots(findings: Findings, channel: str) -> list[Plot]:
+    """Give FEV1, R5 and the wheeze share in one plot, and H and Δα in another, for a screen."""
+    challenge = challenge_of(findings.procedure)
+    if challenge is None:
+        return []
+    plots = dose_response_plots(findings, channel)
+
+    def joined(names: dict[str, str]) -> list[Line]:
+        """Give each plot's values, and then its threshold and provocative dose as faint lines of the same colour."""
+        lines = []
+        for style, (key, name) in enumerate(names.items()):
+            lines += [replace(line, name=name, style=style) for line in plots[key].lines[:1]]
+            limits = [line for line in plots[key].lines if line.style == _LIMIT_STYLE]
+            lines += [replace(line, style=style, is_faint=True) for line in limits]
+        return lines
+
+    axis = Plot("", [], x_label=_dose_label(challenge), log_x=True)
+    responses = joined({"fev1": "FEV1 change", "r5": "R5 change", "wheeze": "wheeze share"})
+    return [
+        replace(axis, title="Dose–response", lines=responses, y_label="%"),
+        replace(axis, title=f"H and Δα of {channel}", lines=joined({"hurst": "H", "width": "Δα"}), least_span=0.1),
+    ]
+
+
 def _dose_in_words(challenge: Challenge, followed: FollowedValue, response: DoseResponse) -> str:
     if "no_values" in response.flags:
         return ""
@@ -100,10 +129,10 @@ def _response_plot(challenge: Challenge, followed: FollowedValue, response: Dose
         doses = [dose for dose, _ in points]
         lines.append(Line("", doses, [change for _, change in points], dots=True, style=0))
         ends = [min(response.doses) / 1.3, max(response.doses) * 1.3]
-        lines.append(Line("", ends, [threshold, threshold], style=4))
-        lines.append(Line("", ends, [0.0, 0.0], style=5))
+        lines.append(Line("", ends, [threshold, threshold], style=_LIMIT_STYLE))
+        lines.append(Line("", ends, [0.0, 0.0], style=_LEVEL_STYLE))
     if (dose := response.provocative_dose) is not None:
-        lines.append(Line("", [dose, dose], [0.0, threshold], style=4))
+        lines.append(Line("", [dose, dose], [0.0, threshold], style=_LIMIT_STYLE))
     title = followed.label if dose is None else f"{followed.label}: {challenge.title(response)} {figure(dose)}"
     return Plot(title, lines, x_label=_dose_label(challenge), y_label="change (%)", log_x=True)
 
@@ -118,5 +147,7 @@ def _column_plot(findings: Findings, challenge: Challenge, column: Column, least
         lines.append(Line("", doses, shown, dots=True, style=0))
         reference = findings.by_step.reference
         if reference is not None and (level := column.of_step(reference).value) is not None:
-            lines.append(Line("", [min(doses) / 1.3, max(doses) * 1.3], [column.factor * level] * 2, style=5))
+            lines.append(
+                Line("", [min(doses) / 1.3, max(doses) * 1.3], [column.factor * level] * 2, style=_LEVEL_STYLE)
+            )
     return Plot(column.title, lines, x_label=_dose_label(challenge), log_x=True, least_span=least_span)

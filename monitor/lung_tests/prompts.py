@@ -19,6 +19,24 @@ class Prompt(NamedTuple):
     is_warning: bool = False
 
 
+class Goal(NamedTuple):
+    """What a protocol's present `step` asks of a test: `wanted` good trials, of which it has `done`.
+
+    `then` says what follows them. `wait` is the countdown, while the tests are not due yet.
+    """
+
+    step: str
+    done: int
+    wanted: int
+    then: str
+    wait: str
+
+    @property
+    def is_met(self) -> bool:
+        """Whether the step has enough good trials."""
+        return self.done >= self.wanted
+
+
 def during_trial(settling_s: float, left_s: float, breaths: int) -> Prompt:
     """Give the prompt while the loudspeaker plays."""
     if settling_s > 0:
@@ -26,10 +44,13 @@ def during_trial(settling_s: float, left_s: float, breaths: int) -> Prompt:
     return Prompt(f"Breathe normally: {math.ceil(left_s)} s", f"Breaths so far: {breaths}. At least 3 are needed.")
 
 
-def between_trials(outcome: ProcedureResult[Trial, MeanImpedance], stage: Stage) -> Prompt:
+def between_trials(outcome: ProcedureResult[Trial, MeanImpedance], stage: Stage, goal: Goal | None = None) -> Prompt:
     """Give the prompt of oscillometry while no trial runs."""
     if any(each.verdict == "open" for each in outcome.trials):
         return Prompt("Accept or reject the trial")
+    if goal is not None:
+        ready = Prompt(f"Ready for trial {goal.done + 1} of {goal.wanted} ({goal.step})", "Nose clip on, cheeks held.")
+        return Prompt(f"Enough trials ({goal.step})", goal.then) if goal.is_met else _waiting(goal) or ready
     result = outcome.stages.get(stage)
     if result and result.repeatable:
         return Prompt("Enough trials", _after_enough(stage))
@@ -46,14 +67,17 @@ def during_blow(blow: UnderWay | None) -> Prompt:
     return Prompt(f"Empty at {seconds} s: “Now breathe in fully”" if blow.is_level else f"“Keep blowing!” {seconds} s")
 
 
-def between_blows(outcome: ProcedureResult[Blow, BestBlows], stage: Stage) -> Prompt:
-    """Give the verdict on the last blow of this stage, and what to do before the next."""
+def between_blows(outcome: ProcedureResult[Blow, BestBlows], stage: Stage, goal: Goal | None = None) -> Prompt:
+    """Give the verdict on the last blow of this stage or step, and what to do before the next."""
     last = outcome.trials[-1] if outcome.trials else None
     if last is None or last.trial.stage != stage:
-        return Prompt(f"Ready for a blow ({stage})", "Nose clip on, sitting upright, lips sealed.")
+        ready = f"Ready for a blow ({goal.step if goal else stage})"
+        return _waiting(goal) or Prompt(ready, "Nose clip on, sitting upright, lips sealed.")
     said = feedback(outcome, last)
     result = outcome.stages.get(stage)
-    if result and result.repeatable:
+    if goal is not None and goal.is_met:
+        advice = f"Enough blows. {goal.then}"
+    elif goal is None and result and result.repeatable:
         advice = f"Enough blows. {_after_enough(stage)}"
     elif result and result.count >= MOST_BLOWS:
         advice = f"That was {result.count} blows. More seldom help: let the subject rest."
@@ -64,6 +88,10 @@ def between_blows(outcome: ProcedureResult[Blow, BestBlows], stage: Stage) -> Pr
     return Prompt(
         f"{'✓' if said.is_acceptable else '⚠'} Blow {last.number}: {said.verdict}", advice, not said.is_acceptable
     )
+
+
+def _waiting(goal: Goal | None) -> Prompt | None:
+    return Prompt(f"Wait {goal.wait}", f"The tests of {goal.step} come after that.") if goal and goal.wait else None
 
 
 def _after_enough(stage: Stage) -> str:

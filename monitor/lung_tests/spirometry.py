@@ -67,6 +67,9 @@ def feedback(outcome: _Outcome, judged: Judged[Blow]) -> Feedback:
     blow = judged.trial
     stage = outcome.stages.get(judged.trial.stage)
     quality = next((each for each in stage.qualities if each.t == blow.t), None) if stage else None
+    if quality is None and judged.verdict == "accepted":
+        # A blow after a dose of a challenge is in neither stage's result.
+        (quality,) = guided.best_of([blow]).qualities
     flags = set(blow.flags)
     # An early end does no harm if the volume matches that of another blow.
     if quality and quality.fvc == "acceptable":

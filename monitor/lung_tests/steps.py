@@ -12,7 +12,8 @@ from stream_core.lung_tests.oscillometry.guided import INDICES, OSCILLOMETRY
 from stream_core.lung_tests.spirometry.guided import SPIROMETRY
 from stream_core.lung_tests.steps.course import Step
 from stream_core.plots import Plot
-from stream_core.results.by_step import StepValue
+from stream_core.results.by_step import WHEEZE_SHARE, StepValue
+from stream_core.results.differences import mean_reach
 from stream_core.results.findings import Findings
 
 _OF_BREATHS = ("rate_per_min", "tidal_volume_l", "pv_physical_dimension", "ppp_physical_dimension")
@@ -52,7 +53,13 @@ class Column(NamedTuple):
 
 
 def lead_channel(findings: Findings) -> str:
-    """Choose the channel that stands for all where there is room for one: the trachea, or the first sound."""
+    """Choose the channel that stands for all where there is room for one.
+
+    It is the one that hears the first wheeze best, or else the trachea, or the first sound.
+    """
+    by_step = findings.by_step
+    if (step := by_step.first_wheeze()) is not None:
+        return max(findings.channels, key=lambda name: by_step.of_method(step, name, "tones", WHEEZE_SHARE).value or 0)
     sounds = [name for name, own in findings.channels.items() if own.channel.kind == "sound"]
     tracheal = [name for name in sounds if "trachea" in name.casefold()]
     return (tracheal or sounds or [findings.analysis.breath_channel or next(iter(findings.channels))])[0]
@@ -158,6 +165,11 @@ def h_by_step_plot(findings: Findings, channel: str) -> Plot:
     q = findings.channels[channel].digests.q
     curves = {step.name: findings.by_step.median_h(step, channel) for step in findings.by_step.steps}
     return h_plot({name: (q, h) for name, h in curves.items() if h}, f"h(q) of {channel} by step")
+
+
+def load_statistics() -> None:
+    """Load what the intervals need, which takes a second the first time."""
+    mean_reach([0.0, 1.0])
 
 
 def _is_in_run(findings: Findings, step: Step) -> bool:

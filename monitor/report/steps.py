@@ -44,11 +44,12 @@ def steps_section(findings: Findings) -> str:
     if not findings.by_step.steps:
         return ""
     overview = [] if findings.procedure.course.is_challenge else [steps.overview_table(findings)]
-    tables = [*overview, *steps.changes_tables(findings, _channels_shown(findings))]
+    changes = list(steps.changes_tables(findings, _channels_shown(findings)))
     return section(
         "Results by step",
-        paragraph(f"{_HOW_TO_READ} {steps.straddling_note(tables)}", "small"),
-        *(f'<div class="by-step">{table(*each)}</div>' for each in tables),
+        paragraph(f"{_HOW_TO_READ} {steps.straddling_note(changes)}", "small"),
+        *(f'<div class="by-step">{table(*each)}</div>' for each in overview),
+        *(f'<div class="by-step changes">{table(*each)}</div>' for each in changes),
         *map(chart, _curves(findings)),
     )
 

@@ -40,7 +40,9 @@ class ChallengeAlarm:
         self._end(alarm_t)
         if stop is not None and key is not None:
             self._key = key
-            alarm = Alarm(alarm_t, CODE, "physiological", "raised", "high", f"{CODE}: {stop.message}", CODE)
+            # A better blow may follow, and an alarm keeps its words.
+            message = f"{CODE}: {stop.message} This is by the step's trials so far."
+            alarm = Alarm(alarm_t, CODE, "physiological", "raised", "high", message, CODE)
             self._registry.begin(key, "", alarm)
 
     def forget(self, t: float) -> None:

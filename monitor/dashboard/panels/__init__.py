@@ -15,6 +15,7 @@ _NAMES = (
     "sound:SoundPanel",
     "details:DetailPanel",
     "trends:TrendPanel",
+    "steps:StepPanel",
     "oscillometry:OscillometryPanel",
     "spirometry:SpirometryPanel",
     "visits:VisitsPanel",

@@ -1,6 +1,6 @@
 """What the panels of all guided tests share: the start button, the prompt, the list of trials and the results."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar, Generic
 
 from dash import html
@@ -9,10 +9,13 @@ from dash.development.base_component import Component
 from acquire.bus.messages import Command
 from monitor.dashboard.components import live, live_button, paragraphs, region, scrolling, table
 from monitor.dashboard.panel import Choices, Panel, Text, Texts
-from monitor.lung_tests.prompts import Prompt
-from monitor.lung_tests.view import Context, View
+from monitor.dashboard.panels.steps import StepPanel
+from monitor.lung_tests.prompts import Goal, Prompt
+from monitor.lung_tests.step_prompts import goal_of
+from monitor.lung_tests.view import STAGE_WORDS, Context, View
 from stream_core.errors import InputError
-from stream_core.lung_tests.procedure import ProcedureResult, ResultT, TrialT, is_start_of
+from stream_core.lung_tests.procedure import Judged, ProcedureResult, ResultT, TrialT, is_start_of
+from stream_core.lung_tests.steps.course import Step
 
 
 class LungTestPanel(Panel, Generic[TrialT, ResultT]):
@@ -60,11 +63,35 @@ class LungTestPanel(Panel, Generic[TrialT, ResultT]):
 
     @property
     def outcome(self) -> ProcedureResult[TrialT, ResultT]:
-        """The test so far. It is worked out again only when it may have changed."""
+        """The test so far, or its part in the latest step. It is worked out again only when it may have changed."""
         procedure = self.state.procedure
         if self._outcome is None or self._outcome[0] != procedure.changes:
-            self._outcome = (procedure.changes, procedure.outcome(self.view.test))
+            step = self.step_shown
+            test = self.view.test
+            self._outcome = (procedure.changes, procedure.outcome_in(test, step) if step else procedure.outcome(test))
         return self._outcome[1]
+
+    @property
+    def step_shown(self) -> Step | None:
+        """The step whose trials make the results, where "before" and "after" would mix several steps."""
+        course = self.state.procedure.course
+        return None if course.is_before_and_after else course.latest
+
+    @property
+    def goal(self) -> Goal | None:
+        """What the present step asks of this test."""
+        return goal_of(self.state.procedure, self.state.panel(StepPanel).advice, self.name)
+
+    def listed(self) -> Iterator[tuple[str, Judged[TrialT], ProcedureResult[TrialT, ResultT]]]:
+        """Give each trial of the visit with its number and its stage or step, and the outcome that it is judged in."""
+        procedure = self.state.procedure
+        whole = procedure.outcome(self.view.test)
+        steps = procedure.course.steps if self.step_shown else ()
+        by_step = {step.key: procedure.outcome_in(self.view.test, step) for step in steps}
+        for judged in whole.trials:
+            step = procedure.course.step_at(judged.trial.t) if steps else None
+            label = f"{judged.number} {f'· {step.name}' if step else judged.trial.stage}"
+            yield label, judged, by_step[step.key] if step else whole
 
     def changes(self, channel: str) -> object:
         """Give the version of a region that shows only the outcome."""
@@ -94,12 +121,18 @@ class LungTestPanel(Panel, Generic[TrialT, ResultT]):
 
     def _results(self, choices: Choices) -> list[Component | None]:
         outcome = self.outcome
-        verdicts = paragraphs(self.view.verdicts(outcome), "verdict")
+        sentences = self.view.verdicts(outcome)
+        if (step := self.step_shown) is not None:
+            stage_word = f"{STAGE_WORDS[self.state.procedure.stage]}:"
+            sentences = [sentence.replace(stage_word, f"{step.name}:", 1) for sentence in sentences]
+        verdicts = paragraphs(sentences, "verdict")
         if not outcome.stages:
             return [*verdicts]
         context = Context(self.state.procedure.person, self.state.session.settings.impedance.unit)
         results = self.view.results(outcome, context)
         headings, rows = results.styled()
+        if step is not None:
+            headings = [step.name if heading in ("Measured", "After") else heading for heading in headings]
         cells = [[html.Span(text, className=classes) for text, classes in row] for row in rows]
         notes = paragraphs([*self.notes(), *results.sources()[:1]], "note")
         return [*verdicts, table((headings, cells), className="results"), *notes]

@@ -58,7 +58,7 @@ class OscillometryPanel(LungTestPanel[Trial, MeanImpedance]):
     def prompt(self) -> prompts.Prompt:
         procedure = self.state.procedure
         if procedure.running is None or not self.is_running:
-            return prompts.between_trials(self.outcome, procedure.stage)
+            return prompts.between_trials(self.outcome, procedure.stage, self.goal)
         settling_s = procedure.running.t + SETTLING_S - self.state.analysed_t
         left_s = settling_s + self.state.session.settings.impedance.trial_s
         if left_s < -_RESULT_DUE_S:
@@ -68,12 +68,12 @@ class OscillometryPanel(LungTestPanel[Trial, MeanImpedance]):
     def trial_rows(self) -> tuple[Sequence[str], Sequence[Sequence[Any]]]:
         shown = [in_unit(index, self._unit) for index in _LISTED]
         rows = []
-        for judged in self.outcome.trials:
+        for label, judged, _ in self.listed():
             trial = judged.trial
             values = trial.impedance.values if trial.impedance else {}
             figures = [number(scaled(values.get(index.name), factor), index.digits) for index, factor in shown]
             verdict = _verdict_buttons(judged) if self.info.controls.record else judged.verdict
-            rows.append([f"{judged.number} {trial.stage}", *figures, str(trial.breaths), _quality(trial), verdict])
+            rows.append([label, *figures, str(trial.breaths), _quality(trial), verdict])
         return ["Trial", *(index.label for index in _LISTED), "Breaths", "Quality", "Verdict"], rows
 
     def charts(self) -> list[Component]:
@@ -110,7 +110,10 @@ class OscillometryPanel(LungTestPanel[Trial, MeanImpedance]):
         stages = {str(stage): mean for stage, mean in self.outcome.stages.items()}
         plot = impedance_plot({**stages, **({"now": now} if now else {})}, self._unit, part)
         styles = {"before": 0, "after": 1, "now": 2}
-        return screen_figure(replace(plot, lines=[replace(line, style=styles[line.name]) for line in plot.lines]))
+        lines = [replace(line, style=styles[line.name]) for line in plot.lines]
+        if (step := self.step_shown) is not None:
+            lines = [line if line.name == "now" else replace(line, name=step.name) for line in lines]
+        return screen_figure(replace(plot, lines=lines))
 
     def _loops(self, choices: Choices, which: int) -> dict[str, Any]:
         kept = [each for each in self.outcome.trials if each.verdict != "rejected"][-_MOST_LOOPS:]

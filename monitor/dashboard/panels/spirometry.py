@@ -73,12 +73,12 @@ class SpirometryPanel(LungTestPanel[Blow, BestBlows]):
         blow = self._under_way
         if blow or self.is_running:
             return prompts.during_blow(blow)
-        return prompts.between_blows(self.outcome, self.state.procedure.stage)
+        return prompts.between_blows(self.outcome, self.state.procedure.stage, self.goal)
 
     def trial_rows(self) -> tuple[Sequence[str], Sequence[Sequence[Any]]]:
         rows = []
-        for judged in self.outcome.trials:
-            said = feedback(self.outcome, judged)
+        for head, judged, outcome in self.listed():
+            said = feedback(outcome, judged)
             figures = [number(judged.trial.values.get(name), 1 if name == "fet_s" else 2) for name in _LISTED]
             words = f"{said.verdict}: {said.faults}" if said.faults else said.verdict
             quality = html.Span(f"✓ {words}") if said.is_acceptable else html.Span(f"⚠ {words}", className="warn")
@@ -86,7 +86,6 @@ class SpirometryPanel(LungTestPanel[Blow, BestBlows]):
             command = Command("accept_trial" if is_rejected else "reject_trial", text=judged.key)
             label = "Restore" if is_rejected else "Reject"
             verdict = button(label, id=f"judge-blow-{judged.number}", size="compact-xs", **sends(command))
-            head = f"{judged.number} {judged.trial.stage}"
             rows.append([head, *figures, quality, verdict if self.info.controls.record else ""])
         return ["Blow", *(VALUE_LABELS[name] for name in _LISTED), "Quality", ""], rows
 

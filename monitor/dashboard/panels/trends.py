@@ -15,6 +15,7 @@ from monitor.dashboard.state import VALUES_KEPT
 from monitor.views.plots import broken_trend_plot
 from monitor.words.numbers import clock
 from stream_core.events import Impedance
+from stream_core.lung_tests.steps.course import STEP_MARKER
 from stream_core.plots import Plot
 from stream_core.results.summary import Tally
 
@@ -81,8 +82,15 @@ class TrendPanel(Panel):
     def _marks(self) -> list[TimeMark]:
         summary = self.state.summary
         notes = [(each.t, "alarm", each.message) for each in summary.alarms]
-        notes += [(each.t, "marker", each.text) for each in summary.markers]
-        return [TimeMark(t / 60, kind, f"{clock(t)} {text}") for t, kind, text in sorted(notes)[-_MOST_MARKS:]]
+        notes += [(each.t, "marker", each.text) for each in summary.markers if not each.text.startswith(STEP_MARKER)]
+        marks = [TimeMark(t / 60, kind, f"{clock(t)} {text}") for t, kind, text in sorted(notes)[-_MOST_MARKS:]]
+        # Steps come from the journal and not from their markers, so that they follow a correction.
+        procedure = self.state.procedure
+        shown_from = self.state.shown_from
+        for step in procedure.course.steps:
+            if step.end - procedure.offset_s > shown_from:
+                marks.append(TimeMark(max(step.start - procedure.offset_s, shown_from) / 60, "step", step.name))
+        return marks
 
 
 def _pauses_among(points: list[tuple[float, float]]) -> list[float]:

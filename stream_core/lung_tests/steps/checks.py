@@ -1,6 +1,7 @@
 """The checks of a bronchial challenge. One that fails holds back the next dose or the end, until it is overruled."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import msgspec
@@ -118,6 +119,7 @@ def _of_baseline(procedure: Procedure) -> Iterator[_Finding]:
     yield _Finding("baseline", baseline, not too_low, f"{words}.")
 
 
+@lru_cache(maxsize=4)
 def _predicted_fev1_l(person: Subject) -> float | None:
     if person.sex is None or not person.age_years or not person.height_cm:
         return None
@@ -143,7 +145,7 @@ def _of_doses(procedure: Procedure) -> Iterator[_Finding]:
         }
         if step.plan.provokes and reached:
             words = f"Threshold reached at {step.name} ({step.plan.dose_in_words}): {_in_words(reached, against)}."
-            yield _Finding("threshold", step, False, f"{words} Give no further dose.")
+            yield _Finding("threshold", step, False, words if course.is_finished else f"{words} Give no further dose.")
         elif step.plan.is_diluent and step != against:
             words = f"After the diluent, {_in_words(reached or changes, against)}."
             yield _Finding("diluent", step, not reached, f"{words} Give no dose." if reached else words)

@@ -1,7 +1,7 @@
 """The steps that a visit has gone through, and those that are still planned. Times are on the visit's clock."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import takewhile
 
@@ -14,6 +14,8 @@ from stream_core.lung_tests.steps.protocol import ChallengeRules, PlannedStep, S
 # The key of the step that the first bronchodilator begins, and of the one before it in a visit without other steps.
 DRUG_STEP = BRONCHODILATOR
 BEFORE_STEP = "before"
+# The marker of a new step begins so.
+STEP_MARKER = "step: "
 
 
 class Step(msgspec.Struct, frozen=True):
@@ -71,6 +73,16 @@ class Course:
         return self.protocol.challenge if self.protocol else ChallengeRules()
 
     @property
+    def is_guided(self) -> bool:
+        """Whether there is a protocol, or any step but the two that a bronchodilator makes by itself."""
+        return self.protocol is not None or any(step.key not in (BEFORE_STEP, DRUG_STEP) for step in self.steps)
+
+    @property
+    def is_before_and_after(self) -> bool:
+        """Whether the stages say all there is: nothing but the bronchodilator has begun a further step."""
+        return not self.is_challenge and all(step.key == DRUG_STEP for step in self.steps[1:])
+
+    @property
     def doses(self) -> list[Step]:
         """The steps at which a provoking agent was given."""
         return [step for step in self.steps if step.plan.provokes]
@@ -100,8 +112,9 @@ class Course:
 
     @property
     def baseline(self) -> Step | None:
-        """In a challenge, the last step before anything was inhaled. A step that asks for tests is preferred."""
-        untouched = list(takewhile(lambda step: not step.plan.gives_something, self.steps))
+        """In a challenge, the last plain step before the diluent and the doses. One with tests is preferred."""
+        undosed = takewhile(lambda step: not step.plan.is_diluent, self.before_doses)
+        untouched = [step for step in undosed if not step.plan.gives_something]
         tested = [step for step in untouched if step.plan.tests]
         candidates = tested or untouched or self.before_doses[:1]
         return candidates[-1] if candidates else None
@@ -120,13 +133,12 @@ def course_of(state: VisitState) -> Course:
     """Return the course that a visit's entries amount to."""
     begun = [entry for entry in state.steps.values() if entry.key != DRUG_STEP]
     if (drug := state.doses.get(BRONCHODILATOR)) is not None:
-        if (
-            drug.given_t > 0
-            and all(entry.start_t >= drug.given_t for entry in begun)
-            and BEFORE_STEP not in state.steps
-        ):
+        # A drug that was given before the visit leaves the first step empty, and does not come ahead of it.
+        first_start = min((entry.start_t for entry in begun if entry.t <= drug.t), default=-math.inf)
+        start_t = max(drug.given_t, first_start)
+        if start_t > 0 and BEFORE_STEP not in state.steps and all(entry.start_t > start_t for entry in begun):
             begun.append(StepBegun(BEFORE_STEP, PlannedStep("Before"), 0.0, t=0.0))
-        begun.append(_step_of_drug(drug, state))
+        begun.append(replace(_step_of_drug(drug, state), start_t=start_t))
     begun.sort(key=lambda entry: entry.start_t)
     steps = []
     for entry, following in zip(begun, [*begun[1:], None], strict=False):
@@ -159,14 +171,15 @@ def _step_of_drug(drug: DrugGiven, state: VisitState) -> StepBegun:
     """The bronchodilator's entry is what begins its step, so "before" and "after" always agree with the steps."""
     described = state.steps.get(DRUG_STEP)
     if described is None:
-        planned: Sequence[PlannedStep] = state.protocol.steps if state.protocol else ()
+        # A drug from before the protocol was chosen is not the one that it plans.
+        planned = state.protocol.steps if state.protocol and drug.t >= state.protocol_chosen_t else ()
         place = next((place for place, plan in enumerate(planned) if plan.bronchodilator), None)
         plan = PlannedStep("After", bronchodilator=True) if place is None else planned[place]
         described = StepBegun(DRUG_STEP, plan, drug.given_t, place=place, t=drug.t)
     plan = replace(described.plan, agent=drug.medication.drug or described.plan.agent)
     if drug.medication.dose:
         plan = _with_dose(plan, drug.medication.dose)
-    return replace(described, plan=plan, start_t=drug.given_t)
+    return replace(described, plan=plan)
 
 
 def _with_dose(plan: PlannedStep, words: str) -> PlannedStep:

@@ -60,7 +60,7 @@ def guidance(procedure: Procedure, t: float, available: Collection[str]) -> Guid
     if place is not None:
         return Guidance("begin", next_place=place, check=stop)
     if unrecovered := next((check for check in failed if check.holds_back == "end"), None):
-        return Guidance("bronchodilator", check=unrecovered)
+        return Guidance("bronchodilator", check=stop if stop and unrecovered.name == "reversal" else unrecovered)
     if stop is not None and stop.name == "baseline":
         return Guidance("stop", check=stop)
     return Guidance("finish" if course.protocol else "none")

@@ -205,3 +205,12 @@ def test_before_and_after_are_two_steps(start, protocol):
     assert by_step == list(procedure.outcome(SPIROMETRY).stages.values())
     lab.do("undo_step", step=StepDetails(procedure.course.latest.key))
     assert (procedure.bronchodilator, list(procedure.outcome(SPIROMETRY).stages)) == (None, ["before"])
+
+
+def test_a_drug_from_before_the_visit_or_the_protocol_does_not_upset_the_order(start):
+    lab = start(shipped_protocol("bronchodilator"))
+    lab.do("bronchodilator", medication=Medication("salbutamol", time="08:30"))
+    assert lab.procedure.course.step_at(lab.blow(3.6).t).name == "After"
+    assert lab.do("choose_protocol", text="methacholine") is None
+    assert (lab.names, lab.procedure.course.places_ahead) == (["Before", "After", "Baseline"], [1, 2, 3])
+    assert lab.procedure.course.baseline.name == "Baseline"
