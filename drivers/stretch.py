@@ -171,7 +171,7 @@ def _happenings(recording: Recording, zero: float, last: float) -> Iterator[Even
         if isinstance(event, Action) and event.action in ("accept_trial", "reject_trial"):
             trial_t = started.get(event.target, _seconds(event.target) - offset_s)
             if zero <= trial_t < last:
-                yield msgspec.structs.replace(event, t=min(event.t, last) - zero, target=key_of(trial_t - zero))
+                yield Action(min(event.t, last) - zero, event.action, key_of(trial_t - zero))
         elif zero <= event.t < last:
             yield msgspec.structs.replace(event, t=event.t - zero)
 

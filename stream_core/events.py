@@ -300,7 +300,8 @@ class Action(_Event, frozen=True, tag="action"):
     """Something that the operator did.
 
     `subject` comes with "correct_subject", and with a "subject" that begins a visit. `medication` comes with
-    "bronchodilator", and `change` with "change_settings". Otherwise they are left out.
+    "bronchodilator", and `change` with "change_settings". `offset_s` comes with a verdict in a resumed visit, whose
+    `target` is later by that much than the trial's own `t`. Otherwise they are left out.
     """
 
     action: Literal["recording_started", "recording_stopped", "seek", "pause_audio", AnalysisAction]
@@ -308,6 +309,7 @@ class Action(_Event, frozen=True, tag="action"):
     subject: Subject | msgspec.UnsetType = msgspec.UNSET
     medication: Medication | msgspec.UnsetType = msgspec.UNSET
     change: SettingsChange | msgspec.UnsetType = msgspec.UNSET
+    offset_s: float | msgspec.UnsetType = msgspec.UNSET
 
 
 class Artefact(msgspec.Struct, frozen=True):

@@ -164,6 +164,7 @@ class EngineAnalyst(Analyst):
             target=command.text,
             subject=command.subject or msgspec.UNSET,
             medication=command.medication or msgspec.UNSET,
+            offset_s=command.number if command.number and command.verb.endswith("_trial") else msgspec.UNSET,
         )
         actions = [self._engine.action_to_change(action.t, command.changes) if command.changes else action]
         if order.visit:

@@ -23,7 +23,7 @@ from drivers.journal_file import extend_journal, journal_path
 from drivers.visit import Visit
 from stream_core.errors import InputError
 from stream_core.events import Event
-from stream_core.lung_tests.journal import DrugGiven, Journal, JournalEntry, SubjectCorrected
+from stream_core.lung_tests.journal import DrugGiven, Journal, JournalEntry, SubjectCorrected, VerdictGiven
 from stream_core.lung_tests.procedure import Procedure
 from stream_core.subject import Subject, checked_subject
 
@@ -164,6 +164,9 @@ class VisitControl:
             return Command("correct_subject", text=entry.subject.code, subject=entry.subject)
         if isinstance(entry, DrugGiven):
             return Command(command.verb, text=command.text, medication=entry.medication)
+        if isinstance(entry, VerdictGiven):
+            # The engine knows its trials by the session's clock, and the key is on the visit's.
+            return Command(command.verb, self._present.visit.offset_s, command.text)
         if command.verb == "start_trial" and (stage := self.procedure.state.stage_at(visit_t)):
             test, colon, _ = command.text.rpartition(":")
             return Command("start_trial", text=f"{test}{colon}{stage}")

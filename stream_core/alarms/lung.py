@@ -35,7 +35,6 @@ from stream_core.lung_tests.oscillometry.guided import SETTLING_S
 from stream_core.lung_tests.oscillometry.processors import ImpedanceProcessor
 from stream_core.lung_tests.oscillometry.segments import LOWEST_WITH_BREATHING_HZ
 from stream_core.lung_tests.oscillometry.tracker import ImpedanceReading
-from stream_core.lung_tests.procedure import key_of
 from stream_core.lung_tests.spirometry.processor import BlowProcessor
 from stream_core.pictures import Watch
 from stream_core.processing.processor import Context
@@ -48,6 +47,7 @@ _LEAST_COHERENCE = 0.3
 _UNWATCHED_S = 30
 _UNWATCHED = "unwatched:impedance:tones"
 _MOST_BLOWS = 32
+_KEY_ROUNDING_S = 0.001
 
 
 class LungAlarms:
@@ -220,15 +220,15 @@ class LungAlarms:
 
     def _take_verdict(self, action: Action) -> None:
         """A rejected trial leaves the baseline, and an alarm that rests on it ends."""
+        try:
+            start = float(action.target) - (action.offset_s or 0.0)
+        except ValueError:
+            return
         blows = self._state.blows
-        if blow := next((each for each in blows if key_of(each.t) == action.target), None):
+        if blow := next((each for each in blows if abs(each.t - start) < _KEY_ROUNDING_S), None):
             before = baseline_of_blows([each for each in blows if not each.is_rejected])
             blow.is_rejected = action.action == "reject_trial"
             self._judge_blows(action.t, before)
-            return
-        try:
-            start = float(action.target)
-        except ValueError:
             return
         if action.action == "reject_trial":
             # The oscillation plays a little longer than it is measured.

@@ -6,7 +6,7 @@ import pytest
 from msgspec.structs import replace
 
 import stream_core as sc
-from acquire.bus.messages import StepDetails
+from acquire.bus.messages import EngineCommand, StepDetails
 from acquire.protocols.file import parse_protocol, shipped_protocol
 from acquire.visits.stored import procedure_at_end
 from drivers import open_recording
@@ -167,6 +167,9 @@ def test_a_protocol_goes_on_across_record_a_restart_and_a_later_resume(start):
     assert later.names == ["Baseline", "Diluent", "Dose 1", "Dose 2"]
     assert challenge_of(later.procedure).fev1_l.provocative_dose == pytest.approx(50 * 2**0.4)
     assert 0 < later.all(sc.Alarm, code="challenge")[0].t <= later.t
+    later.do("reject_trial", text=later.procedure.outcome(SPIROMETRY).trials[-1].key)
+    told = later.all(EngineCommand)[-1].command
+    assert float(told.text) - told.number == pytest.approx(later.all(sc.Blow)[-1].t), "the engine must find the blow"
 
 
 def test_timed_steps_follow_each_other_exactly_and_a_stretch_keeps_its_own(start):

@@ -27,7 +27,7 @@ def subject(seconds, resistance=((0, 0.3),), elastance=((0, 8.0),), on=None, ton
 
 
 def run(samples, actions=(), handovers=(), gaps=(), **alarms):
-    actions = [Action(*each) for each in actions]
+    actions = [each if isinstance(each, Action) else Action(*each) for each in actions]
     return run_with_handovers(CHANNELS, samples, RATE, handovers, gaps, actions, alarms=alarms, **QUICK)
 
 
@@ -79,7 +79,12 @@ def test_from_trial_to_trial_the_alarm_stands_until_a_trial_is_as_usual_again():
     assert lung_story(events) == [("raised", between(80, 106)), ("cleared", between(150, 176))]
 
 
-@pytest.mark.parametrize("action", [(110, "reject_trial", "73.000"), (110, "learn_baseline"), (110, "standby")])
+RESUMED_REJECT = Action(110, "reject_trial", "973.000", offset_s=900.0)
+
+
+@pytest.mark.parametrize(
+    "action", [(110, "reject_trial", "73.000"), RESUMED_REJECT, (110, "learn_baseline"), (110, "standby")]
+)
 def test_the_operator_ends_it_by_rejecting_the_trial_learning_again_or_a_full_standby(action):
     events = run(subject(120, [(0, 0.3), (60, 0.5)], on=TRIALS), [*STARTS, action])
     assert lung_story(events) == [("raised", between(80, 106)), ("cleared", 110)]
