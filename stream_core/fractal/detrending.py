@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from stream_core.fractal.pieces import detrend_by_pieces, fit_pieces, pieces_size
+from stream_core.fractal.profiles import fill_profile, sum_of
 from stream_core.numeric.arrays import Floats, Integers, Marks
 from stream_core.numeric.flatness import count_marks
 from stream_core.numeric.jit import inlined, kernel
@@ -12,16 +13,11 @@ from stream_core.numeric.scratch import whole_vectors
 from stream_core.numeric.simd import (
     WIDTH,
     Lanes,
-    absolute,
     lanes_above,
-    larger,
-    largest,
-    last_lane,
     leading,
     load,
     multiply_add,
     ramp,
-    running_total,
     splat,
     store,
     total,
@@ -50,58 +46,6 @@ _SUMS_SIZE = 3 * WIDTH * WIDTH
 
 def workspace_size(samples: int) -> int:
     return 2 * (samples + 2 * WIDTH) + _SUMS_SIZE + pieces_size(samples)
-
-
-@inlined
-def _sum(x: Floats) -> float:
-    whole = x.size - x.size % (2 * WIDTH)
-    sums = more = splat(0.0)
-    for i in range(0, whole, 2 * WIDTH):
-        sums = sums + load(x, i)
-        more = more + load(x, i + WIDTH)
-    result: float = total(sums + more)
-    for i in range(whole, x.size):
-        result += x[i]
-    return result
-
-
-@kernel
-def fill_profile(x: Floats, integrate: bool, profile: Floats) -> float:
-    """Write the profile of `x`, with missing samples at the mean. Return its largest size, or NaN if any is missing."""
-    mean = _sum(x) / x.size
-    complete = math.isfinite(mean)
-    level = 0.0
-    reach = math.nan
-    done = 0
-    if complete:
-        done = x.size - x.size % WIDTH
-        means = splat(mean)
-        levels = splat(0.0)
-        sizes = splat(0.0)
-        for i in range(0, done, WIDTH):
-            values = load(x, i) - means
-            if integrate:
-                rises = running_total(values)
-                values = levels + rises
-                levels = levels + last_lane(rises)
-            store(profile, i, values)
-            sizes = larger(absolute(values), sizes)
-        level = profile[done - 1] if done else 0.0
-        reach = largest(sizes)
-    else:
-        present = 0
-        mean = 0.0
-        for value in x:
-            if math.isfinite(value):
-                present += 1
-                mean += value
-        mean /= max(present, 1)
-    for i in range(done, x.size):
-        step = x[i] - mean if math.isfinite(x[i]) else 0.0
-        level = level + step if integrate else step
-        profile[i] = level
-        reach = abs(level) if abs(level) > reach else reach
-    return reach
 
 
 @kernel
@@ -248,7 +192,7 @@ def _check_segments(
     for segment in range(variances.size):
         start = first + segment * scale
         end = start + scale - 1
-        if not complete and not math.isfinite(_sum(x[start : end + 1])):
+        if not complete and not math.isfinite(sum_of(x[start : end + 1])):
             variances[segment] = MISSING
         # Over a quarter flat: the segment's tiny variance would dominate every moment with negative q.
         elif any_flat and 4 * count_marks(flat[start : end + 1]) > scale:

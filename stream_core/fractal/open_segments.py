@@ -13,11 +13,11 @@ from stream_core.fractal.detrending import (
     OUTPUT,
     SCALE,
     SHORT_SCALE,
-    fill_profile,
     least_trusted,
     segment_variances,
 )
 from stream_core.fractal.pieces import Line, fit_pieces, fit_stretch, spread_of
+from stream_core.fractal.profiles import fill_profile
 from stream_core.numeric.arrays import Floats, Integers, Marks
 from stream_core.numeric.flatness import count_marks
 from stream_core.numeric.jit import inlined, kernel

@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stream_core.fractal.detrending import fill_profile
 from stream_core.fractal.power_law import PowerLaw, checked_scales, fit_power_law, length_flags, no_power_law
+from stream_core.fractal.profiles import fill_profile
 from stream_core.numeric.arrays import Floats, Integers
 from stream_core.numeric.input_checks import merged, screen
 from stream_core.numeric.jit import inlined, kernel

@@ -8,12 +8,12 @@ import pytest
 from numba import njit
 
 from stream_core.engine.warm_up import warm_up
-from stream_core.fractal import batch, boxcount, detrending, moments, rolling
+from stream_core.fractal import batch, boxcount, detrending, moments, rolling_update
 from stream_core.numeric import simd
 
 KERNELS = """
-from stream_core.fractal import batch, boxcount, rolling
-all_ = batch._run, rolling._advance, boxcount._count_boxes
+from stream_core.fractal import batch, boxcount, rolling_update
+all_ = batch._run, rolling_update.advance, boxcount._count_boxes
 """
 
 
@@ -68,7 +68,7 @@ print(*groups, *loaded() - before)
     assert python(code) == groups
 
 
-@pytest.mark.parametrize("kernel", [batch._run, rolling._advance, boxcount._count_boxes])
+@pytest.mark.parametrize("kernel", [batch._run, rolling_update.advance, boxcount._count_boxes])
 def test_the_gil_is_released(kernel):
     assert kernel.targetoptions["nogil"]
 
