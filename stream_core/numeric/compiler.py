@@ -119,6 +119,10 @@ class _PartCode(codegen.JITCodeLibrary):  # type: ignore[misc]
 class _KernelCode(codegen.JITCodeLibrary):  # type: ignore[misc]
     """The code of a kernel that Python calls, with all its parts."""
 
+    def _optimize_functions(self, module: Any) -> None:
+        """Skip numba's first round of optimisation, which the final one repeats. Only parts gain by it."""
+        module.data_layout = self._final_module.data_layout
+
     def _optimize_final_module(self) -> None:
         """Tell LLVM that nothing else calls the parts, so that it passes them only the fields of an array they use."""
         for function in self._final_module.functions:

@@ -46,6 +46,7 @@ def rename_get_overload(monkeypatch):
 
 
 def rename_optimising_methods(monkeypatch):
+    monkeypatch.delattr(compiler._KernelCode, "_optimize_functions")
     monkeypatch.delattr(compiler._KernelCode, "_optimize_final_module")
     monkeypatch.delattr(compiler._PartCode, "_optimize_final_module")
     monkeypatch.delattr(compiler._PartCode, "_finalize_final_module")
