@@ -46,10 +46,10 @@ def against_reading(what: str, ours: Callable[[], object], x: np.ndarray, calls:
 
 def measure() -> Iterator[Figure]:
     rng = np.random.default_rng(1)
-    for length in (2048, 32768, 480000):
+    for length, target in ((2048, 60), (32768, 70), (480000, 70)):
         x = rng.normal(size=length)
         ours = partial(sc.mfdfa, x, scales_for(length), Q)
-        yield race(f"mfdfa, N = {length}", ours, x, 20, 60)
+        yield race(f"mfdfa, N = {length}", ours, x, 20, target)
         yield against_reading(f"mfdfa, N = {length}", ours, x, 20)
 
     window = rng.normal(size=32768)
@@ -60,5 +60,5 @@ def measure() -> Iterator[Figure]:
     def update() -> float:
         return roll.push(next(hops))[0].width
 
-    yield race("rolling update, window 32768, hop 1024", update, window, 320, 1000)
+    yield race("rolling update, window 32768, hop 1024", update, window, 320, 1200)
     yield against_reading("rolling update", update, window[:1024], 320)

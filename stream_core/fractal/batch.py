@@ -7,14 +7,16 @@ from numpy.typing import ArrayLike
 
 from stream_core.fractal.detrending import COUNT, FIRST, GRID_COLUMNS, OUTPUT, SCALE, segment_variances, workspace_size
 from stream_core.fractal.fitting import any_left_flat, fit_spectrum
-from stream_core.fractal.moments import LADDER_SIZE, PADDING, tally_variances
+from stream_core.fractal.moments import POWERS_SIZE, tally_variances
 from stream_core.fractal.plan import Integrate, Plan, check_integrate, check_limits, make_plan
 from stream_core.fractal.spectrum import Spectrum
 from stream_core.numeric.arrays import Floats, Integers, Marks, kernel_input, real_series
-from stream_core.numeric.clipping import EXTREME_COLUMNS, add_extremes, clear_extremes, is_clipped
-from stream_core.numeric.flatness import is_flat, mark_flat
+from stream_core.numeric.clipping import series_is_clipped
+from stream_core.numeric.flatness import is_flat, mark_flat, series_is_flat
 from stream_core.numeric.jit import kernel
 from stream_core.numeric.scratch import borrow, give_back
+
+_NO_LIMITS = (-math.inf, math.inf)
 
 
 def mfdfa(
@@ -78,43 +80,40 @@ def mfdfa(
 
 
 def segment_table(x: Floats, plan: Plan, integrate: bool, guarded: bool = True) -> tuple[Integers, Floats]:
-    """The grids of all scales, from the start and from the end in turn, and the variances that they point to."""
+    """Return the grids of all scales, from the start and from the end in turn, and the variances that they point to.
+
+    Flat stretches are left out only if `guarded`.
+    """
     grids = np.empty((2 * plan.scales.size, GRID_COLUMNS), np.int64)
-    flat = np.zeros(x.size, np.uint8)
+    marks = np.zeros(x.size, np.uint8)
     variances = np.empty(_lay_grids(x.size, plan.scales, grids))
     if guarded:
-        mark_flat(x, plan.flat_rule, flat)
-    segment_variances(x, flat, grids, plan.order, integrate, np.empty(workspace_size(x.size)), variances)
+        series_is_flat(x, plan.flat_rule, marks)
+    segment_variances(x, marks, grids, plan.order, integrate, np.empty(workspace_size(x.size)), variances)
     return grids, variances
 
 
 def is_walk(as_noise: Spectrum) -> bool:
+    """Whether a series is better taken as a walk, given its result as noise."""
     return as_noise.hurst > 1
 
 
-def analyse_rows(
-    rows: Floats, plan: Plan, integrate: bool, limits: tuple[float, float] = (-math.inf, math.inf)
-) -> list[Spectrum]:
-    """`mfdfa` of each row, in one call of the kernel."""
+def analyse_rows(rows: Floats, plan: Plan, integrate: bool, limits: tuple[float, float] = _NO_LIMITS) -> list[Spectrum]:
+    """Return `mfdfa` of each row, from one call of the kernel."""
     length = rows.shape[1]
     return [Spectrum(plan, table, integrate, length) for table in tables_of_rows(rows, plan, integrate, limits)]
 
 
-def tables_of_rows(
-    rows: Floats, plan: Plan, integrate: bool, limits: tuple[float, float] = (-math.inf, math.inf)
-) -> Floats:
-    """The same as one array, which has a table of `fitting` for each row."""
+def tables_of_rows(rows: Floats, plan: Plan, integrate: bool, limits: tuple[float, float] = _NO_LIMITS) -> Floats:
+    """Return `analyse_rows` as one array, which has a table of `fitting` for each row."""
     length = rows.shape[1]
-    grids = np.empty((2 * plan.scales.size, GRID_COLUMNS), np.int64)
-    segments = _lay_grids(length, plan.scales, grids)
     tables = plan.new_table(len(rows))
-    room = borrow(max(workspace_size(length), LADDER_SIZE))
-    _run(
-        rows, plan.scales, plan.q, plan.ascending, plan.order, integrate, plan.flat_rule, plan.rungs,
-        plan.exponent_step, *limits, grids, room, np.empty(segments + PADDING), plan.new_tallies(),
-        np.empty(length, np.uint8), tables,
-    )  # fmt: skip
-    give_back(room)
+    grids = np.empty((2 * plan.scales.size, GRID_COLUMNS), np.int64)
+    marks = np.empty(length, np.uint8)
+    variances = np.empty(plan.room_for_variances(length, grids_per_scale=2))
+    workspace = borrow(max(workspace_size(length), POWERS_SIZE))
+    _fill_tables(rows, plan, integrate, limits, grids, marks, variances, plan.new_tallies(), workspace, tables)
+    give_back(workspace)
     return tables
 
 
@@ -122,33 +121,41 @@ def tables_of_rows(
 def _lay_grids(length: int, scales: Integers, grids: Integers) -> int:
     """Lay one grid from each end for every scale, or just one where the two coincide. Return the segments in all."""
     segments = 0
-    for row in range(grids.shape[0]):
+    for row in range(len(grids)):
         scale = scales[row // 2]
         from_end = row % 2
+        rest = length % scale
         grids[row, SCALE] = scale
-        grids[row, FIRST] = length % scale if from_end else 0
-        grids[row, COUNT] = 0 if from_end and length % scale == 0 else length // scale
+        grids[row, FIRST] = rest if from_end else 0
+        grids[row, COUNT] = 0 if from_end and rest == 0 else length // scale
         grids[row, OUTPUT] = segments
         segments += grids[row, COUNT]
     return segments
 
 
 @kernel
-def _run(
-    rows: Floats, scales: Integers, q: Floats, ascending: Integers, order: int, integrate: bool, flat_rule: Integers,
-    rungs: int, exponent_step: int, floor: float, ceiling: float, grids: Integers, workspace: Floats,
-    variances: Floats, tallies: Floats, flat: Marks, tables: Floats,
-) -> None:  # fmt: skip
+def _fill_tables(
+    rows: Floats,
+    plan: Plan,
+    integrate: bool,
+    limits: tuple[float, float],
+    grids: Integers,
+    marks: Marks,
+    variances: Floats,
+    tallies: Floats,
+    workspace: Floats,
+    tables: Floats,
+) -> None:
+    """Fill a table for each row. The arrays from `grids` to `workspace` are room to work in."""
+    floor, ceiling = limits
+    _lay_grids(rows.shape[1], plan.scales, grids)
     for row in range(len(rows)):
         x = rows[row]
-        mark_flat(x, flat_rule, flat)
-        segment_variances(x, flat, grids, order, integrate, workspace, variances)
-        for i in range(scales.size):
+        mark_flat(x, plan.flat_rule, marks)
+        segment_variances(x, marks, grids, plan.order, integrate, workspace, variances)
+        for i in range(len(tallies)):
             both_ends = variances[grids[2 * i, OUTPUT] : grids[2 * i + 1, OUTPUT] + grids[2 * i + 1, COUNT]]
-            tally_variances(both_ends, q, rungs, exponent_step, workspace, tallies[i])
-        extremes = workspace[:EXTREME_COLUMNS]
-        clear_extremes(extremes)
-        add_extremes(x, extremes)
-        clipped = is_clipped(x, extremes, floor, ceiling, math.inf)
-        dead = is_flat(x, flat, any_left_flat(tallies), flat_rule)
-        fit_spectrum(tallies, scales, q, ascending, x.size, dead, clipped, workspace, tables[row])
+            tally_variances(both_ends, plan.q, plan.whole_q, plan.exponent_step, workspace, tallies[i])
+        clipped = series_is_clipped(x, workspace, floor, ceiling, rate=math.inf)
+        flat = is_flat(x, marks, any_left_flat(tallies), plan.flat_rule)
+        fit_spectrum(plan, tallies, x.size, flat, clipped, workspace, tables[row])

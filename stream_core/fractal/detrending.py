@@ -1,16 +1,19 @@
 """Kernels that turn samples into the detrended variance of each segment."""
 
 import math
+import sys
+from typing import NamedTuple
 
 import numpy as np
 
 from stream_core.fractal.pieces import detrend_by_pieces, fit_pieces, pieces_size
 from stream_core.fractal.profiles import fill_profile, sum_of
 from stream_core.numeric.arrays import Floats, Integers, Marks
-from stream_core.numeric.flatness import count_marks
+from stream_core.numeric.flatness import any_marks, count_marks
 from stream_core.numeric.jit import inlined, kernel
 from stream_core.numeric.scratch import whole_vectors
 from stream_core.numeric.simd import (
+    ALL_LANES,
     WIDTH,
     Lanes,
     lanes_above,
@@ -44,7 +47,22 @@ _PRECISION_LOSS = 1e-12
 _SUMS_SIZE = 3 * WIDTH * WIDTH
 
 
+class _Block(NamedTuple):
+    """A stretch of samples with a profile of its own. The last two arrays are room to work in."""
+
+    samples: Floats
+    marks: Marks
+    has_marks: bool
+    profile: Floats
+    reach: float
+    order: int
+    integrate: bool
+    spare_profile: Floats
+    sums: Floats
+
+
 def workspace_size(samples: int) -> int:
+    """Return how many values `segment_variances` needs to work in."""
     return 2 * (samples + 2 * WIDTH) + _SUMS_SIZE + pieces_size(samples)
 
 
@@ -87,8 +105,8 @@ def detrend_lines(profile: Floats, first: int, scale: int, variances: Floats, su
             store(sums, (WIDTH + slot) * WIDTH, moments)
             store(sums, (2 * WIDTH + slot) * WIDTH, squares)
         levels = totals(sums, 0)
-        moments = totals(sums, WIDTH**2)
-        squares = totals(sums, 2 * WIDTH**2)
+        moments = totals(sums, WIDTH * WIDTH)
+        squares = totals(sums, 2 * WIDTH * WIDTH)
         found = (squares - levels * (levels * per_sample) - moments * (moments * per_moment)) * per_sample
         if count == WIDTH:
             store(variances, group, found)
@@ -107,11 +125,13 @@ def _project(y: Lanes, t: Lanes, sums: Lanes) -> Lanes:
 
 @inlined
 def _trend(t: Lanes, c: Lanes) -> Lanes:
+    """Evaluate the cubic with the coefficients `c`, lowest first."""
     return multiply_add(multiply_add(multiply_add(c[3], t, c[2]), t, c[1]), t, c[0])
 
 
 @kernel
 def _detrend_curves(profile: Floats, first: int, scale: int, variances: Floats, order: int) -> None:
+    """`detrend` for the orders 2 and 3."""
     # Discrete orthogonal polynomials on the centred index t are 1, t, t² − k2 and t³ − k3·t.
     n = float(scale)
     k2 = (n * n - 1) / 12
@@ -163,10 +183,15 @@ def detrend(profile: Floats, first: int, scale: int, variances: Floats, order: i
 
 @inlined
 def least_trusted(scale: int, reach: float, sample: float) -> float:
-    """A greater variance needs no check, in a profile of this `reach` whose samples include `sample`."""
+    """Return the variance above which rounding cannot matter, in a profile of this `reach` that includes `sample`."""
     # No sample is larger than this.
     size = abs(sample) + 4 * reach
-    return 2 * (_PRECISION_LOSS * reach**2 + _ROUNDING * scale * size**2)
+    return 2 * (_PRECISION_LOSS * (reach * reach) + _ROUNDING * scale * (size * size))
+
+
+@inlined
+def _squared_ends(values: Floats, first: int, last: int) -> float:
+    return float(values[first] * values[first] + values[last] * values[last])
 
 
 @inlined
@@ -175,81 +200,91 @@ def _all_above(variances: Floats, least: float) -> bool:
     whole = variances.size - variances.size % WIDTH
     floor = splat(least)
     ceiling = splat(math.inf)
-    above = 255
+    above = ALL_LANES
     for i in range(0, whole, WIDTH):
         above &= lanes_above(load(variances, i), floor) & lanes_above(ceiling, load(variances, i))
-    result = above == 255
+    result = above == ALL_LANES
     for i in range(whole, variances.size):
         result &= least < variances[i] < math.inf
     return result
 
 
 @kernel
-def _check_segments(
-    x: Floats, profile: Floats, flat: Marks, first: int, scale: int, variances: Floats, complete: bool, any_flat: bool,
-    order: int, integrate: bool, spare: Floats, sums: Floats,
-) -> None:  # fmt: skip
+def _check_segments(block: _Block, first: int, scale: int, variances: Floats) -> None:
+    """Put FLAT or MISSING in place of a segment's variance where it must be left out, and redo any that lost digits."""
+    x = block.samples
+    profile = block.profile
     for segment in range(variances.size):
         start = first + segment * scale
-        end = start + scale - 1
-        if not complete and not math.isfinite(sum_of(x[start : end + 1])):
+        last = start + scale - 1
+        own = x[start : last + 1]
+        if math.isnan(block.reach) and not math.isfinite(sum_of(own)):
             variances[segment] = MISSING
         # Over a quarter flat: the segment's tiny variance would dominate every moment with negative q.
-        elif any_flat and 4 * count_marks(flat[start : end + 1]) > scale:
+        elif block.has_marks and 4 * count_marks(block.marks[start : last + 1]) > scale:
             variances[segment] = FLAT
         else:
-            if not variances[segment] > _PRECISION_LOSS * (profile[start] ** 2 + profile[end] ** 2):
-                fill_profile(x[start : end + 1], integrate, spare)
-                detrend(spare, 0, scale, variances[segment : segment + 1], order, sums)
-            if not _ROUNDING * scale * (x[start] ** 2 + x[end] ** 2) < variances[segment] < math.inf:
+            if not variances[segment] > _PRECISION_LOSS * _squared_ends(profile, start, last):
+                fill_profile(own, block.integrate, block.spare_profile)
+                detrend(block.spare_profile, 0, scale, variances[segment : segment + 1], block.order, block.sums)
+            if not _ROUNDING * scale * _squared_ends(x, start, last) < variances[segment] < math.inf:
                 variances[segment] = FLAT
+
+
+@inlined
+def _extent(grids: Integers, is_short: bool) -> tuple[int, int, int]:
+    """Return where the segments of the short scales, or of the long ones, begin and end, and the longest scale."""
+    begin = sys.maxsize
+    end = 0
+    longest = 0
+    for i in range(len(grids)):
+        scale = grids[i, SCALE]
+        if grids[i, COUNT] and (scale <= SHORT_SCALE) == is_short:
+            begin = min(begin, grids[i, FIRST])
+            end = max(end, grids[i, FIRST] + grids[i, COUNT] * scale)
+            longest = max(longest, scale)
+    return begin, end, longest
 
 
 @kernel
 def segment_variances(
-    x: Floats, flat: Marks, grids: Integers, order: int, integrate: bool, workspace: Floats, variances: Floats
+    x: Floats, marks: Marks, grids: Integers, order: int, integrate: bool, workspace: Floats, variances: Floats
 ) -> None:
-    """Write each grid's variances, or FLAT or MISSING."""
+    """Write the variances of each grid's segments, or FLAT or MISSING. `marks` are those of `mark_flat`."""
     padded = whole_vectors(x.size + WIDTH)
     sums = workspace[:_SUMS_SIZE]
     rest = workspace[_SUMS_SIZE:]
     profile = rest[:padded]
-    spare = rest[padded : 2 * padded]
+    spare_profile = rest[padded : 2 * padded]
     pieces = rest[2 * padded :]
-    for tier in range(2):
-        short = tier == 0
-        begin = x.size
-        end = 0
-        longest = 0
-        for grid in grids:
-            if grid[COUNT] and (grid[SCALE] <= SHORT_SCALE) == short:
-                begin = min(begin, grid[FIRST])
-                end = max(end, grid[FIRST] + grid[COUNT] * grid[SCALE])
-                longest = max(longest, grid[SCALE])
-        block = _BLOCK if short else max(_BLOCK, 16 * longest)
-        for origin in range(begin, end, block):
-            part = x[origin : min(origin + block + longest, end)]
-            reach = fill_profile(part, integrate, profile)
-            if by_pieces := order == 1 and not short:
-                fit_pieces(profile, part.size, pieces)
-            part_flat = flat[origin : origin + part.size]
-            any_flat = count_marks(part_flat) > 0
-            for grid in grids:
-                scale = grid[SCALE]
-                first = grid[FIRST] - origin
-                if (scale <= SHORT_SCALE) != short:
+    for is_short in (True, False):
+        begin, end, longest = _extent(grids, is_short)
+        by_pieces = order == 1 and not is_short
+        step = _BLOCK if is_short else max(_BLOCK, 16 * longest)
+        for origin in range(begin, end, step):
+            # A block has the segments that start within its step, so it is longer than that.
+            stop = min(origin + step + longest, end)
+            samples = x[origin:stop]
+            own_marks = marks[origin:stop]
+            has_marks = any_marks(own_marks)
+            reach = fill_profile(samples, integrate, profile)
+            block = _Block(samples, own_marks, has_marks, profile, reach, order, integrate, spare_profile, sums)
+            if by_pieces:
+                fit_pieces(profile, samples.size, pieces)
+            for i in range(len(grids)):
+                scale = grids[i, SCALE]
+                if (scale <= SHORT_SCALE) != is_short:
                     continue
+                first = grids[i, FIRST] - origin
                 low = max(0, -(first // scale))
-                high = min(grid[COUNT], -((first - block) // scale))
-                if high > low:
-                    first += low * scale
-                    output = variances[grid[OUTPUT] + low : grid[OUTPUT] + high]
-                    if by_pieces:
-                        detrend_by_pieces(profile, pieces, first, scale, output)
-                    else:
-                        detrend(profile, first, scale, output, order, sums)
-                    if any_flat or not _all_above(output, least_trusted(scale, reach, part[0])):
-                        _check_segments(
-                            part, profile, part_flat, first, scale, output, not math.isnan(reach), any_flat, order,
-                            integrate, spare, sums,
-                        )  # fmt: skip
+                high = min(grids[i, COUNT], -((first - step) // scale))
+                if high <= low:
+                    continue
+                first += low * scale
+                found = variances[grids[i, OUTPUT] + low : grids[i, OUTPUT] + high]
+                if by_pieces:
+                    detrend_by_pieces(profile, pieces, first, scale, found)
+                else:
+                    detrend(profile, first, scale, found, order, sums)
+                if has_marks or not _all_above(found, least_trusted(scale, reach, samples[0])):
+                    _check_segments(block, first, scale, found)

@@ -1,11 +1,15 @@
 """The kernel that turns one tally a scale into h(q), the singularity spectrum and flags."""
 
 import math
+from typing import TYPE_CHECKING
 
-from stream_core.fractal.moments import KEPT, LEFT_FLAT, LEFT_MISSING, LOG_SCALE, SUMS, log_fluctuations
+from stream_core.fractal.moments import KEPT, LEFT_FLAT, LEFT_MISSING, SUMS, log_fluctuations
 from stream_core.numeric.arrays import Floats, Integers
 from stream_core.numeric.jit import inlined, kernel
 from stream_core.numeric.simd import WIDTH, Lanes, if_below, larger, load, multiply_add, splat, store
+
+if TYPE_CHECKING:
+    from stream_core.fractal.plan import Plan
 
 # Rows of the table that `fit_spectrum` fills. ln F of each scale follows them. Its columns are the caller's q in the
 # caller's order, then one for q = 2, which holds the width in the ALPHA row. FLAGS has the bits, in its first.
@@ -27,12 +31,16 @@ POOR_SCATTER = 0.1
 # does not scale.
 HIGHEST_F = 1.2
 
+# The scales that have a segment: how many they are, the mean of ln s, and the sum of its squared deviations.
+_Axis = tuple[int, float, float]
+
 
 @inlined
 def _differentiate(q: Floats, ascending: Integers, table: Floats) -> None:
-    """α = dτ/dq, with the differences of numpy.gradient."""
+    """Fill the row ALPHA with dτ/dq, by the differences of numpy.gradient, and with the width."""
     count = ascending.size
-    low, high = math.inf, -math.inf
+    low = math.inf
+    high = -math.inf
     before = 0.0
     before_step = 0.0
     for rank in range(count):
@@ -46,14 +54,16 @@ def _differentiate(q: Floats, ascending: Integers, table: Floats) -> None:
             before = slope
             before_step = step
         table[ALPHA, here] = alpha
-        low, high = min(low, alpha), max(high, alpha)
+        low = min(low, alpha)
+        high = max(high, alpha)
     table[ALPHA, count] = high - low if count > 1 else math.nan
 
 
 @inlined
 def _is_inverted(q: Floats, ascending: Integers, table: Floats) -> bool:
     """Whether Δα measures a rise of α with q, where a multifractal's α falls. A hump on a falling curve is harmless."""
-    lowest = highest = ascending[0]
+    lowest = ascending[0]
+    highest = ascending[0]
     too_high = False
     for j in ascending:
         too_high |= 1 + q[j] * (table[ALPHA, j] - table[H, j]) > HIGHEST_F
@@ -64,10 +74,18 @@ def _is_inverted(q: Floats, ascending: Integers, table: Floats) -> bool:
 
 @inlined
 def any_left_flat(tallies: Floats) -> bool:
+    """Whether any segment was left out as flat."""
     left = 0.0
     for i in range(len(tallies)):
         left += tallies[i, LEFT_FLAT]
     return left > 0
+
+
+@kernel
+def _put_some(row: Floats, first: int, values: Lanes, spare: Floats) -> None:
+    store(spare, 0, values)
+    for j in range(first, row.size):
+        row[j] = spare[j - first]
 
 
 @inlined
@@ -76,27 +94,29 @@ def _put(row: Floats, first: int, values: Lanes, spare: Floats) -> None:
     if first + WIDTH <= row.size:
         store(row, first, values)
     else:
-        store(spare, 0, values)
-        for j in range(first, row.size):
-            row[j] = spare[j - first]
+        _put_some(row, first, values, spare)
 
 
 @inlined
-def _fit_lines(
-    tallies: Floats, first: int, q: Lanes, used: int, mean_x: float, sum_xx: float, spare: Floats, table: Floats
-) -> None:
+def _fit_lines(tallies: Floats, first: int, log_scales: Floats, axis: _Axis, spare: Floats, table: Floats) -> None:
     """Fill one vector of columns with ln F and its line. The row FLAGS gets the squared residual."""
-    zero = mean = sum_xy = sum_yy = splat(0.0)
+    used, mean_x, sum_xx = axis
+    q = load(table[ALPHA], first)
+    zero = splat(0.0)
+    mean = zero
     for i in range(len(tallies)):
-        logs = log_fluctuations(tallies[i], first, q) if tallies[i, KEPT] else splat(math.nan)
-        _put(table[LOG_F + i], first, logs, spare)
+        logs = splat(math.nan)
         if tallies[i, KEPT]:
+            logs = log_fluctuations(tallies[i], first, q)
             store(tallies[i], SUMS + first, logs)
             mean = multiply_add(logs, splat(1 / used), mean)
+        _put(table[LOG_F + i], first, logs, spare)
+    sum_xy = zero
+    sum_yy = zero
     for i in range(len(tallies)):
         if tallies[i, KEPT]:
             y = load(tallies[i], SUMS + first) - mean
-            sum_xy = multiply_add(y, splat(tallies[i, LOG_SCALE]), sum_xy)
+            sum_xy = multiply_add(y, splat(log_scales[i] - mean_x), sum_xy)
             sum_yy = multiply_add(y, y, sum_yy)
     slope = sum_xy / splat(sum_xx)
     unexplained = larger(sum_yy - slope * sum_xy, zero)
@@ -106,54 +126,72 @@ def _fit_lines(
     _put(table[FLAGS], first, unexplained, spare)
 
 
+@inlined
+def _axis_of(tallies: Floats, log_scales: Floats) -> _Axis:
+    used = 0
+    mean = 0.0
+    for i in range(len(tallies)):
+        if tallies[i, KEPT]:
+            used += 1
+            mean += log_scales[i]
+    mean /= max(used, 1)
+    squares = 0.0
+    for i in range(len(tallies)):
+        if tallies[i, KEPT]:
+            centred = log_scales[i] - mean
+            squares += centred * centred
+    return used, mean, squares
+
+
+@inlined
+def _gap_flags(tallies: Floats) -> int:
+    """Return the bits HAS_GAP and MUCH_MISSING."""
+    flags = 0
+    some_scale_misses_few = False
+    for i in range(len(tallies)):
+        missing = tallies[i, LEFT_MISSING]
+        kept = tallies[i, KEPT]
+        flags |= HAS_GAP * (missing > 0)
+        flags |= MUCH_MISSING * (missing > kept)
+        some_scale_misses_few |= missing < _FEW * (missing + kept)
+    return flags | MUCH_MISSING if flags and not some_scale_misses_few else flags
+
+
 @kernel
 def fit_spectrum(
-    tallies: Floats, scales: Integers, q: Floats, ascending: Integers, length: int, flat: bool, clipped: bool,
-    spare: Floats, table: Floats,
-) -> None:  # fmt: skip
-    """Fill `table`. `length` is the number of samples that the tallies cover; `flat` and `clipped` judge those.
+    plan: "Plan", tallies: Floats, length: int, is_flat: bool, is_clipped: bool, spare: Floats, table: Floats
+) -> None:
+    """Fill `table` from the tallies of `length` samples, which are known to be flat or clipped, or not.
 
     The tallies are overwritten, and so is a vector of `spare`.
     """
-    flags = IS_FLAT * flat | IS_SHORT * (length < SHORTEST_SERIES)
-    used = 0
+    scales = plan.scales
+    q = plan.q
+    flags = IS_FLAT * is_flat | IS_SHORT * (length < SHORTEST_SERIES) | _gap_flags(tallies)
     possible = 0
-    mean_x = 0.0
-    misses_few = False
     for i in range(scales.size):
-        flags |= HAS_GAP * (tallies[i, LEFT_MISSING] > 0)
-        flags |= MUCH_MISSING * (tallies[i, LEFT_MISSING] > tallies[i, KEPT])
-        misses_few |= tallies[i, LEFT_MISSING] < _FEW * (tallies[i, LEFT_MISSING] + tallies[i, KEPT])
         flags |= IS_SHORT * (4 * scales[i] > length)
         possible += scales[i] <= length
-        if tallies[i, KEPT]:
-            used += 1
-            tallies[i, LOG_SCALE] = math.log(scales[i])
-            mean_x += tallies[i, LOG_SCALE]
-    mean_x /= max(used, 1)
-    if flags & HAS_GAP and not misses_few:
-        flags |= MUCH_MISSING
+    axis = _axis_of(tallies, plan.log_scales)
+    used, _, sum_xx = axis
 
-    sum_xx = 0.0
-    for i in range(scales.size):
-        if tallies[i, KEPT]:
-            tallies[i, LOG_SCALE] -= mean_x
-            sum_xx += tallies[i, LOG_SCALE] ** 2
     # Until α takes their place, this row holds the q, with other rows after it for a vector to run into.
     for j in range(q.size):
         table[ALPHA, j] = q[j]
     for first in range(0, q.size, WIDTH):
-        _fit_lines(tallies, first, load(table[ALPHA], first), used, mean_x, sum_xx, spare, table)
+        _fit_lines(tallies, first, plan.log_scales, axis, spare, table)
     scatter = math.sqrt(table[FLAGS, q.size - 1] / used)
     if sum_xx < 1e-20 or 2 * used < possible:
-        table[:LOG_F] = math.nan
+        for row in range(LOG_F):
+            for j in range(q.size):
+                table[row, j] = math.nan
         flags |= IS_FLAT * any_left_flat(tallies)
-        table[FLAGS, 0] = (flags or IS_SHORT) | IS_CLIPPED * clipped
+        table[FLAGS, 0] = (flags or IS_SHORT) | IS_CLIPPED * is_clipped
         return
 
     if table[R2, q.size - 1] < POOR_R2 and scatter > POOR_SCATTER:
         flags |= FITS_POORLY
-    _differentiate(q, ascending, table)
-    flags |= IS_INVERTED * _is_inverted(q, ascending, table)
-    table[FLAGS, 0] = flags | IS_CLIPPED * clipped
+    _differentiate(q, plan.ascending, table)
+    flags |= IS_INVERTED * _is_inverted(q, plan.ascending, table)
+    table[FLAGS, 0] = flags | IS_CLIPPED * is_clipped
     table[FLAGS, SUMMED_H] = math.nan

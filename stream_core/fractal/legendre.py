@@ -6,7 +6,7 @@ import numpy as np
 
 
 def singularity_spectrum(h: Sequence[float]) -> tuple[list[float], list[float]]:
-    """α and f(α), for h at the whole q from −n to n."""
+    """Return α and f(α), given h at the whole q from −n to n."""
     if len(h) < 2:
         return [], []
     q = np.arange(len(h)) - len(h) // 2

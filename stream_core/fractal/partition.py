@@ -83,6 +83,7 @@ def partition_function(x: ArrayLike, scales: ArrayLike | None = None, q: ArrayLi
 
 
 def checked_q(q: ArrayLike | None, usual: Floats) -> Floats:
+    """Check the caller's q, or give the `usual` ones."""
     orders = usual.copy() if q is None else real_series(np.ravel(q) if np.isscalar(q) else q, "q").astype(np.float64)
     if not orders.size or not np.all(np.abs(orders) <= MAX_Q):
         raise InputError(f"q must be one or more numbers from {-MAX_Q} to {MAX_Q}, got {orders.tolist()}.")
@@ -92,7 +93,7 @@ def checked_q(q: ArrayLike | None, usual: Floats) -> Floats:
 def singularities(
     sizes: Sequence[Floats], scales: Floats, q: Floats, flags: tuple[str, ...], covered: Floats | None = None
 ) -> Singularities:
-    """From the sizes that are raised to q at each scale, and the share of the series that they cover."""
+    """Fit the spectrum to the `sizes` that are raised to q at each scale. They cover this share of the series."""
     orders = np.append(q, [0.0, 2.0])
     log_z, mean_log = np.full((2, scales.size, orders.size), np.nan)
     for row, values in enumerate(sizes):

@@ -26,13 +26,13 @@ class PowerLaw:
 
 
 def slopes(x: Floats, y: Floats) -> Floats:
-    """The least-squares slope of `y`, or of each of its columns."""
+    """Return the least-squares slope of `y`, or of each of its columns."""
     centred = x - x.sum() / x.size
     return np.asarray(centred @ y / (centred @ centred))
 
 
 def fit_power_law(scales: Integers, fluctuation: Floats, flags: tuple[str, ...]) -> PowerLaw:
-    """Scales without a positive value are left out. If those are over half, there is no exponent."""
+    """Fit the line. Scales without a positive value are left out, and if they are over half there is no exponent."""
     kept = fluctuation > 0
     if len(set(scales[kept].tolist())) < max(2, len(set(scales.tolist())) / 2):
         return no_power_law(scales, flags or ("too_short",))
@@ -48,12 +48,13 @@ def fit_power_law(scales: Integers, fluctuation: Floats, flags: tuple[str, ...])
 
 
 def no_power_law(scales: Integers, flags: tuple[str, ...]) -> PowerLaw:
+    """Make the result that has no exponent, for the reason in `flags`."""
     nothing = np.full(scales.size, np.nan)
     return PowerLaw(math.nan, flags, scales, nothing, nothing, math.nan)
 
 
 def checked_scales(scales: ArrayLike | None, least: int, usual: tuple[float, float]) -> Integers:
-    """The caller's scales, or 16 over the `usual` range."""
+    """Check the caller's scales, or give 16 over the `usual` range."""
     if scales is None:
         return log_spaced_scales(usual[0], max(usual[1], 2 * usual[0]), 16)
     sizes = real_series(scales, "scales").astype(np.float64)

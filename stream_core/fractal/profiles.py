@@ -3,7 +3,7 @@
 import math
 
 from stream_core.numeric.arrays import Floats
-from stream_core.numeric.jit import inlined, kernel
+from stream_core.numeric.jit import kernel
 from stream_core.numeric.simd import (
     WIDTH,
     absolute,
@@ -18,10 +18,12 @@ from stream_core.numeric.simd import (
 )
 
 
-@inlined
+@kernel
 def sum_of(x: Floats) -> float:
+    """Add up samples, two vectors at a time."""
     whole = x.size - x.size % (2 * WIDTH)
-    sums = more = splat(0.0)
+    sums = splat(0.0)
+    more = splat(0.0)
     for i in range(0, whole, 2 * WIDTH):
         sums = sums + load(x, i)
         more = more + load(x, i + WIDTH)
@@ -33,7 +35,10 @@ def sum_of(x: Floats) -> float:
 
 @kernel
 def fill_profile(x: Floats, integrate: bool, profile: Floats) -> float:
-    """Write the profile of `x`, with missing samples at the mean. Return its largest size, or NaN if any is missing."""
+    """Write the profile: the samples less their mean, summed if `integrate`. Missing samples count as the mean.
+
+    Return its reach, which is its largest absolute value, or NaN if any sample is missing.
+    """
     mean = sum_of(x) / x.size
     complete = math.isfinite(mean)
     level = 0.0

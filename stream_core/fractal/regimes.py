@@ -46,7 +46,7 @@ class TwoLines:
         return _fit(self._design, self._centred, log_fluctuation.copy())
 
     def fitted(self, log_fluctuation: Floats) -> list[float]:
-        """ln F on the two lines, for each scale. Where the plot is straight they are one."""
+        """Return ln F on the two lines, for each scale. Where the plot is straight they are one."""
         short, long, bend, _ = self.fit(log_fluctuation)
         if math.isnan(bend):
             shape = [(short + long) / 2 * x for x in self._log_scales]
@@ -59,15 +59,20 @@ class TwoLines:
 
 @kernel
 def _fit(design: Floats, x: Floats, y: Floats) -> tuple[float, float, float, float]:
-    mean = sum_xx = sum_xy = sum_yy = 0.0
+    """Try each place of the bend, and keep that which explains most. `x` is centred."""
+    mean = 0.0
     for i in range(x.size):
         mean += y[i] / x.size
     if math.isnan(mean):
         return mean, mean, mean, mean
+    sum_xx = 0.0
+    sum_xy = 0.0
+    sum_yy = 0.0
     for i in range(x.size):
-        sum_xx += x[i] ** 2
-        sum_xy += x[i] * (y[i] - mean)
-        sum_yy += (y[i] - mean) ** 2
+        deviation = y[i] - mean
+        sum_xx += x[i] * x[i]
+        sum_xy += x[i] * deviation
+        sum_yy += deviation * deviation
     best = 0
     best_gain = 0.0
     for row in range(len(design)):
@@ -79,5 +84,5 @@ def _fit(design: Floats, x: Floats, y: Floats) -> tuple[float, float, float, flo
             best_gain = gain
     turn = best_gain * design[best, _PER_GAIN]
     short = sum_xy / sum_xx - turn * design[best, _LEANING]
-    scatter = math.sqrt(max(sum_yy - sum_xy**2 / sum_xx - best_gain**2, 0.0) / x.size)
+    scatter = math.sqrt(max(sum_yy - sum_xy * sum_xy / sum_xx - best_gain * best_gain, 0.0) / x.size)
     return short, short + turn, design[best, _SCALE] if abs(turn) >= LEAST_BEND else math.nan, scatter

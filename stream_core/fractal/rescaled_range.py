@@ -72,6 +72,7 @@ def rescaled_range(x: ArrayLike, scales: ArrayLike | None = None, *, corrected: 
 
 @lru_cache(maxsize=1024)
 def _expected(n: int) -> float:
+    """Return Anis and Lloyd's expected R/S of `n` samples of white noise, with Peters' factor."""
     steps = np.arange(1, min(n, 1 << 27))
     gammas = math.exp(math.lgamma((n - 1) / 2) - math.lgamma(n / 2)) / math.sqrt(math.pi)
     return (n - 0.5) / n * gammas * float(np.sqrt((n - steps) / steps).sum())
@@ -79,7 +80,7 @@ def _expected(n: int) -> float:
 
 @inlined
 def _ratio(x: Floats, profile: Floats, start: int, scale: int) -> float:
-    """R/S of one segment, or 0 if it is constant. `profile[i]` is the sum of the samples before i."""
+    """Return R/S of one segment, or 0 if it is constant. `profile[i]` is the sum of the samples before i."""
     mean = (profile[start + scale] - profile[start]) / scale
     means = splat(mean)
     steps = ramp(1.0)
@@ -108,6 +109,7 @@ def _ratio(x: Floats, profile: Floats, start: int, scale: int) -> float:
 def _mean_ratios(
     samples: Floats, mean: float, unit: float, scales: Integers, workspace: Floats, ratios: Floats
 ) -> None:
+    """Fill `ratios` with the mean R/S of each scale. `workspace` has two padded rows."""
     x = workspace[0]
     profile = workspace[1]
     for i in range(samples.size):

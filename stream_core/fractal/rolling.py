@@ -8,17 +8,11 @@ from numpy.typing import ArrayLike
 
 from stream_core.errors import InputError
 from stream_core.fractal.batch import is_walk
-from stream_core.fractal.detrending import GRID_COLUMNS, workspace_size
-from stream_core.fractal.moments import LADDER_SIZE, PADDING, tally_columns
-from stream_core.fractal.open_segments import OPEN_COLUMNS
 from stream_core.fractal.plan import Integrate, check_integrate, check_limits, make_plan
-from stream_core.fractal.rolling_update import advance
+from stream_core.fractal.rolling_update import advance, new_memory, room_size
 from stream_core.fractal.spectrum import Spectra, Spectrum
-from stream_core.fractal.summed import SUMMED_COLUMNS
 from stream_core.numeric.arrays import Floats, Samples, real_series, whole_number
-from stream_core.numeric.clipping import EXTREME_COLUMNS
-from stream_core.numeric.scratch import aligned, borrow, give_back
-from stream_core.numeric.simd import WIDTH
+from stream_core.numeric.scratch import borrow, give_back
 
 MAX_WINDOW = 1 << 25
 MAX_HOPS_PER_WINDOW = 1 << 16
@@ -63,34 +57,26 @@ class RollingMFDFA:
         longest_hold: int | None = None,
         dfa_exponent: bool = False,
     ) -> None:
-        self._window = window = whole_number(window, "window", 8, MAX_WINDOW)
-        self._hop = hop = whole_number(hop, "hop", -(-window // MAX_HOPS_PER_WINDOW), MAX_WINDOW)
-        self._plan = plan = make_plan(window, scales, q, order, flat_levels, longest_hold)
+        window = whole_number(window, "window", 8, MAX_WINDOW)
+        hop = whole_number(hop, "hop", -(-window // MAX_HOPS_PER_WINDOW), MAX_WINDOW)
+        plan = make_plan(window, scales, q, order, flat_levels, longest_hold)
         if plan.scales.max() > window:
             raise InputError(f"The scale {plan.scales.max()} is longer than the window of {window} samples.")
+        self._window = window
+        self._hop = hop
+        self._plan = plan
         self._integrate = check_integrate(integrate)
-
         self._capacity = window + min(window, max(_LEAST_SPARE, window // 4)) + hop
-        self._buffer = aligned(self._capacity)
-        self._flat = np.zeros(self._capacity, np.uint8)
-        self._has_lines = False
+        self._memory = new_memory(plan, window, hop, self._capacity, check_limits(limits), dfa_exponent)
+        self._buffer = self._memory.buffer
+        self._room_size = room_size(self._memory)
+        _, self._table_rows, self._table_columns = plan.new_table(0).shape
+        # Counts of samples: in the buffer, in all, at the end of the next window, and at the end of the last.
         self._filled = 0
         self._seen = 0
         self._due = window
         self._tallied = 0
-        _, self._table_rows, self._table_columns = plan.new_table(0).shape
-        ring = -(-window // hop)
-        count = plan.scales.size
-        cells = aligned(count, ring + 1, tally_columns(plan.q.size))
-        summed_cells = np.zeros((count if dfa_exponent else 0, ring, SUMMED_COLUMNS))
-        most_segments = int((window // plan.scales).sum()) + PADDING
-        self._room_size = most_segments + WIDTH + max(workspace_size(window), LADDER_SIZE)
-        self._lasting_arguments = (
-            self._buffer, self._flat, window, hop, plan.scales, plan.q, plan.ascending, plan.order, plan.flat_rule,
-            plan.rungs, plan.exponent_step, *check_limits(limits), np.empty((2, count, GRID_COLUMNS), np.int64),
-            most_segments, np.empty((2, count, OPEN_COLUMNS)), cells, np.zeros(count, np.int64), summed_cells,
-            np.empty((ring, EXTREME_COLUMNS)), aligned(count, cells.shape[2]),
-        )  # fmt: skip
+        self._has_lines = False
 
     def push(self, chunk: ArrayLike) -> list[Spectrum]:
         """Take the next samples.
@@ -105,54 +91,61 @@ class RollingMFDFA:
             One for each window that these samples complete, oldest first.
         """
         samples = real_series(chunk, "chunk")
-        filled = self._filled
-        count = len(samples)
-        if filled + count > self._capacity:
+        if self._integrate == "auto" or len(samples) > self._capacity - self._window:
             return [spectra[n] for spectra, _ in updates(self, samples) for n in range(len(spectra.ends))]
+        # The usual small chunk takes a shorter way, since Python is a third of an update's time.
+        self._append(samples)
+        end = self._due
+        if self._seen < end:
+            return []
+        count = 1 + (self._seen - end) // self._hop
+        tables = self._next_tables(self._integrate, count)
+        if count == 1:
+            return [Spectrum(self._plan, tables[0], self._integrate, end)]
+        return [Spectrum(self._plan, tables[n], self._integrate, end + n * self._hop) for n in range(count)]
+
+    def _append(self, samples: Samples) -> None:
+        """Put samples in the buffer, no more than fit beside one window. If it is full, the last window moves down."""
+        count = len(samples)
+        filled = self._filled
+        if filled + count > self._capacity:
+            for array in (self._buffer, self._memory.marks):
+                array[: self._window] = array[filled - self._window : filled]
+            filled = self._window
         self._buffer[filled : filled + count] = samples
         self._filled = filled + count
-        self._seen = seen = self._seen + count
-        decided: list[Spectrum] = []
-        while self._due <= seen:
-            if self._integrate != "auto":
-                results = self._update(self._integrate, 1 + (seen - self._due) // self._hop)
-                return decided + results if decided else results
-            decided.append(self._decide())
-        return decided
+        self._seen += count
 
     def _decide(self) -> Spectrum:
-        (result,) = self._update(True, 1)
-        if not math.isnan(result.hurst):
-            self._integrate = not is_walk(result)
-            if not self._integrate:
-                self._tallied = 0
-                self._due = result.end
-                (result,) = self._update(False, 1)
-        return result
-
-    def _update(self, integrate: bool, count: int) -> list[Spectrum]:
-        """The next `count` windows, all of which are in the buffer."""
-        plan = self._plan
-        due = self._due
-        tables = self._next_tables(integrate, count)
-        if count == 1:
-            return [Spectrum(plan, tables[0], integrate, due)]
-        return [Spectrum(plan, tables[n], integrate, due + n * self._hop) for n in range(count)]
+        """Analyse the next window, and let it decide between noise and walk if it has an H."""
+        end = self._due
+        as_noise = Spectrum(self._plan, self._next_tables(integrate=True, count=1)[0], integrated=True, end=end)
+        if math.isnan(as_noise.hurst):
+            return as_noise
+        self._integrate = not is_walk(as_noise)
+        if self._integrate:
+            return as_noise
+        self._tallied = 0
+        self._due = end
+        return Spectrum(self._plan, self._next_tables(integrate=False, count=1)[0], integrated=False, end=end)
 
     def _next_spectra(self) -> Spectra:
-        """All the windows that are due, or just one while it is open whether the samples are noise or a walk."""
+        """Analyse all windows that are due, or just one while it is open whether the samples are noise or a walk."""
         if self._integrate == "auto":
             return Spectra.of_one(self._decide())
         ends = range(self._due, self._seen + 1, self._hop)
         return Spectra(self._plan, self._next_tables(self._integrate, len(ends)), self._integrate, ends)
 
     def _next_tables(self, integrate: bool, count: int) -> Floats:
+        """Analyse the next `count` windows, and return a table of `fitting` for each."""
         due = self._due
         hop = self._hop
         tables = np.empty((count, self._table_rows, self._table_columns))
         room = borrow(self._room_size)
-        changing = self._seen - self._filled, due, self._tallied, integrate, self._has_lines, room, tables
-        self._has_lines = advance(*self._lasting_arguments + changing)
+        origin = self._seen - self._filled
+        self._has_lines = advance(
+            self._plan, self._memory, origin, due, self._tallied, integrate, self._has_lines, room, tables
+        )
         give_back(room)
         self._due = due + count * hop
         self._tallied = self._due - hop
@@ -161,24 +154,17 @@ class RollingMFDFA:
 
 def updates(rolling: RollingMFDFA, samples: Samples) -> Iterator[tuple[Spectra, Floats]]:
     """`push` for many windows at once. They come with their samples, which hold only until the next are asked for."""
-    buffer = rolling._buffer
-    window = rolling._window
     while samples.size:
-        if rolling._filled == buffer.size:
-            for array in (buffer, rolling._flat):
-                array[:window] = array[-window:]
-            rolling._filled = window
-        count = min(samples.size, buffer.size - rolling._filled)
+        is_full = rolling._filled == rolling._capacity
+        count = rolling._capacity - (rolling._window if is_full else rolling._filled)
+        rolling._append(samples[:count])
         origin = rolling._seen - rolling._filled
-        buffer[rolling._filled : rolling._filled + count] = samples[:count]
-        rolling._filled += count
-        rolling._seen += count
         while rolling._due <= rolling._seen:
             spectra = rolling._next_spectra()
-            yield spectra, buffer[spectra.ends[0] - window - origin : spectra.ends[-1] - origin]
+            yield spectra, rolling._buffer[spectra.ends[0] - rolling._window - origin : spectra.ends[-1] - origin]
         samples = samples[count:]
 
 
 def unfilled_window(rolling: RollingMFDFA) -> Floats | None:
-    """All its samples, if they have not made a window yet."""
+    """Return all the samples so far, if they have not made a window yet."""
     return rolling._buffer[: rolling._seen] if rolling._seen < rolling._window else None

@@ -8,13 +8,14 @@ window's tally is then one addition, and the ring is only walked when the settle
 
 from stream_core.fractal.detrending import COUNT, FIRST, OUTPUT, SCALE
 from stream_core.fractal.moments import add_tally, clear_tally, copy_tally, tally_variances
+from stream_core.fractal.plan import Plan
 from stream_core.numeric.arrays import Floats, Integers
-from stream_core.numeric.jit import inlined, kernel
+from stream_core.numeric.jit import kernel
 
 
-@inlined
+@kernel
 def _settle(cells: Floats, oldest: int, open_age: int, q: Floats) -> None:
-    """`open_age` is that of the cell in which the next segment will start. Those after it are still empty."""
+    """Settle the finished cells. A cell's age counts from `oldest`, and the next segment will start at `open_age`."""
     ring = len(cells) - 1
     for age in range(open_age - 1, 0, -1):
         add_tally(cells[(oldest + age - 1) % ring], cells[(oldest + age) % ring], q)
@@ -26,13 +27,21 @@ def _settle(cells: Floats, oldest: int, open_age: int, q: Floats) -> None:
 
 @kernel
 def tally_window(
-    variances: Floats, grids: Integers, hop: int, oldest: int, q: Floats, rungs: int, exponent_step: int,
-    workspace: Floats, cells: Floats, settled: Integers, tallies: Floats,
-) -> None:  # fmt: skip
+    plan: Plan,
+    variances: Floats,
+    grids: Integers,
+    hop: int,
+    oldest: int,
+    cells: Floats,
+    settled: Integers,
+    workspace: Floats,
+    tallies: Floats,
+) -> None:
     """Add the new segments to their cells, and fill `tallies` for the window that begins with the cell `oldest`.
 
     `cells` has the shape (scales, ring + 1, columns). `settled` gives each scale's first cell that is not settled.
     """
+    q = plan.q
     ring = cells.shape[1] - 1
     first_place = oldest % ring
     for i in range(len(grids)):
@@ -47,7 +56,8 @@ def tally_window(
             age = (first + done * scale) // hop
             is_last = first + (count - 1) * scale < (age + 1) * hop
             upto = count if is_last else -((first - (age + 1) * hop) // scale)
-            tally_variances(variances[output + done : output + upto], q, rungs, exponent_step, workspace, tally)
+            in_cell = variances[output + done : output + upto]
+            tally_variances(in_cell, q, plan.whole_q, plan.exponent_step, workspace, tally)
             place = first_place + age
             add_tally(own[place if place < ring else place - ring], tally, q)
             add_tally(own[ring], tally, q)

@@ -26,21 +26,26 @@ def add_summed(variances: Floats, grids: Integers, hop: int, oldest: int, cells:
 
 
 @kernel
-def summed_exponent(cells: Floats, scales: Integers) -> float:
-    """The slope of ln F(2) against ln s. It is NaN if over half of the scales have no segment."""
-    used = sum_x = sum_y = sum_xx = sum_xy = 0.0
-    for i in range(scales.size):
-        total = segments = 0.0
+def summed_exponent(cells: Floats, log_scales: Floats) -> float:
+    """Return the slope of ln F(2) against ln s. It is NaN if over half of the scales have no segment."""
+    used = 0.0
+    sum_x = 0.0
+    sum_y = 0.0
+    sum_xx = 0.0
+    sum_xy = 0.0
+    for i in range(len(cells)):
+        total = 0.0
+        segments = 0.0
         for cell in range(cells.shape[1]):
             total += cells[i, cell, _TOTAL]
             segments += cells[i, cell, _SEGMENTS]
         if segments:
-            x = math.log(scales[i] / scales[0])
+            x = log_scales[i] - log_scales[0]
             y = math.log(total / segments) / 2
-            used = used + 1
-            sum_x = sum_x + x
-            sum_y = sum_y + y
-            sum_xx = sum_xx + x * x
-            sum_xy = sum_xy + x * y
-    spread = used * sum_xx - sum_x**2
-    return (used * sum_xy - sum_x * sum_y) / spread if 2 * used >= scales.size and spread > 1e-12 else math.nan
+            used += 1
+            sum_x += x
+            sum_y += y
+            sum_xx += x * x
+            sum_xy += x * y
+    spread = used * sum_xx - sum_x * sum_x
+    return (used * sum_xy - sum_x * sum_y) / spread if 2 * used >= len(cells) and spread > 1e-12 else math.nan

@@ -38,6 +38,7 @@ def kernel_input(series: Samples) -> Floats:
 
 
 def whole_number(value: int, name: str, least: int, most: int) -> int:
+    """Check that the argument `name` is an integer from `least` to `most`, and return it."""
     try:
         number = operator.index(value)
     except TypeError:
@@ -48,6 +49,7 @@ def whole_number(value: int, name: str, least: int, most: int) -> int:
 
 
 def positive_number(value: float, name: str) -> float:
+    """Check that the argument `name` is a finite number above 0, and return it."""
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise InputError(f"{name} must be a number above 0, got {value!r}.")
     return float(value)

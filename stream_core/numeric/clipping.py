@@ -8,6 +8,7 @@ from stream_core.numeric.arrays import Floats, Samples, kernel_input
 from stream_core.numeric.jit import inlined, kernel
 from stream_core.numeric.simd import WIDTH, larger, largest, load, smaller, smallest, splat
 
+# The extremes of some samples: the lowest and the highest value, and how often each occurs.
 LOW, LOW_COUNT, HIGH, HIGH_COUNT = range(4)
 EXTREME_COLUMNS = 4
 
@@ -18,25 +19,29 @@ _FEWEST_IN_A_PILE = 8
 _SHARE = 0.005
 _SECONDS = 1.0
 _FEWEST = 2
+_BLOCK = 1024
 
 
-@inlined
-def _occurrences(x: Floats, level: float) -> int:
+@kernel
+def _occurrences(x: Floats, level: float) -> float:
     count = 0
     for i in range(x.size):
         count += x[i] == level
-    return count
+    return float(count)
 
 
 @inlined
 def clear_extremes(extremes: Floats) -> None:
+    """Make `extremes` those of no samples."""
     extremes[LOW] = math.inf
     extremes[HIGH] = -math.inf
-    extremes[LOW_COUNT] = extremes[HIGH_COUNT] = 0
+    extremes[LOW_COUNT] = 0
+    extremes[HIGH_COUNT] = 0
 
 
 @inlined
 def merge_extremes(extremes: Floats, low: float, low_count: float, high: float, high_count: float) -> None:
+    """Take the extremes of other samples into `extremes`."""
     if low <= extremes[LOW]:
         extremes[LOW_COUNT] = low_count + (extremes[LOW_COUNT] if low == extremes[LOW] else 0)
         extremes[LOW] = low
@@ -45,9 +50,8 @@ def merge_extremes(extremes: Floats, low: float, low_count: float, high: float, 
         extremes[HIGH] = high
 
 
-@kernel
-def add_extremes(x: Floats, extremes: Floats) -> None:
-    """Take the lowest and highest value of `x`, and how often each occurs, into `extremes`."""
+@inlined
+def _lowest_and_highest(x: Floats) -> tuple[float, float]:
     whole = x.size - x.size % WIDTH
     lows = splat(math.inf)
     highs = splat(-math.inf)
@@ -57,8 +61,19 @@ def add_extremes(x: Floats, extremes: Floats) -> None:
     for i in range(whole, x.size):
         lows = smaller(splat(x[i]), lows)
         highs = larger(splat(x[i]), highs)
-    low, high = smallest(lows), largest(highs)
-    merge_extremes(extremes, low, _occurrences(x, low), high, _occurrences(x, high))
+    return smallest(lows), largest(highs)
+
+
+@kernel
+def add_extremes(x: Floats, extremes: Floats) -> None:
+    """Take the lowest and highest value of `x`, and how often each occurs, into `extremes`."""
+    for start in range(0, x.size, _BLOCK):
+        block = x[start : start + _BLOCK]
+        low, high = _lowest_and_highest(block)
+        # Few blocks of a long series reach the extremes so far, and only those need counting.
+        low_count = _occurrences(block, low) if low <= extremes[LOW] else 0.0
+        high_count = _occurrences(block, high) if high >= extremes[HIGH] else 0.0
+        merge_extremes(extremes, low, low_count, high, high_count)
 
 
 def _least_clipped(length: int, rate: float) -> float:
@@ -69,9 +84,9 @@ def _least_clipped(length: int, rate: float) -> float:
 _least_clipped_in_kernel = inlined(_least_clipped)
 
 
-@inlined
+@kernel
 def _pile(x: Floats, level: float, count: float) -> float:
-    """`count`, if that many samples on the outermost `level` are far more than on the next one. Otherwise 0."""
+    """Return `count` if that many samples on the outermost `level` are far more than on the next one, and else 0."""
     if count < _FEWEST_IN_A_PILE:
         return 0.0
     neighbour = math.inf
@@ -88,7 +103,8 @@ def is_clipped(x: Floats, extremes: Floats, floor: float, ceiling: float, rate: 
     `rate` is infinite if it is not known, and the share alone then decides.
     """
     least = _least_clipped_in_kernel(x.size, rate)
-    low, high = extremes[LOW], extremes[HIGH]
+    low = extremes[LOW]
+    high = extremes[HIGH]
     if low <= floor or high >= ceiling:
         count = 0
         for i in range(x.size):
@@ -100,12 +116,17 @@ def is_clipped(x: Floats, extremes: Floats, floor: float, ceiling: float, rate: 
     return _pile(x, low, extremes[LOW_COUNT]) + _pile(x, high, extremes[HIGH_COUNT]) >= least
 
 
+@kernel
+def series_is_clipped(x: Floats, extremes: Floats, floor: float, ceiling: float, rate: float) -> bool:
+    """`is_clipped`, for samples whose extremes are not known yet. It fills `extremes`."""
+    clear_extremes(extremes)
+    add_extremes(x, extremes)
+    return is_clipped(x, extremes, floor, ceiling, rate)
+
+
 def looks_clipped(samples: Samples, rate: float = math.inf) -> bool:
     """Whether 0.5% of the samples, or 1 s of them, pile up on their highest and lowest value."""
-    x = kernel_input(samples)
-    extremes = np.array([math.inf, 0, -math.inf, 0])
-    add_extremes(x, extremes)
-    return is_clipped(x, extremes, -math.inf, math.inf, float(rate))
+    return series_is_clipped(kernel_input(samples), np.empty(EXTREME_COLUMNS), -math.inf, math.inf, float(rate))
 
 
 def stretch_is_clipped(raw: Samples, rate: float, limits: tuple[float, float] | None) -> bool:

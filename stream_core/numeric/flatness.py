@@ -32,15 +32,17 @@ _BLOCK = _SHORT_STRETCH // 2
 
 
 def flat_rule(length: int, smallest_scale: int = 0, levels: int = 3, longest_hold: int | None = None) -> Integers:
-    """The rule for windows of `length` samples. Without `longest_hold`, shares of the window alone decide."""
+    """Make the rule for windows of `length` samples. Without `longest_hold`, shares of the window alone decide."""
     # A stretch under three quarters of the smallest segment cannot bring its variance near zero.
     shortest = min(max(_SHORT_STRETCH, 3 * smallest_scale // 4), _SHORTEST_CAP)
-    hold, most = (length // 12, length // 2) if longest_hold is None else (longest_hold, 9 * length // 10)
+    hold = length // 12 if longest_hold is None else longest_hold
+    most = length // 2 if longest_hold is None else 9 * length // 10
     return np.array([levels, shortest, hold, most], np.int64)
 
 
 @inlined
 def _on_three_levels(block: Floats) -> bool:
+    """Whether the block's samples have three values or fewer."""
     # Four different values rule the block out. This quick test without branches decides nearly all blocks.
     a = block[0]
     b = block[2]
@@ -55,15 +57,19 @@ def _on_three_levels(block: Floats) -> bool:
             seen += 1
             if seen > 3:
                 return False
-            b, c = value, b
+            c = b
+            b = value
     return True
 
 
 @inlined
 def _borders_a_jump(x: Floats, start: int, stop: int) -> bool:
-    low = high = x[start]
-    for value in x[start:stop]:
-        low, high = min(low, value), max(high, value)
+    """Whether the signal enters or leaves the stretch by a step that dwarfs its range."""
+    low = x[start]
+    high = x[start]
+    for i in range(start, stop):
+        low = min(low, x[i])
+        high = max(high, x[i])
     before = abs(x[max(start - 1, 0)] - x[start])
     after = abs(x[min(stop, x.size - 1)] - x[stop - 1])
     return bool(max(before, after) >= _JUMP * (high - low))
@@ -71,28 +77,30 @@ def _borders_a_jump(x: Floats, start: int, stop: int) -> bool:
 
 @inlined
 def _mark_span(x: Floats, begin: int, end: int, levels: int, shortest: int, marks: Marks) -> None:
-    # a, b and c are the three latest values, newest first; since[k] is where the run on k + 1 values began.
-    a = b = c = math.nan
+    """Mark the flat stretches from `begin` to `end`, sample by sample."""
+    # The three latest different values. since[k] is where the run on k + 1 values began.
+    newest = math.nan
+    second = math.nan
+    third = math.nan
     since = (begin, begin, begin)
     marked = begin
     for i in range(begin, end):
         value = x[i]
-        if value == b:
-            a, b, since = value, a, (i, since[1], since[2])
-        elif value == c:
-            a, b, c, since = value, a, b, (i, since[0], since[2])
-        elif value != a:
-            a, b, c, since = value, a, b, (i, since[0], since[1])
+        if value == second:
+            since = (i, since[1], since[2])
+        elif value != newest:
+            since = (i, since[0], since[2] if value == third else since[1])
+            third = second
+        if value != newest:
+            second = newest
+            newest = value
         stop = i + 1
         start = since[levels - 1]
-        if stop - start < 2 * shortest:
-            if stop - start < shortest or not _borders_a_jump(x, stop - shortest, stop):
-                continue
-            start = stop - shortest
-            marks[start:stop] = 1
-        else:
+        if stop - start >= 2 * shortest:
             marks[max(start, marked) : stop] = 1
             marked = stop
+        elif stop - start >= shortest and _borders_a_jump(x, stop - shortest, stop):
+            marks[stop - shortest : stop] = 1
 
 
 @kernel
@@ -121,7 +129,17 @@ def mark_flat(x: Floats, rule: Integers, marks: Marks) -> bool:
 
 
 @inlined
+def any_marks(marks: Marks) -> bool:
+    """Whether any sample is marked. This is several times as quick as counting them."""
+    found = False
+    for i in range(marks.size):
+        found |= marks[i] != 0
+    return found
+
+
+@inlined
 def count_marks(marks: Marks) -> int:
+    """Count the marked samples."""
     count = 0
     for i in range(marks.size):
         count += marks[i]
@@ -138,7 +156,8 @@ def is_flat(x: Floats, marks: Marks, any_marked: bool, rule: Integers) -> bool:
     marked = count_marks(marks) if any_marked else 0
     if marked < _DEAD_SHARE * x.size:
         return False
-    dead = run = 0
+    dead = 0
+    run = 0
     for i in range(marks.size + 1):
         if i < marks.size and marks[i]:
             run += 1
@@ -148,7 +167,13 @@ def is_flat(x: Floats, marks: Marks, any_marked: bool, rule: Integers) -> bool:
     return bool(marked > rule[MOST_FLAT] or dead >= _DEAD_SHARE * x.size)
 
 
-def looks_flat(x: Floats, rule: Integers) -> bool:
-    marks = np.empty(x.size, np.uint8)
+@kernel
+def series_is_flat(x: Floats, rule: Integers, marks: Marks) -> bool:
+    """`is_flat`, for samples that are not marked yet. It fills `marks`."""
     mark_flat(x, rule, marks)
-    return is_flat(x, marks, True, rule)
+    return is_flat(x, marks, any_marks(marks), rule)
+
+
+def looks_flat(x: Floats, rule: Integers) -> bool:
+    """Whether so much of a series is flat, by this `flat_rule`, that the sensor is to blame."""
+    return series_is_flat(x, rule, np.empty(x.size, np.uint8))

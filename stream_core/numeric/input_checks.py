@@ -1,4 +1,4 @@
-"""The look that every estimator takes at its samples first."""
+"""The checks that every estimator makes of its samples first."""
 
 import math
 from typing import NamedTuple
@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 
 from stream_core.errors import InputError
 from stream_core.numeric.arrays import Floats, Marks, kernel_input, real_series
-from stream_core.numeric.clipping import add_extremes, is_clipped
-from stream_core.numeric.flatness import flat_rule, is_flat, mark_flat
+from stream_core.numeric.clipping import EXTREME_COLUMNS, HIGH, LOW, series_is_clipped
+from stream_core.numeric.flatness import flat_rule, series_is_flat
 
 # In samples, as the wavelets' scales are. A shorter dropout hardly widens their spectrum.
 _HARMLESS_DROPOUT = 80
+# A dropout is a flat stretch whose steps are `_ROUGHER` times smaller than those of the `_BESIDE` samples around it.
 _BESIDE = 16
 _ROUGHER = 3.7
 
@@ -26,27 +27,22 @@ class Screened(NamedTuple):
 
 
 def screen(x: ArrayLike, least: int, most: int = 1 << 27) -> Screened:
+    """Check an estimator's input, which needs from `least` to `most` samples, and flag its faults."""
     series = real_series(x, "x")
     if series.size > most:
         raise InputError(f"x has {series.size} samples, over the {most} that this method takes. Analyse it in parts.")
     samples = kernel_input(series)
     if samples.size < least:
         return Screened(samples, ("too_short",), False)
-    extremes = np.array([math.inf, 0, -math.inf, 0])
-    add_extremes(samples, extremes)
-    low, _, high, _ = extremes.tolist()
     if not np.isfinite(samples).all():
         return Screened(samples, ("gap",), False)
-    if low == high:
+    extremes = np.empty(EXTREME_COLUMNS)
+    is_clipped = series_is_clipped(samples, extremes, -math.inf, math.inf, math.inf)
+    if extremes[LOW] == extremes[HIGH]:
         return Screened(samples, ("flat",), False)
     marks = np.empty(samples.size, np.uint8)
-    rule = flat_rule(samples.size)
-    mark_flat(samples, rule, marks)
-    faults = {
-        "flat": is_flat(samples, marks, True, rule),
-        "dropout": _has_dropout(samples, marks),
-        "clipped": is_clipped(samples, extremes, -math.inf, math.inf, math.inf),
-    }
+    is_flat = series_is_flat(samples, flat_rule(samples.size), marks)
+    faults = {"flat": is_flat, "dropout": _has_dropout(samples, marks), "clipped": is_clipped}
     return Screened(samples, tuple(flag for flag, applies in faults.items() if applies), True)
 
 
@@ -67,10 +63,11 @@ def _has_dropout(samples: Floats, marks: Marks) -> bool:
 
 
 def standardised(samples: Floats) -> Floats:
-    """With mean 0 and variance 1, from any unit without overflow."""
+    """Scale samples to mean 0 and variance 1, from any unit without overflow."""
     centred: Floats = (samples - samples.mean()) / np.ptp(samples)
     return centred / float(centred.std())
 
 
 def merged(*flags: tuple[str, ...]) -> tuple[str, ...]:
+    """Join sets of flags in order, each flag once."""
     return tuple(dict.fromkeys(flag for some in flags for flag in some))

@@ -56,9 +56,13 @@ def _operation(result: Any, *parameters: Any) -> Callable[[Callable[..., Any]], 
                 kinds = tuple(_AS_SINGLES.get(kind, kind) for kind in kinds)
             return kinds[0](*kinds[1:]), generate
 
+        # numba wants to see each parameter by name.
         typers = (
-            lambda _, a: typed(a), lambda _, a, b: typed(a), lambda _, a, b, c: typed(a), lambda _, a, b, c, d: typed(a)
-        )  # fmt: skip
+            lambda _, a: typed(a),
+            lambda _, a, b: typed(a),
+            lambda _, a, b, c: typed(a),
+            lambda _, a, b, c, d: typed(a),
+        )
         return intrinsic(typers[len(parameters) - 1])
 
     return define
@@ -69,7 +73,7 @@ def _vector_of(element: Any) -> Any:
 
 
 def _shuffle(builder: Any, vector: Any, order: list[int], other: Any = None) -> Any:
-    """Lanes past those of `vector` are those of `other`."""
+    """Pick lanes in this `order`. Those past the lanes of `vector` are taken from `other`."""
     lanes = ir.Constant(ir.VectorType(_INDEX, len(order)), order)
     return builder.shuffle_vector(vector, vector if other is None else other, lanes)
 
@@ -135,10 +139,12 @@ def totals(builder: Any, data: Any, index: Any) -> Any:
 
 @_operation(_LANES, _LANES)
 def running_total(builder: Any, vector: Any) -> Any:
-    """running_total(lanes): in each lane, the total up to it."""
+    """running_total(lanes): in each lane, the total up to it. All must be finite."""
     for distance in (1, 2, 4):
-        order = [lane - distance if lane >= distance else WIDTH for lane in range(WIDTH)]
-        vector = builder.fadd(vector, _shuffle(builder, vector, order, ir.Constant(_VECTOR, None)))
+        # To rotate the lanes and multiply some by zero is quicker than to shift zeros in.
+        rotated = _shuffle(builder, vector, [(lane - distance) % WIDTH for lane in range(WIDTH)])
+        is_earlier = ir.Constant(_VECTOR, [float(lane >= distance) for lane in range(WIDTH)])
+        vector = _llvm_function("fmuladd")(builder, rotated, is_earlier, vector)
     return vector
 
 
@@ -183,11 +189,14 @@ def logarithm(builder: Any, vector: Any) -> Any:
     def constant(value: float, kind: Any = _VECTOR) -> Any:
         return ir.Constant(kind, [value] * WIDTH)
 
-    bits, point = builder.bitcast(vector, whole), constant(52, whole)
+    bits = builder.bitcast(vector, whole)
+    point = constant(52, whole)
     exponent = builder.ashr(builder.sub(bits, constant(_BITS_OF_ROOT_HALF, whole)), point)
     mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, point)), _VECTOR)
     ratio = builder.fdiv(builder.fsub(mantissa, constant(1.0)), builder.fadd(mantissa, constant(1.0)))
-    square, series, fused = builder.fmul(ratio, ratio), constant(2 / 21), _llvm_function("fmuladd")
+    square = builder.fmul(ratio, ratio)
+    series = constant(2 / 21)
+    fused = _llvm_function("fmuladd")
     for odd in range(19, 0, -2):
         series = fused(builder, series, square, constant(2 / odd))
     return fused(builder, builder.sitofp(exponent, _VECTOR), constant(math.log(2)), builder.fmul(series, ratio))

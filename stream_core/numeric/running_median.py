@@ -9,6 +9,7 @@ from stream_core.numeric.jit import kernel
 
 
 def running_median(values: Floats, span: int) -> Floats:
+    """Return the median of the `span` values around each. An even span is made one longer."""
     medians = np.empty(values.size)
     _slide_median(np.ascontiguousarray(values), np.empty(span | 1), medians)
     return medians
@@ -16,7 +17,7 @@ def running_median(values: Floats, span: int) -> Floats:
 
 @kernel
 def _slide_median(values: Floats, ordered: Floats, medians: Floats) -> None:
-    """Of as many values as `ordered` has room for, which is odd. The series is mirrored at its ends."""
+    """Fill `medians`, each of as many values as `ordered` has room for. The series is mirrored at its ends."""
     ordered[:] = math.inf
     last = ordered.size - 1
     half = ordered.size // 2

@@ -15,12 +15,12 @@ _spare: list[Floats] = []
 
 @inlined
 def whole_vectors(size: int) -> int:
-    """`size`, rounded up so that what follows it begins on a cache line too."""
+    """Round `size` up, so that what follows it begins on a cache line too."""
     return size + -size % WIDTH
 
 
 def aligned(*shape: int) -> Floats:
-    """Its values are not set."""
+    """Make an array that begins on a cache line. Its values are not set."""
     size = math.prod(shape)
     room = np.empty(size + WIDTH)
     first = -room.ctypes.data // room.itemsize % WIDTH
@@ -28,7 +28,7 @@ def aligned(*shape: int) -> Floats:
 
 
 def borrow(size: int) -> Floats:
-    """At least `size` values, for one call of a kernel. All callers use the same room, so it stays in the cache."""
+    """Lend at least `size` values for one call of a kernel. All callers share them, so they stay in the cache."""
     try:
         room = _spare.pop()
     except IndexError:
@@ -37,5 +37,6 @@ def borrow(size: int) -> Floats:
 
 
 def give_back(room: Floats) -> None:
+    """Keep what `borrow` has lent for the next caller, unless it is huge."""
     if room.size <= _MOST_KEPT:
         _spare.append(room)

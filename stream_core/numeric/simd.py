@@ -16,6 +16,8 @@ from stream_core.numeric.jit import ForKernels
 
 WIDTH = 8
 SINGLES_WIDTH = 16
+# What `lanes_above` gives if it holds in every lane.
+ALL_LANES = (1 << WIDTH) - 1
 Lanes = Any
 
 

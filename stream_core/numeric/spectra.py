@@ -9,6 +9,6 @@ from stream_core.numeric.jit import inlined
 
 @inlined
 def fill_power(parts: NDArray[np.float32], factor: float, power: Samples) -> None:
-    """`parts` hold real and imaginary parts in turn. Write the first squared magnitudes, times `factor`."""
+    """Write a spectrum's first squared magnitudes, times `factor`. `parts` has real and imaginary parts in turn."""
     for i in range(power.size):
         power[i] = (parts[2 * i] * parts[2 * i] + parts[2 * i + 1] * parts[2 * i + 1]) * np.float32(factor)

@@ -43,9 +43,9 @@ def _alike(a: float, b: float, tolerance: float) -> bool:
     return abs(a - b) <= tolerance * abs(a)
 
 
-@inlined
+@kernel
 def _follow(x: Floats, start: int, way: int, most: int, tolerance: float) -> tuple[int, float, float]:
-    """How many steps of two sizes, up to `most`, lead from `start` to the right (1) or left (-1); and the two sizes."""
+    """Count the steps of two sizes, up to `most`, from `start` to the right (1) or left (-1). Also return the sizes."""
     first = second = x[start + way] - x[start]
     for count in range(most):
         at = start + way * count
@@ -70,7 +70,7 @@ def _has_kink(x: Floats, end: int, way: int, reach: int, low: float, high: float
 
 @inlined
 def _resolution_before(x: Floats, end: int, way: int, step: float) -> float:
-    """Steps of one size do not show how coarse the converter is. The least change of step just before them does."""
+    """Estimate how coarse the converter is, from the least change of step just before a line of equal steps."""
     resolution = abs(step)
     least = _ALIKE * abs(step)
     for count in range(min(_KINK_REACH, end if way > 0 else x.size - 1 - end)):
@@ -82,7 +82,7 @@ def _resolution_before(x: Floats, end: int, way: int, step: float) -> float:
     return resolution
 
 
-@inlined
+@kernel
 def _starts_line(x: Floats, end: int, way: int, length: int, kink: float, reach: int) -> bool:
     """Whether `length` samples from `end` on are straight, with such a kink before them."""
     if not 0 <= end + way * (length - 1) < x.size:
@@ -115,7 +115,8 @@ def _mark_near(x: Floats, block: int, shortest: int, marks: Marks) -> bool:
     if left + right - _BLOCK < most:
         return False
     steps = load(x, block + 1) - load(x, block)
-    low, high = smallest(steps), largest(steps)
+    low = smallest(steps)
+    high = largest(steps)
     found = False
     reach = _BLOCK + _KINK_REACH
     margin = (_KINK - 1) * (high - low)
@@ -135,6 +136,7 @@ def _steps_from(x: Floats, start: int) -> Lanes:
 
 @inlined
 def _have_two_sizes(some: Lanes, more: Lanes) -> bool:
+    """Whether all these steps go one way, and each is roughly the smallest or the largest of them."""
     low = smallest(smaller(some, more))
     high = largest(larger(some, more))
     lows = splat(low)
@@ -156,6 +158,7 @@ def _may_be_straight(x: Floats, block: int) -> bool:
 
 @inlined
 def _any_beyond(some: Lanes, more: Lanes, low: float, high: float, kink: float) -> bool:
+    """Whether any of these steps would be a kink beside a line with steps from `low` to `high`."""
     # The block shows the line's two sizes only roughly, so the margin is one less than a kink's.
     margin = (kink - 1) * (high - low)
     floor = splat(low - margin)

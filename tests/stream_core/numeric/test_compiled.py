@@ -13,7 +13,7 @@ from stream_core.numeric import simd
 
 KERNELS = """
 from stream_core.fractal import batch, boxcount, rolling_update
-all_ = batch._run, rolling_update.advance, boxcount._count_boxes
+all_ = batch._fill_tables, rolling_update.advance, boxcount._count_boxes
 """
 
 
@@ -68,7 +68,7 @@ print(*groups, *loaded() - before)
     assert python(code) == groups
 
 
-@pytest.mark.parametrize("kernel", [batch._run, rolling_update.advance, boxcount._count_boxes])
+@pytest.mark.parametrize("kernel", [batch._fill_tables, rolling_update.advance, boxcount._count_boxes])
 def test_the_gil_is_released(kernel):
     assert kernel.targetoptions["nogil"]
 
