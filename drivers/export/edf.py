@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
 from decimal import Decimal
+from importlib.metadata import version
 from itertools import chain, repeat
 from pathlib import Path
 
@@ -87,6 +88,7 @@ def write_edf(selection: Selection, path: Path) -> list[str]:
     renamed = [f"{label} = {name}" for label, name in zip(labels, names, strict=True) if label != name]
     notes = [_annotation(0, None, FULL_NAME + text) for text in renamed]
     notes += [_annotation(marker.t - selection.start, marker.duration, marker.text) for marker in selection.markers]
+    notes += [_annotation(step.start - selection.start, step.end - step.start, step.name) for step in selection.steps]
     for duration in _fractions(streams, seconds):
         layout = _lay_out(scans, notes, duration)
         if layout.record_bytes <= _RECOMMENDED_RECORD_BYTES:
@@ -255,7 +257,7 @@ def _header(selection: Selection, scans: list[_StreamScan], labels: list[str], l
     fields: list[tuple[object, int]] = [
         ("0", 8),
         (f"{in_ascii(recording.subject)[:70].replace(' ', '_') or 'X'} X X X", 80),
-        (f"Startdate {date} X X {SIMULATED_MARK if recording.simulated else EQUIPMENT}", 80),
+        (f"Startdate {date} X X {SIMULATED_MARK if recording.simulated else EQUIPMENT} v{version('fractalung')}", 80),
         (f"{started:%d.%m.%y%H.%M.%S}" if started else "01.01.8500.00.00", 16),
         (256 * (1 + len(signals)), 8),
         ("EDF+C", 44),

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 import msgspec
 import numpy as np
 
+from drivers.export.anonymous import Anonymiser
 from drivers.kinds import chosen_columns
 from drivers.recording import Recording, Track
 from stream_core.errors import InputError
 from stream_core.events import Marker
+from stream_core.lung_tests.steps.course import Step
 from stream_core.numeric.arrays import Samples
 from stream_core.signals import Stream
-
-_ANONYMOUS_TEXT = "marker"
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,12 +40,22 @@ class Selection:
     @property
     def markers(self) -> list[Marker]:
         """The markers in the range, with their times in the whole recording."""
-        return [self.screened(marker) for marker in self.recording.markers if self.start <= marker.t <= self.end]
+        return [marker for marker in self.recording.markers if self.start <= marker.t <= self.end]
 
-    def screened(self, marker: Marker) -> Marker:
-        """The marker without its text, if the export is anonymous."""
-        # Free text may well name the subject.
-        return msgspec.structs.replace(marker, text=_ANONYMOUS_TEXT) if self.anonymous else marker
+    @property
+    def steps(self) -> list[Step]:
+        """The visit's steps, cut to the range, with their times in the whole recording."""
+        if (visit := self.recording.visit) is None:
+            return []
+        procedure = visit.procedure(self.recording.settings)
+        for event in self.recording.happenings:
+            procedure.take(event)
+        steps = []
+        for step in procedure.course.steps:
+            start = max(step.start - visit.offset_s, self.start)
+            end = min(step.end - visit.offset_s, self.end)
+            steps += [msgspec.structs.replace(step, start=start, end=end)] if start < end else []
+        return steps
 
     def blocks(self, stream: Stream) -> Iterator[tuple[int, Samples]]:
         """Raw samples, with their position from the start of the range. Clock skew is corrected only at that start."""
@@ -65,8 +75,12 @@ def select(
     end: float | None = None,
     only: Sequence[str] = (),
     anonymous: bool = False,
+    pseudonym: str = "",
 ) -> Selection:
-    """Choose the part of a recording to export. `only` names channels, kinds or streams."""
+    """Choose the part of a recording to export. `only` names channels, kinds or streams.
+
+    If it is `anonymous`, the subject's code becomes the `pseudonym`.
+    """
     first = recording.start if start is None else max(start, recording.start)
     last = recording.end if end is None else min(end, recording.end)
     if not (first < last and all(math.isfinite(bound or 0) for bound in (start, end))):
@@ -74,5 +88,5 @@ def select(
             f"--start and --end leave nothing. The signal runs from {recording.start:g} to {recording.end:g} s."
         )
     if anonymous:
-        recording = replace(recording, subject="", notes="", started=None, visit=None)
+        recording = Anonymiser(recording, pseudonym).recording()
     return Selection(recording, first, last, chosen_columns(recording.streams, only), anonymous)

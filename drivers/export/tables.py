@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TextIO
 
@@ -74,8 +74,21 @@ def write_csv(selection: Selection, stream: Stream, path: Path) -> list[str]:
     return []
 
 
-def write_results(selection: Selection, events: Iterable[Event], path: Path) -> None:
-    """Write events as CSV, one value a row, so that any mix of them fits one table."""
+def write_steps(selection: Selection, path: Path) -> None:
+    """Write the steps as `analyze --steps` takes them, with times from the start of the export."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(("step", "start_s", "end_s", "agent", "dose", "unit"))
+        for step in selection.steps:
+            span = (round(t - selection.start, 6) for t in (step.start, step.end))
+            writer.writerow(safe_row((step.name, *span, step.plan.agent, step.plan.dose, step.plan.unit)))
+
+
+def write_results(selection: Selection, events: Iterable[Event], path: Path, made_with: Mapping[str, str]) -> None:
+    """Write events as CSV, one value a row, so that any mix of them fits one table.
+
+    The steps follow, and then the texts of `made_with`, such as the version.
+    """
     dropped = {c.name for s in selection.recording.streams for c in s.channels}
     dropped -= {c.name for s in selection.streams for c in s.channels}
     with path.open("w", encoding="utf-8", newline="") as file:
@@ -87,6 +100,10 @@ def write_results(selection: Selection, events: Iterable[Event], path: Path) -> 
                 is_dropped = (getattr(event, "parted_from", None) or channel) in dropped
                 if selection.start <= t <= selection.end and not is_dropped:
                     writer.writerow(safe_row((kind, t, channel, measure, value, " ".join(flags), text)))
+        for step in selection.steps:
+            writer.writerow(safe_row(("step", step.start, "", "duration", step.end - step.start, "", step.name)))
+        for name, text in made_with.items():
+            writer.writerow(safe_row(("provenance", selection.start, "", name, None, "", text)))
 
 
 def _rows(selection: Selection, event: Event) -> Iterator[_Row]:
@@ -122,6 +139,6 @@ def _rows(selection: Selection, event: Event) -> Iterator[_Row]:
     elif isinstance(event, Alarm):
         yield kind, t, event.channel, event.state, None, (event.category, event.priority), event.message
     elif isinstance(event, Marker):
-        yield kind, t, "", "duration", event.duration, (), selection.screened(event).text
+        yield kind, t, "", "duration", event.duration, (), event.text
     elif isinstance(event, Action):
         yield kind, t, "", event.action, None, (), "" if selection.anonymous else event.target

@@ -1,5 +1,6 @@
 """One stream as WAV."""
 
+from importlib.metadata import version
 from itertools import chain
 from pathlib import Path
 
@@ -30,6 +31,7 @@ def write_wav(selection: Selection, stream: Stream, path: Path) -> list[str]:
     layout = {"subtype": "PCM_16" if as_counts else "FLOAT", "format": "RF64" if size > _LARGEST_WAV else "WAV"}
     written = filled = 0
     with soundfile.SoundFile(path, "w", round(stream.rate), len(channels), **layout) as file:
+        file.software = f"Fractalung {version('fractalung')}"
         if selection.recording.simulated:
             file.comment = SIMULATED_MARK
         for position, raw in chain([first], blocks):

@@ -25,16 +25,21 @@ def without_plug_ins(settings: Settings, streams: Sequence[Stream], notices: lis
         # A filter is only for further measures, and is refused without any.
         unfiltered = {"band_low_hz": None, "band_high_hz": None, "notch_hz": None}
         kept = replace(kept, scaling={target: replace(table, **unfiltered) for target, table in scaling.items()})
-
-    def with_limits(*limits: object) -> Settings:
-        return replace(kept, alarms=replace(kept.alarms, limit=limits))
-
-    limits = [limit for limit in kept.alarms.limit if _can_be_applied(with_limits(limit), streams)]
+    usable = with_usable_limits(kept, streams)
     notice = f"It was recorded with the plug-in {', '.join(map(ascii, names))}, which runs only if --measure names it."
-    if len(limits) < len(kept.alarms.limit):
+    if usable != kept:
         notice += " Limits on its values are watched only with the rig file."
     notices.append(notice)
-    return with_limits(*limits)
+    return usable
+
+
+def with_usable_limits(settings: Settings, streams: Sequence[Stream]) -> Settings:
+    """Leave out the limits on values that these streams and settings do not give."""
+
+    def with_limits(*limits: object) -> Settings:
+        return replace(settings, alarms=replace(settings.alarms, limit=limits))
+
+    return with_limits(*(limit for limit in settings.alarms.limit if _can_be_applied(with_limits(limit), streams)))
 
 
 def _can_be_applied(settings: Settings, streams: Sequence[Stream]) -> bool:
