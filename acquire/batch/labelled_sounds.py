@@ -26,6 +26,8 @@ LONGEST_CLIP_S = 120.0
 
 @dataclass(frozen=True, slots=True)
 class Clip:
+    """A labelled stretch of a file, from `start` to `end` in seconds."""
+
     path: Path
     label: str
     patient: str
@@ -35,7 +37,7 @@ class Clip:
 
 
 def find_clips(source: Path, joins: Sequence[str], notices: list[str]) -> list[Clip]:
-    """`joins` are texts like "tonal=Wheeze,Stridor". If there are any, other labels are left out."""
+    """List the labelled stretches. `joins` are texts like "tonal=Wheeze,Stridor", and leave out any other label."""
     clips = _in_folders(source) if source.is_dir() else _in_table(source, notices)
     if unnamed := [clip for clip in clips if not clip.patient]:
         notices.append(
@@ -184,4 +186,12 @@ def _example(recording: Recording, clip: Clip, doubts: Counter[str]) -> Example:
         raise InputError("An example lies across a gap. Label the parts on either side.")
     samples = track.stream.channels[column].values(np.concatenate([frame.samples[:, column] for frame in frames]))
     rate = track.stream.rate
-    return Example(clip.label, clip.patient, samples.size / rate, model_features(samples, rate))
+    return Example(
+        label=clip.label,
+        patient=clip.patient,
+        duration_s=samples.size / rate,
+        features=model_features(samples, rate),
+        file=str(clip.path),
+        channel=track.stream.channels[column].name,
+        start_s=start,
+    )

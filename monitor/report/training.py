@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from monitor.drawing.markup import paragraph, section, table
 from monitor.drawing.svg_chart import chart
-from monitor.report.document import document
+from monitor.report.document import document, methods_section
 from monitor.words.numbers import number
 from monitor.words.text import DISCLAIMER
 from stream_core.plots import Line, Plot
@@ -26,6 +26,7 @@ CANDIDATE_HEADINGS = ("Features", "Classifier", "AUC", "Accuracy", "Sensitivity"
 
 
 def class_rows(score: Score) -> list[Sequence[str]]:
+    """Give each class's row under `CLASS_HEADINGS`."""
     return [
         (
             name,
@@ -60,6 +61,7 @@ def candidate_rows(comparison: Comparison) -> list[Sequence[str]]:
 
 
 def headline(comparison: Comparison) -> str:
+    """Say which model was chosen, and how well it does."""
     nested = comparison.nested
     rates = ""
     if positive := positive_class(nested):
@@ -75,7 +77,8 @@ def headline(comparison: Comparison) -> str:
     )
 
 
-def render_training(title: str, comparison: Comparison, notices: Sequence[str]) -> str:
+def render_training(title: str, comparison: Comparison, notices: Sequence[str], made_with: str) -> str:
+    """Make the whole report, as one HTML document. `made_with` names the version and the flags."""
     nested = comparison.nested
     components = comparison.components
     positive = positive_class(nested)
@@ -88,7 +91,7 @@ def render_training(title: str, comparison: Comparison, notices: Sequence[str]) 
         title,
         "<h1>Sound classifier</h1>",
         paragraph(headline(comparison), "verdict"),
-        *(paragraph(text, "small") for text in (f"{title}. {DISCLAIMER}", *notices)),
+        *(paragraph(text, "small") for text in (f"{title} · {made_with} · {DISCLAIMER}", *notices)),
         section(
             "On unseen patients",
             paragraph(_WINDOWS, "small"),
@@ -115,6 +118,18 @@ def render_training(title: str, comparison: Comparison, notices: Sequence[str]) 
                 if s.features == "all"
             ),
         ),
+        methods_section(_methods(comparison, made_with)),
+    )
+
+
+def _methods(comparison: Comparison, made_with: str) -> str:
+    return (
+        f"Sounds were cut into windows of {comparison.window_s:g} s and classified with {made_with}. "
+        f"{len(comparison.candidates)} combinations of features and classifiers, which include those of Raj et al. "
+        f"2021, were compared by nested cross-validation in {comparison.folds} folds, with each patient in one fold "
+        "only. The classifier was chosen and calibrated inside each fold, and scored on the patients that it held out."
+        "\nSources: Raj et al. 2021: Nonlinear signal processing, spectral, and fractal-based stridor auscultation: a "
+        "machine learning approach."
     )
 
 

@@ -37,12 +37,15 @@ _Mask = NDArray[np.bool_]
 
 @dataclass(frozen=True, slots=True)
 class Example:
-    """One labelled stretch of sound, by its features."""
+    """One labelled stretch of sound, by its features, and where it was taken from."""
 
     label: str
     patient: str
     duration_s: float
     features: Mapping[str, float]
+    file: str = ""
+    channel: str = ""
+    start_s: float = 0.0
 
 
 class _Split(NamedTuple):
@@ -99,6 +102,10 @@ class Comparison(msgspec.Struct, frozen=True):
     candidates: list[Score]
     components: Components
     window_s: float
+    probabilities: list[list[float]]
+    """Of each example and class, from the fold that held it out. `nested` is their score."""
+    example_folds: list[int]
+    """The number of that fold, from 1."""
 
 
 def train(examples: Sequence[Example], seed: int, reached: Callable[[float], None]) -> tuple[SoundModel, Comparison]:
@@ -138,7 +145,7 @@ def train(examples: Sequence[Example], seed: int, reached: Callable[[float], Non
     nested = np.empty(chances.shape[1:])
     for winner, held in zip(winners, outer, strict=True):
         nested[held] = chances[winner, held]
-    scored = [_score(*each, p, labels, patients, classes) for each, p in zip(candidates, chances, strict=True)]
+    scored = [score_of(*each, p, labels, patients, classes) for each, p in zip(candidates, chances, strict=True)]
     best = int(np.argmax([score.auc for score in scored]))
     key, variant = candidates[best]
     window_s = float(np.clip(np.median([example.duration_s for example in examples]), *WINDOW_RANGE_S))
@@ -154,11 +161,13 @@ def train(examples: Sequence[Example], seed: int, reached: Callable[[float], Non
     )
     comparison = Comparison(
         folds=len(outer),
-        nested=_score(key, variant, nested, labels, patients, classes),
+        nested=score_of(key, variant, nested, labels, patients, classes),
         chosen_in_folds=[f"{variant} on {key}" for key, variant in (candidates[winner] for winner in winners)],
         candidates=scored,
         components=_components(tables["26 bands"], labels, classes),
         window_s=model.window_s,
+        probabilities=nested.tolist(),
+        example_folds=(np.argmax(outer, axis=0) + 1).tolist(),
     )
     return model, comparison
 
@@ -231,14 +240,17 @@ def _auc(labels: Integers, chances: Floats) -> float:
     return float(np.mean((mean_ranks - (counts + 1) / 2) / (labels.size - counts)))
 
 
-def _score(
+def score_of(
     features: str, variant: str, chances: Floats, labels: Integers, patients: Integers, classes: tuple[str, ...]
 ) -> Score:
+    """Score the probabilities of some examples. A class without an example has no score of its own."""
     guesses = chances.argmax(axis=1)
     by_class = {}
     for label, name in enumerate(classes):
         true = labels == label
         said = guesses == label
+        if not true.any():
+            continue
         false_rate, true_rate, _ = roc_curve(true, chances[:, label])
         by_class[name] = ClassScore(
             examples=int(true.sum()),
@@ -250,7 +262,8 @@ def _score(
             roc=(false_rate.round(4).tolist(), true_rate.round(4).tolist()),
         )
     confusion = confusion_matrix(labels, guesses, labels=range(len(classes))).tolist()
-    return Score(features, variant, _auc(labels, chances), float((guesses == labels).mean()), confusion, by_class)
+    auc = float(np.mean([each.auc for each in by_class.values()]))
+    return Score(features, variant, auc, float((guesses == labels).mean()), confusion, by_class)
 
 
 def _components(bands: Floats, labels: Integers, classes: tuple[str, ...]) -> Components:

@@ -2,14 +2,18 @@ import json
 import zipfile
 
 import numpy as np
+import pandas as pd
 import pytest
 import skops.io
 import soundfile
+from sklearn.metrics import roc_auc_score
+from typer.testing import CliRunner
 
 import stream_core as sc
 from acquire.batch.labelled_sounds import find_clips, read_examples
 from acquire.batch.labelled_windows import live_windows
 from drivers import load_model
+from monitor.cli import app
 from stream_core.sounds.features import model_features
 from tests.support.clips import sound, write_class_folders
 from tests.support.command import fractalung, read_events
@@ -30,6 +34,13 @@ def test_a_model_is_trained_from_folders_and_raises_an_alarm_in_a_replay(rng, tm
     report = (tmp_path / "model.html").read_text("utf-8")
     assert all(text in report for text in ("PCA", "ROC", "taken as wheeze", "cubic KNN", "&lt;b&gt;rare"))
 
+    predictions, features = pd.read_csv("model_predictions.csv"), pd.read_csv("model_features.csv")
+    auc = roc_auc_score(predictions["label"] == "wheeze", predictions["probability_wheeze"])
+    assert auc == pytest.approx(json.loads(result.stdout)["nested"]["auc"])
+    assert predictions.groupby("patient")["fold"].nunique().max() == 1
+    first = model_features(*soundfile.read(features["file"][0]))
+    assert features.loc[0, list(first)].tolist() == pytest.approx(list(first.values()), nan_ok=True)
+
     soundfile.write("case.wav", np.concatenate([sound(rng, n >= 3, 1) for n in range(6)]), 8000)
     (tmp_path / "rig.toml").write_text('[[alarms.limit]]\nmeasure = "probability_wheeze"\nabove = 0.5\nfor_s = 2.5\n')
     flags = ("--speed", "max", "--headless", "--rig", "rig.toml", "--events", "e.jsonl", "--record", "case.mcap")
@@ -38,6 +49,21 @@ def test_a_model_is_trained_from_folders_and_raises_an_alarm_in_a_replay(rng, tm
     assert [each["label"] for each in measures] == ["normal"] * 6 + ["wheeze"] * 6
     assert [(alarm["t"], alarm["code"]) for alarm in read_events(tmp_path / "e.jsonl", "alarm")] == [(6, "limit")]
     assert "Without --model" in fractalung("analyze", "case.mcap").stderr
+
+
+def test_a_model_is_scored_on_another_set(rng, tmp_path):
+    rows = ["file,label"]
+    # The last wheeze is labelled wrongly, and the model knows no coughs.
+    for number, (wheezes, label) in enumerate([(0, "Normal"), (0, "normal"), (1, "W"), (1, "normal"), (0, "cough")]):
+        soundfile.write(f"{number}.wav", sound(rng, wheezes)[:4000], 8000)
+        rows.append(f"{number}.wav,{label}")
+    (tmp_path / "other.csv").write_text("\n".join(rows))
+    command = ["train", "other.csv", str(STORED), "--score", "scored.csv", "--json"]
+    assert "--class normal=LABEL" in str(CliRunner().invoke(app, command).exception)
+    classes = ["--class", "wheeze=W", "--class", "Normal", "--class", "cough"]
+    score = json.loads(CliRunner().invoke(app, command + classes, catch_exceptions=False).stdout)["score"]
+    assert (score["accuracy"], score["confusion"]) == (0.75, [[2, 1], [0, 1]])
+    assert pd.read_csv("scored.csv")["predicted"].tolist() == ["normal", "normal", "wheeze", "wheeze"]
 
 
 def test_a_model_of_format_1_opens_and_still_tells_its_classes(rng):
