@@ -33,6 +33,7 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(autouse=True, scope="session")
 def _own_logs(tmp_path_factory):
     os.environ["FRACTALUNG_LOGS"] = str(tmp_path_factory.mktemp("logs"))
+    os.environ["FRACTALUNG_CONFIG"] = str(tmp_path_factory.mktemp("config"))
 
 
 @pytest.fixture(autouse=True)

@@ -1,22 +1,19 @@
 """Calibrating a rig's flow and pressure channels, and saving the result in its file."""
 
-import shutil
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import count
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import tomlkit
 
-from acquire.rig.file import Rig, parse_rig, read_text
+from acquire.rig.editing import Edit, RigEditor, Tables
+from acquire.rig.edits import set_channel
+from acquire.rig.file import Rig
 from drivers.live.acquisition import Acquisition
 from drivers.live.device import ChannelTable, DeviceError
 from drivers.live.registry import Source
 from drivers.live.timeline import Place
-from drivers.naming import naming
 from stream_core.errors import InputError, choices
 from stream_core.numeric.arrays import Floats
 from stream_core.sensors.calibration import Stroke, Zero, find_strokes, find_zero, flow_gain
@@ -30,10 +27,31 @@ _SECONDS_PER_STROKE = 20
 Changes = dict[str, dict[str, float]]
 
 
+def _read_device(source: Source, began: Callable[[], None]) -> Iterator[list[Frame]]:
+    """Open a source, and give all its frames so far a few times a second. `began` is told of the first."""
+    frames: list[Frame] = []
+    shown = 0.0
+    try:
+        with Acquisition(source, time.monotonic(), Place()) as acquisition:
+            while not frames:
+                frames += acquisition.read()
+            began()
+            while True:
+                frames += acquisition.read()
+                if frames[-1].stamp >= shown + _LOOK_S:
+                    shown = frames[-1].stamp
+                    yield frames
+    except DeviceError as error:
+        raise InputError(f"{source.name}: {error}") from None
+
+
 @dataclass(frozen=True, slots=True)
 class Sensor:
+    """A flow or pressure channel. `frames_so_far` reads its source."""
+
     source: Source
     column: int
+    frames_so_far: Callable[[Source, Callable[[], None]], Iterator[list[Frame]]] = _read_device
 
     @property
     def table(self) -> ChannelTable:
@@ -63,37 +81,17 @@ def choose_sensors(rig: Rig, names: list[str]) -> list[Sensor]:
     return [sensor for name, sensor in sensors.items() if not names or name in names]
 
 
-def _frames_so_far(source: Source, began: Callable[[], None]) -> Iterator[list[Frame]]:
-    """All frames so far, a few times a second."""
-    frames: list[Frame] = []
-    shown = 0.0
-    try:
-        with Acquisition(source, time.monotonic(), Place()) as acquisition:
-            while not frames:
-                frames += acquisition.read()
-            began()
-            while True:
-                frames += acquisition.read()
-                if frames[-1].stamp >= shown + _LOOK_S:
-                    shown = frames[-1].stamp
-                    yield frames
-    except DeviceError as error:
-        raise InputError(f"{source.name}: {error}") from None
-
-
 def measure_zeros(sensors: list[Sensor]) -> dict[str, Zero]:
     zeros: dict[str, Zero] = {}
-    for source in dict.fromkeys(sensor.source for sensor in sensors):
-        frames = next(
-            f for f in _frames_so_far(source, lambda: None) if f[-1].end - f[0].index >= _ZERO_S * source.rate
-        )
+    for source, read in {sensor.source: sensor.frames_so_far for sensor in sensors}.items():
+        frames = next(f for f in read(source, lambda: None) if f[-1].end - f[0].index >= _ZERO_S * source.rate)
         zeros |= {s.table.name: find_zero(s.readings(frames), s.table.name) for s in sensors if s.source == source}
     return zeros
 
 
 def _measure_strokes(sensor: Sensor, zero: Zero, strokes: int, counted: Callable[[int], None]) -> list[Stroke]:
     found: list[Stroke] = []
-    for frames in _frames_so_far(sensor.source, lambda: counted(0)):
+    for frames in sensor.frames_so_far(sensor.source, lambda: counted(0)):
         before = len(found)
         found = find_strokes(sensor.readings(frames), sensor.source.rate, zero)
         if len(found) != before:
@@ -129,16 +127,18 @@ def new_keys(sensor: Sensor, zero: Zero, signed_gain: float | None) -> dict[str,
     return {"gain": abs(gain), "polarity": 1 if gain > 0 else -1, "offset": float(f"{-gain * zero.level:.8g}")}
 
 
-def save(path: Path, changes: Changes) -> Path:
-    """Change these keys and no other part of the file. Return the path of the backup."""
-    with naming(path):
-        document: Any = tomlkit.parse(read_text(path))
-        for source in document["source"]:
-            for channel in source.get("channels", ()):
-                channel.update(changes.get(channel["name"], {}))
-        text = tomlkit.dumps(document)
-        parse_rig(text)
-        kept = next(kept for number in count(1) if not (kept := Path(f"{path}.{number}.bak")).exists())
-        shutil.copy2(path, kept)
-        path.write_text(text, encoding="utf-8")
-    return kept
+def as_edit(changes: Changes) -> Edit:
+    """Give the edit that sets these keys, by the channel's name."""
+
+    def edit(tables: Tables) -> None:
+        for name, keys in changes.items():
+            set_channel(tables, name, keys)
+
+    return edit
+
+
+def save(path: Path, changes: Changes) -> Path | None:
+    """Change these keys and no other part of the file. Return the path of the backup, unless nothing has changed."""
+    editor = RigEditor(path)
+    editor.save(as_edit(changes))
+    return editor.backup

@@ -2,10 +2,12 @@
 
 import time
 from contextlib import closing
+from pathlib import Path
 
 import msgspec
 import numpy as np
 
+from acquire.rig.file import load_live_rig
 from drivers.excitation.outputs import open_output
 from drivers.excitation.table import ExcitationTable
 from drivers.live.acquisition import RATE_TOLERANCE, Acquisition, rate_complaint
@@ -44,6 +46,20 @@ class OutputFindings(msgspec.Struct, frozen=True, kw_only=True):
     device: str | None = None
     rate_hz: float | None = None
     is_default: bool = False
+
+
+def why_not_ready(path: Path) -> str:
+    """Say why a rig file cannot be run: it is bad, or a device cannot be opened. Say nothing if it can."""
+    try:
+        rig = load_live_rig(path)
+    except InputError as error:
+        return str(error)
+    for source in rig.sources:
+        try:
+            source.open().close()
+        except (DeviceError, InputError) as error:
+            return f"{source.name}: {error}"
+    return ""
 
 
 def check_output(table: ExcitationTable) -> OutputFindings:

@@ -113,12 +113,17 @@ def load_live_rig(path: Path) -> Rig:
     return rig
 
 
-def parse_rig(text: str, needs_sources: bool = True) -> Rig:
+def parse_tables(text: str) -> dict[str, Any]:
+    """Read TOML. Raises InputError with a hint at the usual mistakes."""
     try:
-        top = from_table(_TopLevelKeys, tomllib.loads(text), "")
+        return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         hint = "Text needs straight quotes, numbers a decimal point, and a backslash must be doubled."
         raise InputError(f"This is not valid TOML: {error}. {hint}") from None
+
+
+def parse_rig(text: str, needs_sources: bool = True) -> Rig:
+    top = from_table(_TopLevelKeys, parse_tables(text), "")
     sources = _sources(top.source)
     if needs_sources and not sources:
         raise InputError("A rig needs at least one [[source]]. `fractalung init` writes an example.")

@@ -15,8 +15,16 @@ EMULATOR_HEADING = "# Written by `fractalung emulate`, and replaced when that ru
 def write_preset(name: str, path: Path) -> None:
     if name not in PRESETS:
         raise InputError(f"There is no preset {name!r}. {choices(name, PRESETS)}")
-    folder = files("acquire.rig") / "presets"
-    _write_new(path, "\n".join((folder / f"{part}.toml").read_text("utf-8") for part in ("heading", name, "analysis")))
+    _write_new(path, _text_of("heading", name, "analysis"))
+
+
+def empty_rig_text() -> str:
+    """Give the start of a rig file, to which Set-up adds the rest."""
+    return _text_of("heading")
+
+
+def _text_of(*parts: str) -> str:
+    return "\n".join((files("acquire.rig") / "presets" / f"{part}.toml").read_text("utf-8") for part in parts)
 
 
 def write_emulator_rig(stream: Stream, port: str, protocol: str, path: Path) -> None:

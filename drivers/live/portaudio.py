@@ -1,5 +1,6 @@
 """Loading PortAudio, opening one of its devices, and keeping to that device."""
 
+import sys
 import time
 from contextlib import closing
 from typing import Any
@@ -32,6 +33,14 @@ def load_sounddevice() -> Any:
             "Sound devices need the PortAudio library. On Debian or Ubuntu: sudo apt-get install libportaudio2"
         ) from None
     return sounddevice
+
+
+def look_again() -> None:
+    """Make PortAudio see the devices that are attached now. No stream of this process may be open."""
+    if sounddevice := sys.modules.get("sounddevice"):
+        # sounddevice has no public way to do this.
+        sounddevice._terminate()
+        sounddevice._initialize()
 
 
 class Endpoint:

@@ -20,7 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    *(play.demo, play.run, play.replay, review.review),
+    *(play.start, play.demo, play.run, play.replay, review.review),
     *(analyze.analyze, info.info, export.export, cohort.cohort, train.train),
     *(rig.devices, rig.init, rig.check, calibrate.calibrate, rig.emulate, firmware.firmware, simulate.simulate),
 ):

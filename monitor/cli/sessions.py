@@ -1,7 +1,7 @@
 """What `demo`, `replay` and `run` set up, before it is launched."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from acquire.protocols.technician import SimulatedTechnician
 from acquire.replay.feed import ReplayFeed
 from acquire.replay.playback import Files, Playback, Simulation
 from acquire.rig.file import Rig, load_live_rig, load_rig
+from acquire.rig.last_used import remember_rig
 from acquire.session.plan import StepPlan
 from drivers.naming import naming
 from drivers.recording import Recording
@@ -76,8 +77,15 @@ def _available_tests(protocol: StepProtocol | None, analysis: Analysis) -> list[
     return available
 
 
-def run_rig(path: Path, flags: SessionFlags, excite: bool, record: bool, protocol: StepProtocol | None = None) -> None:
-    """Monitor the devices of a rig file."""
+def run_rig(
+    path: Path,
+    flags: SessionFlags,
+    on_served: Callable[[int | None], None],
+    excite: bool,
+    record: bool,
+    protocol: StepProtocol | None,
+) -> bool:
+    """Monitor the devices of a rig file. Return whether the operator has left for Set-up. See `launch`."""
     rig = load_live_rig(path)
     protocol = _protocol(protocol, rig, path)
     settings = _settings(rig.settings, rig.streams, flags)
@@ -87,12 +95,16 @@ def run_rig(path: Path, flags: SessionFlags, excite: bool, record: bool, protoco
     say_notices(rig.notices)
     _available_tests(protocol, analysis)
     origin: Origin = "simulated" if rig.simulated else "live"
-    subject = SessionInfo(printable(path.name), origin, 1, None, rig.streams, analysis, Controls(record=True))
+    controls = Controls(record=True, rig_file=bytes(path.absolute()))
+    subject = SessionInfo(printable(path.name), origin, 1, None, rig.streams, analysis, controls)
     outlet = None
     if rig.lsl_outlet:
         outlet = plan_outlet(rig.lsl_outlet, rig.streams, analysis, rig.simulated)
         say_notices([f'Results are offered to the network over LSL, as "{rig.lsl_outlet.name}".'])
-    launch(feed, subject, settings, flags, record, _hooks(rig, path, False), outlet=outlet, steps=StepPlan(protocol))
+    hooks = _hooks(rig, path, replayed=False)
+    remember_rig(path)
+    steps = StepPlan(protocol)
+    return bool(launch(feed, subject, settings, flags, record, hooks, outlet=outlet, steps=steps, on_served=on_served))
 
 
 def play(

@@ -27,6 +27,26 @@ _INDEX = """<!doctype html>
 
 def build_app(state: DashboardState, access: Access, stop: threading.Event) -> flask.Flask:
     """Make the server of the page, its callbacks and its routes."""
+    server, app = new_app(access, "main.js", state.desk.session)
+    app.layout = build_layout(state)
+    add_choice_callbacks(app, state)
+    add_redrawing(app, state)
+    state.desk.add_routes(server)
+    add_update_routes(server, state, stop)
+    for panel in state.panels:
+        panel.add_routes(server)
+        panel.add_callbacks(app)
+
+    @server.get("/plotly.min.js")
+    def plotly_script() -> flask.Response:
+        """Dash serves its own copy, but this route is released."""
+        return flask.send_file(str(files("plotly") / "package_data" / "plotly.min.js"), max_age=3600)
+
+    return server
+
+
+def new_app(access: Access, script: str, session: str) -> tuple[flask.Flask, dash.Dash]:
+    """Make an empty application with the rules of access, the style sheets and one `script`."""
     server = flask.Flask(__name__)
     guard(server, access)
     fix_content_types(server)
@@ -38,20 +58,12 @@ def build_app(state: DashboardState, access: Access, stop: threading.Event) -> f
         update_title="",
         index_string=_INDEX,
         assets_folder=str(Path(__file__).with_name("assets")),
-        # Dash would load each script by itself. They are modules, which main.js imports.
+        # Dash would load each script by itself. They are modules, which that one imports.
         assets_ignore=r"\.js$",
-        external_scripts=[{"src": "/assets/main.js", "type": "module"}],
+        external_scripts=[{"src": f"/assets/{script}", "type": "module"}],
         prevent_initial_callbacks=True,
         add_log_handler=False,
     )
-    app.layout = build_layout(state)
-    add_choice_callbacks(app, state)
-    add_redrawing(app, state)
-    state.desk.add_routes(server)
-    add_update_routes(server, state, stop)
-    for panel in state.panels:
-        panel.add_routes(server)
-        panel.add_callbacks(app)
 
     @server.before_request
     def refuse_unknown_callbacks() -> flask.Response | None:
@@ -72,9 +84,9 @@ def build_app(state: DashboardState, access: Access, stop: threading.Event) -> f
         log.warning("A request of the page could not be answered: %.200r", error)
         return answer(400, "The request could not be answered.")
 
-    @server.get("/plotly.min.js")
-    def plotly_script() -> flask.Response:
-        """Dash serves its own copy, but this route is released."""
-        return flask.send_file(str(files("plotly") / "package_data" / "plotly.min.js"), max_age=3600)
+    @server.get("/_session")
+    def name_session() -> flask.Response:
+        """Set-up's page reloads when another session has taken over the port."""
+        return answer(200, session)
 
-    return server
+    return server, app

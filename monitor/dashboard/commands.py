@@ -22,8 +22,8 @@ _MOST_LISTED = 500
 _MOST_WAITING = 64
 _MAX_BODY = 1 << 13
 _ANSWER_S = 10.0
-# These only steer a replay, and "open" ends this process.
-_UNANSWERED = ("open", "pause", "resume", "speed", "seek")
+# These only steer a replay, or end this process.
+_UNANSWERED = ("open", "quit", "set_up", "pause", "resume", "speed", "seek")
 
 
 class Page(msgspec.Struct, frozen=True):
@@ -43,6 +43,15 @@ class Refusal(InputError):
     def __init__(self, status: int, message: str) -> None:
         super().__init__(message)
         self.status = status
+
+
+def checked_page(page: object, session: str) -> Page:
+    """Return a `Page`, or its fields as one. Raises InputError unless it shows this `session`."""
+    shown = page if isinstance(page, Page) else msgspec.convert(page or {}, Page)
+    # Another site can neither read the session's token nor send it.
+    if not secrets.compare_digest(shown.session.encode(errors="replace"), session.encode()):
+        raise Refusal(403, "This page is out of date. Reload it.")
+    return shown
 
 
 class CommandDesk:
@@ -89,10 +98,7 @@ class CommandDesk:
 
     def check_page(self, page: object) -> Page:
         """Return the page, or raise InputError unless it shows this session and the present visit."""
-        shown = page if isinstance(page, Page) else msgspec.convert(page or {}, Page)
-        # Another site can neither read the session's token nor send it.
-        if not secrets.compare_digest(shown.session.encode(errors="replace"), self.session.encode()):
-            raise Refusal(403, "This page is out of date. Reload it.")
+        shown = checked_page(page, self.session)
         if shown.visit not in (None, self._state.visit_key):
             raise Refusal(409, "The subject has changed meanwhile, so this was not done.")
         return shown

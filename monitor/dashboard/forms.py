@@ -60,10 +60,14 @@ def text_field(name: str, longest: int = LONGEST_TEXT, **props: Any) -> Componen
     return made
 
 
-def row_button(label: str, action: str, row: str) -> Component:
-    """Make one of a table's buttons, for a callback that has `row_presses(action)` as its input."""
+def row_button(label: str, action: str, row: str, about: str = "", **props: Any) -> Component:
+    """Make one of a table's buttons, for a callback that has `row_presses(action)` as its input.
+
+    `about` tells a screen reader which row it is for.
+    """
+    props |= attributes(aria_label=f"{label} {about}") if about else {}
     # Dash parts an id from its property at a full stop, so none may be left in it.
-    return button(label, id={"action": action, "row": urllib.parse.quote(row).replace(".", "%2E")})
+    return button(label, id={"action": action, "row": urllib.parse.quote(row).replace(".", "%2E")}, **props)
 
 
 def row_presses(action: str) -> Input:
@@ -89,7 +93,10 @@ def typed_number(text: object, label: str) -> float | None:
 
 @dataclass(frozen=True, slots=True)
 class Field:
-    """One field of a dialog. With `options` it is a choice among them, and with `is_tick` a tick box."""
+    """One field of a dialog. With `options` it is a choice among them, and with `is_tick` a tick box.
+
+    With `is_list` the choice drops down, and its options may be given when the dialog is opened.
+    """
 
     name: str
     label: str
@@ -98,6 +105,7 @@ class Field:
     is_tick: bool = False
     is_wide: bool = False
     longest: int = LONGEST_TEXT
+    is_list: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -146,19 +154,26 @@ class Dialog:
     def _control(self, each: Field, is_first: bool) -> Component:
         name = f"{self.name}-{each.name}"
         shared: Values = {"label": each.label, "className": "wide" if each.is_wide else ""}
+        focus = attributes(data_autofocus=True) if is_first else {}
         control: Component
         if each.is_tick:
             control = dmc.Checkbox(id=name, **shared)
+        elif each.is_list:
+            control = dmc.Select(id=name, data=_listed(each.options), allowDeselect=False, **shared, **focus)
         elif each.options:
             radios = [dmc.Radio(label=label, value=value) for value, label in each.options.items()]
             control = dmc.RadioGroup(dmc.Group(radios, mt=4), id=name, **shared)
         else:
-            focus = attributes(data_autofocus=True) if is_first else {}
             control = text_field(name, each.longest, placeholder=each.placeholder, **shared, **focus)
         return control
 
-    def open(self, page: object, values: Values, note: str = "") -> None:
-        """Open it with these values, from within a callback. A field that has none is empty."""
+    def open(self, page: object, values: Values, note: str = "", options: Values | None = None) -> None:
+        """Open it with these values, from within a callback. A field that has none is empty.
+
+        `options` has new choices for lists, by the field's name.
+        """
+        for name, choices in (options or {}).items():
+            dash.set_props(f"{self.name}-{name}", {"data": _listed(choices)})
         own = {each.name for each in self.fields}
         for each in self.fields:
             value = values.get(each.name)
@@ -181,7 +196,7 @@ class Dialog:
     def add_callbacks(self, app: dash.Dash) -> None:
         """Add the callbacks that save and close it."""
         name = self.name
-        typed = [each for each in self.fields if not (each.is_tick or each.options)]
+        typed = [each for each in self.fields if not (each.is_tick or each.options or each.is_list)]
         presses = [Input(f"{name}-save", "n_clicks"), *(Input(f"{name}-{each.name}", "n_submit") for each in typed)]
         entries = {each.name: State(f"{name}-{each.name}", _property_of(each)) for each in self.fields}
 
@@ -202,6 +217,10 @@ class Dialog:
         # A dialog that was opened for one subject must not stay open for the next.
         closers = (Input(f"{name}-cancel", "n_clicks"), NEW_VISIT)
         app.clientside_callback("() => false", Output(name, "opened"), *closers)  # type: ignore[no-untyped-call]
+
+
+def _listed(options: Mapping[str, str]) -> Any:
+    return [{"value": value, "label": label} for value, label in options.items()]
 
 
 def _property_of(each: Field) -> str:

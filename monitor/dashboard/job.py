@@ -32,16 +32,17 @@ class Mark(msgspec.Struct, frozen=True):
 
 
 class Controls(msgspec.Struct, frozen=True):
-    """What the operator may do. `folder` holds the recordings that may be opened."""
+    """What the operator may do. `folder` holds the recordings that may be opened, and `rig_file` is the one in use."""
 
     record: bool = False
     transport: bool = False
     seek: bool = False
     folder: bytes | None = None
+    rig_file: bytes | None = None
 
     def allow(self, verb: str) -> bool:
-        by_verb = {"seek": self.seek, "open": self.folder is not None}
-        by_verb |= dict.fromkeys(("acknowledge", "learn_baseline", "pause_audio"), True)
+        by_verb = {"seek": self.seek, "open": self.folder is not None, "set_up": self.rig_file is not None}
+        by_verb |= dict.fromkeys(("acknowledge", "learn_baseline", "pause_audio", "quit"), True)
         return by_verb.get(verb, self.transport if verb in ("pause", "resume", "speed") else self.record)
 
 

@@ -1,5 +1,7 @@
 """The page's frame: one header, one alarm bar, the tabs and a footer. It also holds what a viewer chooses."""
 
+from collections.abc import Sequence
+
 import dash
 import dash_mantine_components as dmc
 from dash import Input, Output, dcc, html
@@ -10,6 +12,7 @@ from monitor.dashboard.components import attributes
 from monitor.dashboard.panels.alarms import AlarmPanel
 from monitor.dashboard.panels.recording import RecordingPanel
 from monitor.dashboard.panels.replay import ReplayPanel
+from monitor.dashboard.panels.set_up import SetUpPanel
 from monitor.dashboard.panels.sound import SoundPanel
 from monitor.dashboard.panels.status import StatusPanel
 from monitor.dashboard.panels.steps import StepPanel
@@ -47,12 +50,18 @@ def build_layout(state: DashboardState) -> Component:
         *state.panel(SubjectPanel).dialogs(),
         *state.panel(VisitsPanel).dialogs(),
         *state.panel(StepPanel).dialogs(),
-        dmc.NotificationContainer(id="notices", position="bottom-right", limit=3),
+        *state.panel(SetUpPanel).dialogs(),
         dcc.Store(id="page"),
         *redrawing.stores(),
     ]
-    page = html.Div(frame, id="monitor", **attributes(data_session=state.desk.session))
-    provider: Component = dmc.MantineProvider([page, *unseen], theme=_THEME, forceColorScheme="light")
+    return themed(frame, unseen, state.desk.session)
+
+
+def themed(frame: Sequence[Component], unseen: Sequence[Component], session: str) -> Component:
+    """Make a page of a `frame` and its dialogs and stores, with the theme and a place for notices."""
+    page = html.Div(frame, id="monitor", **attributes(data_session=session))
+    notices = dmc.NotificationContainer(id="notices", position="bottom-right", limit=3)
+    provider: Component = dmc.MantineProvider([page, *unseen, notices], theme=_THEME, forceColorScheme="light")
     return provider
 
 
@@ -75,6 +84,7 @@ def _header(state: DashboardState) -> Component:
         *subject.header(),
         *state.panel(RecordingPanel).record_button(),
         subject.report_link(),
+        state.panel(SetUpPanel).quitting.button(),
         state.panel(StatusPanel).clock(),
     ]
     return html.Header(parts)

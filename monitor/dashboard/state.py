@@ -64,6 +64,7 @@ class DashboardState:
         self.info = info
         self.session = job.session
         self._first_session = job.session
+        self.settings_version = 0
         self.lock = threading.Condition()
         self.folders = [Path(os.fsdecode(folder)) for folder in job.folders]
         self.visit = job.visit.visit
@@ -141,6 +142,7 @@ class DashboardState:
         self._reset()
 
     def _change_settings(self, changes: Sequence[ChangedSetting]) -> None:
+        self.settings_version += 1
         # A replay may have settings of its own, which the recorded change does not fit.
         with suppress(InputError):
             self.session = msgspec.structs.replace(self.session, settings=self.session.settings.with_changes(changes))
@@ -160,6 +162,7 @@ class DashboardState:
         self.t = self.analysed_t = 0.0
         self._ended = False
         self.session = self._first_session
+        self.settings_version += 1
 
     def take_all(self, messages: Sequence[Message], now: float) -> None:
         """`now` is the monotonic clock. A stream's frames are joined first, since each costs the same at any length."""

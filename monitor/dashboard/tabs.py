@@ -11,6 +11,7 @@ from monitor.dashboard.panels.details import DetailPanel
 from monitor.dashboard.panels.loops import LoopPanel
 from monitor.dashboard.panels.lung_test import LungTestPanel
 from monitor.dashboard.panels.oscillometry import OscillometryPanel
+from monitor.dashboard.panels.set_up import SetUpPanel
 from monitor.dashboard.panels.sound import SoundPanel
 from monitor.dashboard.panels.spectra import SpectrumPanel
 from monitor.dashboard.panels.steps import StepPanel
@@ -45,6 +46,7 @@ def build_tabs(state: DashboardState) -> list[Tab]:
         Tab("details", "Details", _details(state)),
         Tab("alarms", "Alarms", state.panel(AlarmPanel).tab()),
         Tab("visits", "Visits", state.panel(VisitsPanel).tab()),
+        Tab("set-up", "Set-up", state.panel(SetUpPanel).tab()),
     ]
     return [tab for tab in tabs if tab.parts]
 

@@ -13,6 +13,7 @@ import { find } from "./dom.js";
 import { Link } from "./link.js";
 import * as listening from "./listening.js";
 import { onDash, page, setProps } from "./page.js";
+import "./quitting.js";
 import * as regions from "./regions.js";
 import * as spectrogram from "./spectrogram.js";
 import * as texts from "./texts.js";

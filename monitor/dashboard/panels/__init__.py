@@ -19,5 +19,6 @@ _NAMES = (
     "oscillometry:OscillometryPanel",
     "spirometry:SpirometryPanel",
     "visits:VisitsPanel",
+    "set_up:SetUpPanel",
 )
 PANELS = tuple(resolve_name(f"{__name__}.{name}") for name in _NAMES)

@@ -3,7 +3,8 @@ import csv
 import numpy as np
 import pytest
 
-from monitor.cli.calibrate import _judge_strokes
+from acquire.rig.guided_calibration import judge_strokes
+from monitor.cli.calibrate import TerminalGuide
 from stream_core import InputError
 from stream_core.sensors.calibration import Stroke
 from tests.support.blows import forced, obstructed, still
@@ -37,12 +38,12 @@ def test_blows_that_are_cut_off_do_not_rule_out_obstruction(tmp_path):
 @pytest.mark.parametrize(("volumes", "words"), [([3.0, -2.9], "off by -3.3%"), ([-3.0, 3.0], "read as an expiration")])
 def test_a_syringe_check_fails_on_volume_or_direction(volumes, words):
     with pytest.raises(InputError, match=words):
-        _judge_strokes("flow", [Stroke(volume, 2) for volume in volumes], 3)
+        judge_strokes("flow", [Stroke(volume, 2) for volume in volumes], 3, TerminalGuide(waits=False))
 
 
 @pytest.mark.parametrize(("seconds", "flows", "are_alike"), [(1, "0.5 to 3.0", False), (5, "0.5 to 0.6", True)])
 def test_a_syringe_check_says_which_flows_it_covered(capsys, seconds, flows, are_alike):
-    _judge_strokes("flow", [Stroke(3, 6), Stroke(-3, seconds)], 3)
+    judge_strokes("flow", [Stroke(3, 6), Stroke(-3, seconds)], 3, TerminalGuide(waits=False))
     printed = capsys.readouterr().out
     assert f"{flows} L/s" in printed
     assert ("too alike" in printed) == are_alike
