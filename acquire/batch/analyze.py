@@ -133,10 +133,23 @@ def _stretches_as_trials(
     recording: Recording, actions: list[Action], steps: Sequence[Step]
 ) -> list[tuple[float, float]]:
     if not steps:
-        return [(recording.start, recording.end)] if _may_be_one_trial(recording, actions) else []
+        if not _may_be_one_trial(recording, actions):
+            return []
+        # A trial must not span two of the recording's own steps.
+        if len(steps := _own_steps(recording)) < 2:
+            return [(recording.start, recording.end)]
     if any(is_start_of(OSCILLOMETRY, action) for action in actions):
         return []
     return [(max(step.start, recording.start), min(step.end, recording.end)) for step in steps]
+
+
+def _own_steps(recording: Recording) -> list[Step]:
+    """Return the steps of a recording's visit that have a part in it, on the recording's clock."""
+    if (visit := recording.visit) is None:
+        return []
+    steps = visit.procedure(recording.settings).course.steps
+    moved = (replace(step, start=step.start - visit.offset_s, end=step.end - visit.offset_s) for step in steps)
+    return [step for step in moved if step.end > recording.start and step.start < recording.end]
 
 
 def _batch_s(recording: Recording) -> float:

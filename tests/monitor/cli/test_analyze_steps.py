@@ -1,12 +1,20 @@
 """`analyze --steps` on a file from elsewhere, whose resistance and breathing are known in each step."""
 
+import dataclasses
+
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 import fractalung
 import stream_core as sc
+from acquire.batch.analyze import analyze_recording
 from acquire.protocols.table import StepTable
 from acquire.review.labels import Label, Labels
+from drivers import open_recording
+from drivers.visit import Visit
+from stream_core.lung_tests.journal import Journal, StepBegun
+from stream_core.lung_tests.steps.protocol import PlannedStep
 
 RATE = 128
 STEP_S = 40
@@ -49,6 +57,14 @@ def test_each_step_is_a_trial_and_the_last_without_a_dose_is_the_reference(folde
     part = fractalung.analyze(folder / "a.csv", steps=folder / "steps.csv", start=40, end=120)
     assert [(step.name, step.start_s) for step in part.steps] == [("saline", 0), ("d1", 40)]
     assert part.challenge.r5.flags == ("over_last_dose",)
+
+
+def test_a_short_recording_is_no_one_trial_across_its_own_steps(folder):
+    entries = (StepBegun(name, PlannedStep(name), t, t=t, id=name) for name, t in (("low", 0.0), ("high", 40.0)))
+    visit = replace(Visit.new(sc.Subject("A")), journal=Journal(tuple(entries)))
+    recording = dataclasses.replace(open_recording(folder / "a.csv").stretch(120, 200), visit=visit)
+    results = analyze_recording(recording, sc.Settings(), None).by_step.results()
+    assert [step.oscillometry.values["r5"].value for step in results] == pytest.approx(RESISTANCES[3:5], rel=0.02)
 
 
 def test_reviews_labels_serve_as_the_table(tmp_path):
