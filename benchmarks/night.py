@@ -39,14 +39,15 @@ def python(*arguments: object) -> tuple[float, str]:
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, run.stdout.splitlines()[-1]
 
 
-def compared(what: str, rounds: list[tuple[float, float]]) -> Figure:
+def compared(what: str, rounds: list[tuple[float, float]], at_most: float) -> Figure:
     ours, peer = map(statistics.median, zip(*rounds, strict=True))
-    return Figure(what, ours / peer, "×", at_most=1, detail=f"{ours:.1f} s against {peer:.1f} s")
+    return Figure(what, ours / peer, "×", at_most=at_most, detail=f"{ours:.1f} s against {peer:.1f} s")
 
 
 def measure() -> Iterator[Figure]:
     for path in DATA.glob("cpap_resmed/20250808*BRP.edf"):
         alone = [(python("-c", OURS, path)[1], python("-c", PEER, path, "warm")[1]) for _ in range(ROUNDS)]
-        yield compared("CPU for 6.5 h over NeuroKit's, without start-up", [(float(a), float(b)) for a, b in alone])
+        seconds = [(float(ours), float(peer)) for ours, peer in alone]
+        yield compared("CPU for 6.5 h over NeuroKit's, without start-up", seconds, at_most=0.5)
         whole = [(python("-m", "monitor", "analyze", path)[0], python("-c", PEER, path)[0]) for _ in range(ROUNDS)]
-        yield compared("the same for whole processes, with imports", whole)
+        yield compared("the same for whole processes, with imports", whole, at_most=1)

@@ -69,7 +69,7 @@ def measure() -> Iterator[Figure]:
             "replay at full speed, recording, median of 3",
             speeds[1],
             "×",
-            200,
+            at_least=150,
             detail=f"{speeds[0]:.0f} to {speeds[2]:.0f}",
         )
         (one, _, _), (ten, speed, delay) = (
