@@ -1,5 +1,6 @@
 """A replay at full speed, and ten times the channels in real time."""
 
+import resource
 import tempfile
 import time
 from collections.abc import Iterator
@@ -35,15 +36,23 @@ def multiplied(recording: Recording, times: int) -> Recording:
     return replace(recording, tracks=tuple(map(widened, recording.tracks)))
 
 
-def full_speed(path: Path, out: Path) -> float:
+def full_speed(path: Path, out: Path) -> tuple[float, float]:
+    """Return the speed of a replay from its first sample on, and the CPU seconds of all its processes meanwhile."""
+    before = ended_children_cpu_s()
     with Running("replay", path, "--headless", "--speed", "max", "--record", out) as run:
         wait_for(out.exists, "the start")
         start = time.monotonic()
+        before += probes.cpu_seconds(list(probes.processes_of(run).values())).sum()
         run.says("Ended")
         elapsed = time.monotonic() - start
         assert run.finish() == 0
     out.unlink()
-    return REPLAYED_S / elapsed
+    return REPLAYED_S / elapsed, ended_children_cpu_s() - before
+
+
+def ended_children_cpu_s() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 def in_real_time(path: Path) -> tuple[float, float, float]:
@@ -64,13 +73,14 @@ def measure() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as name:
         folder, recording = Path(name), simulate("healthy", 1, REPLAYED_S)
         write_recording(folder / "long.mcap", recording, engine=sc.Engine(recording.streams))
-        speeds = sorted(full_speed(folder / "long.mcap", folder / "out.mcap") for _ in range(3))
+        runs = [full_speed(folder / "long.mcap", folder / "out.mcap") for _ in range(3)]
+        (slowest, _), (median, cpu_s), (fastest, _) = sorted(runs)
         yield Figure(
             "replay at full speed, recording, median of 3",
-            speeds[1],
+            median,
             "×",
             at_least=150,
-            detail=f"{speeds[0]:.0f} to {speeds[2]:.0f}",
+            detail=f"{slowest:.0f} to {fastest:.0f}; {cpu_s:.1f} s of CPU, on {cpu_s * median / REPLAYED_S:.1f} cores",
         )
         (one, _, _), (ten, speed, delay) = (
             in_real_time(write_recording(folder / f"{n}.mcap", multiplied(simulate("healthy", 1, 60), n)))
