@@ -30,7 +30,7 @@ from acquire.bus.messages import (
 from acquire.processes.memory import keep_freed_memory
 from acquire.replay.playback import Playback, Simulation
 from acquire.replay.seeking import LEAD_IN_S, StoredEvents, arrival, full_speed_batch_s, longest_batch_s
-from acquire.replay.sound_search import SearchPlan, SoundSearch
+from acquire.replay.sound_search import SearchPlan, SoundSearch, replaces_engine
 from drivers.pacing import Pacer
 from drivers.recording import Recording
 from drivers.simulator.blows import BlowRequests
@@ -51,7 +51,19 @@ _SLOWEST = 0.01
 _FASTEST_AHEAD = 4.0
 # After this much signal it waits for the compiler all the same, so that little passes while no alarm is on.
 _MOST_UNWATCHED_S = 30.0
-_FOLLOWED = (Start, Ready, Done, Gone, Command, EngineCommand, Compiling, Action, CaughtUp, JournalUpdate)
+_FOLLOWED = (
+    Start,
+    Ready,
+    Done,
+    Gone,
+    Command,
+    EngineCommand,
+    Compiling,
+    Action,
+    CaughtUp,
+    JournalUpdate,
+    RestartAnalysis,
+)
 
 
 class Job(msgspec.Struct, frozen=True):
@@ -230,6 +242,8 @@ class _Player:
             if message is None and time.monotonic() >= deadline:
                 return
             self._started |= isinstance(message, Start)
+            if replaces_engine(message):
+                self._search = None
             if isinstance(message, Done) and message.name in self._done:
                 self._done[message.name] = message.batch.number
             elif isinstance(message, Ready) and message.name in self._job.consumers:

@@ -8,7 +8,9 @@ from collections.abc import Iterable, Sequence
 
 import msgspec
 
-from stream_core.events import Measure
+from acquire.bus.messages import EngineCommand, RestartAnalysis
+from acquire.bus.wire import Message
+from stream_core.events import Action, Measure
 from stream_core.numeric.jit import NotCachedError, only_from_cache
 from stream_core.processing.plan import MethodPlans
 from stream_core.settings.analysis import Settings
@@ -44,3 +46,10 @@ class SoundSearch:
         if not self._is_on:
             return ()
         return tuple(measure for _, measure in self._runner.push(frames))
+
+
+def replaces_engine(message: Message | None) -> bool:
+    """Say whether a message starts the analysis afresh. The engine then has no more use for the search."""
+    if isinstance(message, Action):
+        return message.action == "change_settings"
+    return isinstance(message, RestartAnalysis) or (isinstance(message, EngineCommand) and message.visit is not None)

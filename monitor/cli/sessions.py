@@ -130,9 +130,13 @@ def play(
         rig_file = None
         fire_hooks = False
         flags = SessionFlags(
-            no_browser=True, port=port, bus_port=flags.bus_port, listen=flags.listen, allow_hosts=flags.allow_hosts,
+            no_browser=True,
+            port=port,
+            bus_port=flags.bus_port,
+            listen=flags.listen,
+            allow_hosts=flags.allow_hosts,
             certificate=flags.certificate,
-        )  # fmt: skip
+        )
 
 
 def _play_one(
