@@ -70,7 +70,7 @@ class SetUpPage:
         header = [
             html.H1("Fractalung"),
             html.Span("NOT MONITORING", id="origin"),
-            html.Div(id="subject"),
+            html.Div(className="spacer"),
             html.Span(id="banner", role="status", **attributes(data_tone="hidden")),
             button("Start monitoring", id="start", variant="filled"),
             self._quitting.button(),

@@ -136,6 +136,32 @@ def test_analyze_and_a_replay_give_the_events_that_were_seen(session):
     assert replay.state.session.settings.scaling["sound"].window_s == 3
 
 
+def test_a_seek_shows_the_settings_and_results_of_its_place(session):
+    replay = Replay(session.path)
+    windows = []
+
+    def seek():
+        replay.command("pause")
+        for place in (44, 22):
+            seen = len(replay.published)
+            replay.command("seek", place)
+            while not only(sc.Metric, replay.published[seen:]) or abs(replay.state.analysed_t - place) > 0.1:
+                yield
+            windows.append(replay.state.session.settings.chosen_for(CHEST.channels[0])["window_s"])
+
+    replay.run(seek())
+    assert windows == [3, 2]
+    assert set(in_any_order(only(sc.Metric, replay.published))) <= set(in_any_order(session.events))
+
+
+def test_a_stored_change_still_reads():
+    stored = """{"type": "action", "t": 2, "action": "change_settings", "target": "", "change": {"relearns": ["chest"],
+        "settings": [{"target": "sound", "key": "window_s", "before": null, "after": 3}], "delays_s": [["card", 0]]}}"""
+    learnt = LearntSettings()
+    learnt.take(msgspec.json.decode(stored, type=Event))
+    assert sc.Settings().holding(learnt).scaling["sound"].window_s == 3
+
+
 def test_the_change_waits_for_a_stream_that_comes_later(session):
     recording = session.recording
     engine = sc.Engine(recording.streams, recording.settings)
