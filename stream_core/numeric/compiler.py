@@ -88,7 +88,7 @@ def _compile_part(function: Callable[..., Any], argument_types: tuple[Any, ...],
     flags.no_cpython_wrapper = True
     flags.no_compile = True
     code = _PartCode(cpu_target.target_context.codegen(), function.__qualname__)
-    part = compiler.compile_extra(
+    return compiler.compile_extra(
         cpu_target.typing_context,
         cpu_target.target_context,
         function,
@@ -99,14 +99,18 @@ def _compile_part(function: Callable[..., Any], argument_types: tuple[Any, ...],
         library=code,
         pipeline_class=_Pipeline,
     )
-    if not is_inlined:
-        # One huge function takes LLVM twice as long as its parts do, and runs no faster.
-        code.get_function(part.fndesc.llvm_func_name).add_function_attribute("noinline")
-    return part
 
 
 class _PartCode(codegen.JITCodeLibrary):  # type: ignore[misc]
     """The intermediate code of a part. It is only ever linked into kernels."""
+
+    def add_ir_module(self, module: Any) -> None:
+        """Keep a part apart unless it is `inlined`. One huge function takes LLVM twice as long, and runs no faster."""
+        for function in module.functions:
+            is_the_part = not function.is_declaration and not function.linkage
+            if is_the_part and "alwaysinline" not in function.attributes:
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
 
     def _optimize_final_module(self) -> None:
         """Leave the optimising to the kernel."""
