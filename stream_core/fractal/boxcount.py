@@ -85,8 +85,9 @@ def finite_loop_dimension(x: Floats, y: Floats) -> LoopDimension:
 
 @inlined
 def extent(values: Floats) -> tuple[float, float]:
-    """The lowest value, and how far the highest lies above it."""
-    low = high = values[0]
+    """Return the lowest value, and how far the highest lies above it."""
+    low = values[0]
+    high = values[0]
     for value in values:
         low = value if value < low else low
         high = value if value > high else high
@@ -107,7 +108,10 @@ def _mark(images: Integers, image: int, row: int, first: int, last: int) -> None
 
 @inlined
 def _draw_segment(x0: float, y0: float, x1: float, y1: float, images: Integers, winding: Samples) -> None:
-    """`winding` counts how often the curve crosses the middle of a row, and holds only where `_CROSSED` is set."""
+    """Draw one segment of the outline, and note where it crosses the middle of each row.
+
+    `winding` counts those crossings, upwards less downwards. It holds only where `_CROSSED` is set.
+    """
     row = int(y0)
     if int(2 * y0) == int(2 * y1) and min(y0, y1) != row + 0.5:
         # Most segments stay within one half of a row.
@@ -115,7 +119,9 @@ def _draw_segment(x0: float, y0: float, x1: float, y1: float, images: Integers, 
         return
     direction = 1
     if y1 < y0:
-        x0, y0, x1, y1, direction = x1, y1, x0, y0, -1
+        direction = -1
+        x0, x1 = x1, x0
+        y0, y1 = y1, y0
     run = (x1 - x0) / (y1 - y0) if y1 > y0 else 0.0
     for row in range(int(y0), int(y1) + 1):
         enters = x0 + run * (row - y0) if row > y0 else x0
@@ -131,7 +137,9 @@ def _draw_segment(x0: float, y0: float, x1: float, y1: float, images: Integers, 
 
 @inlined
 def _fill_row(images: Integers, winding: Samples, row: int) -> None:
-    turns = previous = 0
+    """Fill a row with its outline, and with all that the curve winds around."""
+    turns = 0
+    previous = 0
     for word in range(_WORDS + 1):
         images[_FILLED, row, word] = images[_OUTLINE, row, word]
         crossed = images[_CROSSED, row, word]
@@ -147,14 +155,16 @@ def _fill_row(images: Integers, winding: Samples, row: int) -> None:
 @inlined
 def _fit_power_law(images: Integers, image: int) -> tuple[float, float]:
     """Count the boxes of each size, merging them two by two in place, and fit the dimension and the constant."""
-    slope = mean = 0.0
+    slope = 0.0
+    mean = 0.0
     for level in range(_FIRST_BITS.size):
         count = 0
         half = 1 << level >> 1
         for row in range(0, _GRID, 1 << level):
             for word in range(_WORDS):
                 bits = images[image, row, word] | images[image, row + half, word]
-                images[image, row, word] = bits = (bits | bits >> half) & _FIRST_BITS[level]
+                bits = (bits | bits >> half) & _FIRST_BITS[level]
+                images[image, row, word] = bits
                 count += count_ones(bits)
         slope = slope + _SLOPE_WEIGHTS[level] * math.log(count)
         mean = mean + math.log(count) / _FIRST_BITS.size
@@ -164,7 +174,8 @@ def _fit_power_law(images: Integers, image: int) -> tuple[float, float]:
 @kernel
 def _count_boxes(x: Floats, y: Floats, images: Integers, winding: Samples, fits: Floats) -> bool:
     """Write the fits of the filled loop and of its outline. Return False for a loop without width or height."""
-    (left, width), (bottom, height) = extent(x), extent(y)
+    left, width = extent(x)
+    bottom, height = extent(y)
     if not (0 < width < math.inf and 0 < height < math.inf):
         return False
     # Just short of the far edge, which belongs to the last box.

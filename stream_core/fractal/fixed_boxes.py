@@ -54,8 +54,11 @@ def mean_box_counts(x: Floats, y: Floats, sides: Floats) -> Floats:
 
 @inlined
 def _find_strands(points: Floats, strands: Integers) -> int:
-    count = start = 0
-    across = up = 0.0
+    """Cut the curve into strands, and return their number."""
+    count = 0
+    start = 0
+    across = 0.0
+    up = 0.0
     for i in range(1, len(points) + 1):
         is_last = i == len(points)
         dx = 0.0 if is_last else points[i, 0] - points[i - 1, 0]
@@ -74,11 +77,13 @@ def _find_strands(points: Floats, strands: Integers) -> int:
 
 @inlined
 def _x_at(points: Floats, below: int, above: int, y: float) -> float:
+    """Return x where the curve reaches the height `y`, between two neighbouring points."""
     return float(points[below, 0] + points[max(below, above), _RUN] * (y - points[below, 1]))
 
 
 @inlined
 def _floor_of(row: int, height: float, side: float) -> float:
+    """Return the height of a row's lower edge. The rows cover all heights at which a box touches the loop."""
     return (row + 0.5) / _ROWS * (height + side) - side
 
 
@@ -109,11 +114,12 @@ def _add_pass(passes: Floats, found: int, left: float, right: float, crossing: f
 def _follow_strand(
     points: Floats, lowest: int, highest: int, height: float, side: float, passes: Floats, found: Integers
 ) -> None:
-    """Add its pass through each row that it reaches and that does not hold the whole loop."""
+    """Add a strand's pass through each row that it reaches and that does not hold the whole loop."""
     bottom = points[lowest, 1]
     top = points[highest, 1]
     step = 1 if highest > lowest else -1
-    at_floor = at_ceiling = lowest
+    at_floor = lowest
+    at_ceiling = lowest
     for row in range(max(0, int(bottom / (height + side) * _ROWS) - 1), _ROWS):
         low = _floor_of(row, height, side)
         high = low + side
@@ -138,7 +144,7 @@ def _follow_strand(
 
 @inlined
 def _width_covered(passes: Floats, found: int, side: float) -> float:
-    """The width of the boxes in a row, as the mean over all shifts of the row."""
+    """Return the width of the boxes in a row, as the mean over all shifts of the row."""
     covered = 0.0
     reach = -np.inf
     turns = 0.0
@@ -165,6 +171,7 @@ def _count(
     found: Integers,
     counts: Floats,
 ) -> None:
+    """Fill `counts` for one curve. The arrays before it are those of a `_Room`."""
     left, width = extent(x)
     bottom, height = extent(y)
     for i in range(len(points)):

@@ -40,10 +40,10 @@ def dfa(x: ArrayLike, scales: ArrayLike | None = None, order: int = 1, *, both_e
     0.5
     """
     samples = kernel_input(real_series(x, "x"))
-    plan = make_plan(samples.size, scales, None, order, 3)
+    plan = make_plan(samples.size, scales, q=None, order=order, flat_levels=3)
     if not samples.size:
         return no_power_law(plan.scales.copy(), ("too_short",))
-    grids, variances = segment_table(samples, plan, True, guarded=both_ends)
+    grids, variances = segment_table(samples, plan, integrate=True, guarded=both_ends)
     stops = (grids[:, OUTPUT] + grids[:, COUNT])[int(both_ends) :: 2]
     parts = [variances[start:stop] for start, stop in zip(grids[::2, OUTPUT], stops, strict=True)]
     kept = [part[part > 0] if both_ends else part[part != MISSING].clip(0) for part in parts]

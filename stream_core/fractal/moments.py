@@ -257,6 +257,8 @@ def log_fluctuations(tally: Floats, first: int, q: Lanes) -> Lanes:
     zero = splat(0.0)
     upper = splat(tally[UPPER_EXPONENT])
     lower = splat(tally[LOWER_EXPONENT])
-    logs = logarithm(load(tally, SUMS + first) * splat(1 / tally[KEPT])) / q
+    per_segment = 1 / tally[KEPT]
+    # Dividing is slow, and 1 / q is the same for all scales.
+    logs = logarithm(load(tally, SUMS + first) * splat(per_segment)) * (splat(1.0) / q)
     logs = logs + if_below(zero, q, upper, lower) * splat(_LOG_2 / 2)
-    return if_below(zero, absolute(q), logs, splat(tally[LOG_SUM] / (2 * tally[KEPT])))
+    return if_below(zero, absolute(q), logs, splat(tally[LOG_SUM] * per_segment / 2))

@@ -95,7 +95,8 @@ def singularities(
 ) -> Singularities:
     """Fit the spectrum to the `sizes` that are raised to q at each scale. They cover this share of the series."""
     orders = np.append(q, [0.0, 2.0])
-    log_z, mean_log = np.full((2, scales.size, orders.size), np.nan)
+    log_z = np.full((scales.size, orders.size), np.nan)
+    mean_log = log_z.copy()
     for row, values in enumerate(sizes):
         logs = np.log(values[values > 0])
         for column, order in enumerate(orders if logs.size else ()):

@@ -41,7 +41,10 @@ def fit_power_law(scales: Integers, fluctuation: Floats, flags: tuple[str, ...])
     slope = float(slopes(x, y))
     level = y.sum() / y.size
     fitted = level + slope * (np.log(scales) - x.sum() / x.size)
-    unexplained, spread = (float(rest @ rest) / y.size for rest in (y - fitted[kept], y - level))
+    residuals = y - fitted[kept]
+    deviations = y - level
+    unexplained = float(residuals @ residuals) / y.size
+    spread = float(deviations @ deviations) / y.size
     r2 = 1 - unexplained / spread if spread else 1.0
     poor = r2 < POOR_R2 and math.sqrt(unexplained) > POOR_SCATTER
     return PowerLaw(slope, merged(flags, ("poor_fit",) if poor else ()), scales, fluctuation, np.exp(fitted), r2)

@@ -50,7 +50,8 @@ def _on_three_levels(block: Floats) -> bool:
     d = block[7]
     if (a != b) & (a != c) & (a != d) & (b != c) & (b != d) & (c != d):
         return False
-    b = c = a
+    b = a
+    c = a
     seen = 1
     for value in block:
         if value != a and value != b and value != c:

@@ -46,7 +46,8 @@ def _alike(a: float, b: float, tolerance: float) -> bool:
 @kernel
 def _follow(x: Floats, start: int, way: int, most: int, tolerance: float) -> tuple[int, float, float]:
     """Count the steps of two sizes, up to `most`, from `start` to the right (1) or left (-1). Also return the sizes."""
-    first = second = x[start + way] - x[start]
+    first = x[start + way] - x[start]
+    second = first
     for count in range(most):
         at = start + way * count
         step = x[at + way] - x[at]
