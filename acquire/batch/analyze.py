@@ -158,7 +158,7 @@ def _batch_s(recording: Recording) -> float:
 
 
 def _may_be_one_trial(recording: Recording, actions: list[Action]) -> bool:
-    """What was analysed while it was recorded had an operator, and holds just the trials that the operator started."""
+    """Whether a file may be taken as one trial. One that was monitored live holds only the operator's trials."""
     if recording.duration > _LONGEST_TRIAL_FILE_S or any(action.action == "start_trial" for action in actions):
         return False
     return recording.stored_events is None or not any(isinstance(e, Impedance) for e in recording.stored_events())

@@ -32,13 +32,17 @@ class Recipe(msgspec.Struct, frozen=True):
         given["model"] = [os.fsdecode(self.model or b"")]
         return " ".join(f"--{flag} {value}" for flag, values in given.items() for value in values if value)
 
+    def for_steps(self) -> "Recipe":
+        """Give the recipe with further measures in windows. One value of a whole file would belong to no step."""
+        return msgspec.structs.replace(self, sets=("all.measure_whole=false", *self.sets)) if self.measures else self
+
     def settings(self, base: Settings) -> Settings:
         """Apply the recipe to `base`, for the analysis of a whole file."""
         return assigned(base, self.sets, self.measures, whole=True)
 
 
 def assigned(base: Settings, sets: Sequence[str], measures: Sequence[str] = (), whole: bool = False) -> Settings:
-    """`base` with the flags --set and --measure. With `whole`, those measures take all of a file at once."""
+    """Apply the flags --set and --measure to `base`. With `whole`, those measures take all of a file at once."""
     tables: dict[str, dict[str, Any]] = defaultdict(dict, base.to_tables())
     if measures and whole:
         tables["all"]["measure_whole"] = True

@@ -43,6 +43,7 @@ def _options(
 
 
 def main() -> None:
+    """Run the command line. Bad input ends with its message and the status 2."""
     # The work is many small arrays, on which thread pools only spin. Child processes inherit this.
     os.environ.update(dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1"))
     for stream in (sys.stdout, sys.stderr):

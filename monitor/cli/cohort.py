@@ -64,6 +64,7 @@ def cohort(
     recipe = checked_recipe(assignments, measures, channel, rate, model)
     step_table = None if steps is None else StepTable.read(steps)
     by_step = by_step or step_table is not None
+    recipe = recipe.for_steps() if by_step else recipe
     notices = list(step_table.notices) if step_table else []
     members = find_members(source, out, notices, by_step)
     tasks = running.tasks_of(members, recipe, step_table)

@@ -67,6 +67,7 @@ _SLOWEST = 0.01
 
 
 def parse_speed(text: str) -> float | None:
+    """Read --speed as times real time. None stands for "max"."""
     if text.lower() == "max":
         return None
     try:
@@ -79,6 +80,7 @@ def parse_speed(text: str) -> float | None:
 
 
 def check_duration(seconds: float | None) -> float | None:
+    """Return --duration, or raise InputError if it is no length of time."""
     if seconds is not None and not 0 < seconds < math.inf:
         raise InputError(f"--duration must be a number of seconds above 0, got {seconds:g}.")
     return seconds

@@ -19,6 +19,8 @@ def _port(explanation: str) -> Any:
 
 @dataclass(frozen=True, slots=True)
 class SessionFlags:
+    """The flags of a session, each annotated with its option for Typer."""
+
     duration: options.Duration = None
     headless: Annotated[bool, Option("--headless", help="Run without the dashboard.")] = False
     no_browser: Annotated[bool, Option("--no-browser", help="Serve the dashboard, but open no browser.")] = False
@@ -46,7 +48,7 @@ class SessionFlags:
 
 
 def with_session_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Typer reads flags from a signature, so these are put there in place of the command's first parameter."""
+    """Give a command these flags, as its first parameter. Typer reads the signature, so they are spread out there."""
     shared = inspect.signature(SessionFlags).parameters
     parameters = [*list(inspect.signature(command).parameters.values())[1:], *shared.values()]
 

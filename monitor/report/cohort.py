@@ -80,6 +80,8 @@ def _some_of(names: Sequence[str]) -> str:
 
 def _verdict(groups: Groups) -> str:
     counted = [contrast for contrast in groups.contrasts if contrast.primary or not groups.primary]
+    if groups.contrasts and not counted:
+        return "No primary outcome is tested: that needs values that vary, from two subjects in each of two groups."
     if not counted:
         return "Nothing is tested: that needs two groups of two subjects, with channels of the same name."
     totals = Counter(contrast.test for contrast in counted)
@@ -99,8 +101,8 @@ def _design_findings(cohort: Cohort, groups: Groups) -> list[str]:
         )
     if spoilt := [entry.member.title for entry in cohort.entries if any(each.spoilt for each in entry.sample.readings)]:
         words.append(
-            f"Some values of {_some_of(list(dict.fromkeys(spoilt)))} are not compared, since a flag spoils every "
-            "window or breath. results.csv marks them as spoilt."
+            f"In {len(set(spoilt))} of the files, such as {spoilt[0]}, a flag spoils some value in every window or "
+            "breath. Those values are not compared, and results.csv marks them as spoilt."
         )
     if cohort.by_step:
         entered = {entry.member for entry in cohort.entries}

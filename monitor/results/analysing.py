@@ -63,6 +63,8 @@ def _steps(source: Source, request: Request) -> tuple[list[Step], list[str]]:
 def analyze_source(source: Source, request: Request, on_event: Callable[[Event], None] = lambda _: None) -> FileResult:
     """Analyse an open file as it was asked, with a progress bar. `on_event` is given every event."""
     recording = source.recording
+    if request.steps is not None:
+        request = replace(request, recipe=request.recipe.for_steps())
     settings = request.recipe.settings(recording.settings)
     model = open_model(request.model, settings)
     steps, step_notices = _steps(source, request)

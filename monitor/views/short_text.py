@@ -19,6 +19,8 @@ from stream_core.results.tally import MethodDigest
 
 _MOST_CHANNELS = 24
 _MOST_ALARMS = 6
+# Each detector's main value, and the most that any window may have for its channel to go without a line.
+_USUAL_SOUNDS = {"tones": ("tone_share", 0.0), "crackles": ("crackles_per_s", 0.4)}
 _BREATH_VALUES = ("work_j_l",)
 
 
@@ -33,7 +35,7 @@ def short_text_of(result: FileResult) -> Iterator[str | Table]:
     yield from _breaths(result)
     for view in VIEWS:
         yield from view.text(findings.procedure.outcome(view.test), Context.of(result)._replace(is_brief=True))
-    yield from steps_text(findings)
+    yield from steps_text(findings, is_brief=True)
     alarms = [alarm for alarm in findings.summary.alarms if alarm.code != "gap"]
     yield notes_table(alarms[:_MOST_ALARMS])
     if len(alarms) > _MOST_ALARMS:
@@ -64,23 +66,27 @@ def _channels(findings: Findings) -> Iterator[str | Table]:
 
 
 def _sounds(findings: Findings) -> Iterator[str]:
-    """Name what the detectors heard in each channel. All the quiet ones share a line."""
+    """Name what the detectors heard in each channel. All the unremarkable ones share a line."""
     quiet = []
-    for name, plans in findings.analysis.detectors.items():
-        digests = filter(None, (findings.channels[name].digests.measures.get(plan.name) for plan in plans))
-        judged = [digest for digest in digests if digest.labels]
-        heard = [words for digest in judged if (words := _heard(digest))]
-        if heard:
-            yield printable(f"{name}: {'; '.join(heard)}.")
-        elif len(judged) == len(plans) > 1:
+    for name in findings.analysis.detectors:
+        heard = []
+        judged = 0
+        for method, (value, usual_most) in _USUAL_SOUNDS.items():
+            tally = findings.summary.methods.get((name, method))
+            if tally is not None and (values := tally.rows(value)[:, 1].tolist()):
+                judged += 1
+                heard += [_heard(tally.digest())] if max(values) > usual_most else []
+        if any(heard):
+            yield printable(f"{name}: {'; '.join(filter(None, heard))}.")
+        elif judged == len(_USUAL_SOUNDS):
             quiet.append(name)
     if quiet:
-        yield printable(f"No tones or crackles in {', '.join(quiet)}.")
+        yield printable(f"No clear tone, and at most stray crackles, in {', '.join(quiet)}.")
 
 
 def _heard(detector: MethodDigest) -> str:
     """Give a detector's commonest finding, and the number of windows with any."""
-    found = {label: count for label, count in detector.labels.items() if not label.startswith("no ")}
+    found = {label: count for label, count in detector.labels.items() if not label.startswith(("no ", "a doubtful"))}
     if not found:
         return ""
     others = ", or another finding," if len(found) > 1 else ""

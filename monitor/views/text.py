@@ -44,12 +44,12 @@ def made_with(result: FileResult) -> str:
     return printable(f"Fractalung {version('fractalung')}, {usual}{f' and {result.flags}' if result.flags else ''}.")
 
 
-def steps_text(findings: Findings) -> Iterator[str | Table]:
-    """Give the results by step, and those of a challenge."""
+def steps_text(findings: Findings, is_brief: bool = False) -> Iterator[str | Table]:
+    """Give the results by step, and those of a challenge. If it `is_brief`, without the changes."""
     if not findings.by_step.steps:
         return
     tables = [steps.overview_table(findings, is_brief=True)]
-    if not findings.procedure.course.is_challenge:
+    if not (is_brief or findings.procedure.course.is_challenge):
         tables += steps.changes_tables(findings, [steps.lead_channel(findings)])
     yield from tables
     notes = (steps.straddling_note(tables), *result_in_words(findings), *checks_in_words(findings))

@@ -18,7 +18,7 @@ class Estimate(NamedTuple):
 
 
 def median_reach(points: Sequence[Sequence[float]], window_s: float = 0.0, of_mean: bool = False) -> float | None:
-    """Half the 95% interval of the median, or the mean, of (time, value) pairs, each measured over `window_s` seconds.
+    """Give half the 95% interval of the median or mean of (time, value) pairs, each measured over `window_s`.
 
     Neighbouring values are alike, so they are resampled in blocks, round a circle. A block spans √n values, or a
     sixth of a short series, but at least two windows. With under four blocks there is no interval.
@@ -40,7 +40,7 @@ def median_reach(points: Sequence[Sequence[float]], window_s: float = 0.0, of_me
 
 
 def mean_reach(values: Sequence[float]) -> float | None:
-    """Half the 95% interval of the mean of independent values, by Student's t. One value has none."""
+    """Give half the 95% interval of the mean of independent values, by Student's t. One value has none."""
     if len(values) < 2:
         return None
     from scipy.special import stdtrit
@@ -49,6 +49,6 @@ def mean_reach(values: Sequence[float]) -> float | None:
 
 
 def difference(first: Estimate, second: Estimate) -> Estimate:
-    """The second less the first. Their errors are taken as independent."""
+    """Subtract the first from the second. Their errors are taken as independent."""
     reach = None if first.reach is None or second.reach is None else math.hypot(first.reach, second.reach)
     return Estimate(second.value - first.value, reach)

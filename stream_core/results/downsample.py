@@ -23,6 +23,7 @@ class Series:
         self._width = 1
 
     def add(self, *row: float) -> None:
+        """Count one row, and keep it if it is its turn."""
         if self.count % self._stride == 0:
             self._numbers.extend(row)
             self._width = len(row)
@@ -42,11 +43,11 @@ class Series:
             self._stride = 2 * self._stride
 
     def rows(self) -> Floats:
-        """A copy of the rows kept, with the shape (rows, numbers in a row)."""
+        """Give a copy of the rows kept, with the shape (rows, numbers in a row)."""
         return np.array(self._numbers).reshape(-1, self._width)
 
     def points(self) -> list[list[float]]:
-        """Evenly spaced rows, few enough for a chart."""
+        """Give evenly spaced rows, few enough for a chart."""
         rows = self.rows()
         while len(rows) >= _CHART_POINTS:
             rows = rows[::2]

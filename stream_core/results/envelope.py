@@ -21,6 +21,7 @@ class Envelope:
         self._first = 0
 
     def push(self, frame: Frame) -> None:
+        """Take the next frame. One with old samples is ignored."""
         if frame.index < self._seen or not len(frame.samples):
             return
         skipped = max(0, len(frame.samples) - (self._size - 1) * self.step)
@@ -35,7 +36,8 @@ class Envelope:
         lows, highs = self._columns[:, first - self._first : end - self._first]
         np.fmin(lows, np.fmin.reduceat(samples, starts), out=lows)
         np.fmax(highs, np.fmax.reduceat(samples, starts), out=highs)
-        self.end, self._seen = end, frame.end
+        self.end = end
+        self._seen = frame.end
 
     def _drop_before(self, column: int) -> None:
         kept = self._columns[:, column - self._first :]
@@ -44,7 +46,7 @@ class Envelope:
         self._columns[:, : kept.shape[1]] = kept
 
     def since(self, column: int) -> tuple[int, list[Curve], list[Curve]]:
-        """The first column from `column` on that is still held, and from there each channel's lows and highs."""
+        """Give the number of the first column held from `column` on, and each channel's lows and highs from there."""
         first = max(column, self.end - self._size, 0)
         raw = self._columns[:, first - self._first : self.end - self._first]
         values = raw * self._gains + self._offsets

@@ -12,7 +12,7 @@ from stream_core.processing.plan import ScalingPlan
 
 
 def mean_log_log(windows: Iterable[Floats], plan: ScalingPlan, rate: float, integrate: bool) -> Plot | None:
-    """The geometric mean of F over the windows, at the lowest q, 2 and the highest q, each followed by its fit.
+    """Plot the geometric mean of F over the windows, with its fit, at the lowest q, 2 and the highest q.
 
     A fit is the mean of the windows' own, so its slope is their mean h(q).
     """

@@ -6,7 +6,7 @@ from stream_core.numeric.arrays import Floats, Integers
 
 
 def outline(values: Floats, most: int) -> Integers:
-    """At most `most` rising positions: of each stretch its lowest value, its highest, and a NaN if it has one."""
+    """Pick up to `most` samples to draw, by position: of each stretch its lowest, its highest, and any NaN."""
     if values.size <= most:
         return np.arange(values.size)
     step = -(-values.size // (most // 3))

@@ -15,7 +15,7 @@ _SHOWN_DB = 60
 
 
 def extremes(samples: Samples, position: int, size: int) -> tuple[int, Samples, Samples]:
-    """The first cell that `samples` touch, and each cell's lows and highs, of shape (cells, channels).
+    """Give the first cell that `samples` touch, and each cell's lows and highs, of shape (cells, channels).
 
     Cell k holds the `size` positions from k · size on, and the first sample is at `position`. NaN is passed over.
     """
@@ -43,7 +43,7 @@ class Spectrograph:
         self._taper = (taper * np.sqrt(2 / (rate * np.sum(taper**2)))).astype(np.float32)
 
     def levels(self, values: Floats, hop: int) -> Levels:
-        """Of the windows that start every `hop` samples, with the shape (windows, bins)."""
+        """Give the levels of the windows that start every `hop` samples, with the shape (windows, bins)."""
         if len(values) < self.window:
             return np.zeros((0, self.bins), np.uint8)
         with np.errstate(all="ignore"):
@@ -54,7 +54,7 @@ class Spectrograph:
 
 
 def shades(levels: Levels) -> tuple[list[bytes], tuple[int, int]]:
-    """The rows of an image, highest frequency first, and the decibels of its darkest and brightest shade."""
+    """Give the rows of an image, highest frequency first, and the decibels of its darkest and brightest shade."""
     counts = np.bincount(levels.ravel(), minlength=256)[1:].cumsum()
     top = int(np.searchsorted(counts, 0.9999 * counts[-1])) + 1
     palette = ((np.arange(256) - top + _SHOWN_DB) * 255 / _SHOWN_DB).clip(0, 255).astype(np.uint8)

@@ -151,7 +151,7 @@ class Summary:
 
 
 def _is_whole(h: tuple[float | None, ...]) -> bool:
-    """Several times as fast as `None not in h`."""
+    """Whether h has a value at every q. This is several times as fast as `None not in h`."""
     try:
         sum(cast("tuple[float, ...]", h))
     except TypeError:

@@ -39,6 +39,8 @@ class Limit(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class AlarmSettings(msgspec.Struct, frozen=True, kw_only=True):
+    """The table [alarms] of a rig file; docs/alarms.md explains each key."""
+
     sensitivity: Literal["off", "low", "medium", "high"] = "medium"
     baseline_s: Annotated[float, Meta(ge=10, le=3600)] = 60.0
     baseline_breaths: Annotated[int, Meta(ge=5, le=1000)] = 20

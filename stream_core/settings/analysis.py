@@ -50,10 +50,12 @@ class ScalingSettings(msgspec.Struct, frozen=True, kw_only=True):
 
     @property
     def filter_hz(self) -> tuple[float | None, float | None, float | None]:
+        """The edges of the band and the notch, each None if it is not set."""
         return self.band_low_hz, self.band_high_hz, self.notch_hz
 
     @property
     def has_filter(self) -> bool:
+        """Whether the further measures get filtered windows."""
         return any(self.filter_hz)
 
 
@@ -240,6 +242,7 @@ class LearntSettings(msgspec.Struct):
 
 
 def defaults_for(channel: Channel, edition: int = EDITION) -> dict[str, Any]:
+    """Give the default MF-DFA settings for a channel's kind, as that edition had them."""
     defaults = _merged(_COMMON, _BY_KIND.get(channel.kind, _BREATHING))
     if edition == 1 and channel.kind not in ("sound", "rr"):
         return defaults | {"mode": "auto"}

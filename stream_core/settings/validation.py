@@ -13,7 +13,10 @@ _LISTS_ON_THE_COMMAND_LINE = ("frequencies_hz", "measures")
 
 
 def from_table(shape: type[_Struct], table: object, where: str) -> _Struct:
-    """`where` is the table's own key. `__post_init__` may raise InputError, starting with the key at fault."""
+    """Check a table of keys and values, and make the struct `shape` of it. `where` names the table in errors.
+
+    The struct's `__post_init__` may raise InputError, with a message that starts with the key at fault.
+    """
     if not isinstance(table, Mapping):
         raise InputError(f"{where} must be a table of keys and values, got {table!r:.60}.")
     prefix = f"{where}." if where else ""

@@ -68,6 +68,8 @@ def tabulate(
 
 
 class _RowMaker:
+    """Each public method gives the rows of the table of its name; `columns.ROWS` says what they are."""
+
     def __init__(self, events: TabledEvents, findings: Findings, recording: Recording) -> None:
         self._events = events
         self._findings = findings

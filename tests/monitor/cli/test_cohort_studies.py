@@ -69,7 +69,8 @@ def test_stretches_and_steps_of_the_same_subjects_are_paired():
 
     Path("files.csv").write_text("file\n0.edf\n1.edf\n2.edf")
     Path("steps.csv").write_text("step,start_s,end_s\nquiet,0,18\ndeep,18,36")
-    tables = cohort("files.csv", "by_step", "--steps", "steps.csv", "--set", "breaths.scaling=false")
+    tables = cohort("files.csv", "by_step", "--steps", "steps.csv", "--measure", "volume=dfa")
+    assert "dfa_alpha" in set(tables["tests"]["measure"])
     volumes = tables["steps"].pivot_table("tidal_volume_l", "subject", "group")
     row = tables["tests"].query("measure == 'tidal_volume_l' and test == 'Wilcoxon'")
     assert (row["groups"].item(), row["sizes"].item()) == ("quiet vs deep", "3 vs 3")
