@@ -17,6 +17,7 @@ from tomlkit.exceptions import TOMLKitError
 from acquire.plug_ins.measures import describe_analysis
 from acquire.rig.file import Rig, parse_rig, parse_tables, read_text
 from acquire.rig.writing import empty_rig_text
+from drivers import plug_ins
 from drivers.live.lsl.source import LslSource
 from drivers.naming import naming
 from stream_core.errors import InputError
@@ -52,6 +53,9 @@ class RigEditor:
             with naming(self.path):
                 before = self._text()
             after = _edited(before, edit)
+            # Edits come from a browser, and checking a rig imports its plug-ins.
+            if added := _plug_ins_in(after) - _plug_ins_in(before):
+                raise InputError(f"{min(added)} is a plug-in. Only a text editor can add one to the rig file.")
             problem = _problem_of(after)
             # A file with several faults is mended one fault at a time.
             if problem and not _problem_of(before):
@@ -90,6 +94,25 @@ def analysis_of(rig: Rig) -> Analysis | None:
     if rig.sources and all(source.is_complete for source in rig.sources if isinstance(source, LslSource)):
         return describe_analysis(rig.streams, rig.settings)
     return None
+
+
+def _plug_ins_in(text: str) -> set[str]:
+    """Name the plug-ins among a file's drivers and measures, even if it has faults."""
+
+    def names_under(key: str, value: object, is_inside: bool = False) -> set[str]:
+        if isinstance(value, dict):
+            return {name for own, each in value.items() for name in names_under(key, each, own == key)}
+        if isinstance(value, list):
+            return {name for each in value for name in names_under(key, each, is_inside)}
+        return {name.strip() for name in str(value).split(",")} if is_inside else set()
+
+    tables = parse_tables(text)
+    return {
+        name
+        for key, group in (("driver", plug_ins.DRIVERS), ("measures", plug_ins.MEASURES))
+        for name in names_under(key, tables)
+        if ":" in name or name in plug_ins.installed(group)
+    }
 
 
 def _problem_of(text: str) -> str:

@@ -11,6 +11,7 @@ import pytest
 import fractalung
 from acquire.batch.assignments import assigned
 from acquire.plug_ins import measures
+from acquire.rig.editing import RigEditor
 from acquire.rig.file import load_rig
 from drivers.formats.mcap.schema import RecordingHeader
 from drivers.formats.mcap.writing import RecordingWriter
@@ -149,6 +150,23 @@ def test_a_browser_imports_nothing(rng):
     for asked in ({"measures": ("mine:rms",)}, {"settings": (("measures", "loudness"),)}):
         with pytest.raises(fractalung.InputError, match="There is no measure"):
             measure(review, Selection(recording=0, channel="flow", start=0, end=5, **asked), print)
+    assert not Path("imported").exists()
+
+
+@pytest.mark.parametrize(
+    "added",
+    [
+        {"analysis": {"a": {"measures": "dfa, mine:rms"}}},
+        {"analysis": {"a": {"measures": ["loudness"]}}},
+        {"source": [{"driver": "mine:rms"}]},
+    ],
+)
+def test_the_page_cannot_add_a_plug_in_to_a_rig_file(added):
+    Path("rig.toml").write_text(SOURCE.format("bench"))
+    editor = RigEditor(Path("rig.toml"))
+    editor.save(lambda tables: tables["source"][0].update(rate=200))
+    with pytest.raises(fractalung.InputError, match="is a plug-in"):
+        editor.save(lambda tables: tables.update(added))
     assert not Path("imported").exists()
 
 
