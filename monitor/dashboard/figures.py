@@ -79,7 +79,7 @@ def stacked_figure(plots: Sequence[Plot], marks: Sequence[TimeMark], span: tuple
         "showticklabels": True,
         "autorangeoptions": {"include": span},
     }
-    layout["margin"] |= {"l": _ROW_LABEL_WIDTH}
+    layout["margin"] |= {"l": _ROW_LABEL_WIDTH, "t": _LEGEND_HEIGHT}
     layout["yaxis"] = {"domain": [1 - _ROW_GAP, 1], "visible": False, "fixedrange": True}
     layout["shapes"] = [_rule(mark) for mark in marks]
     layout["annotations"] = [_step_name(mark) for mark in marks if mark.kind == "step"]
@@ -124,7 +124,7 @@ def _rule(mark: TimeMark) -> dict[str, Any]:
 
 
 def _step_name(mark: TimeMark) -> dict[str, Any]:
-    place = {"x": mark.x, "xanchor": "left", "xshift": 5, "yref": "paper", "y": 1, "yanchor": "top"}
+    place = {"x": mark.x, "xanchor": "left", "yref": "paper", "y": 1, "yanchor": "bottom"}
     return {"text": plain(mark.text), "showarrow": False, "borderpad": 0, **place}
 
 

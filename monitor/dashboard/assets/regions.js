@@ -18,13 +18,15 @@ const context = () => JSON.stringify([page.setup.epoch, page.choices]);
 const isCurrent = (element) => drawn.get(element)?.context === context();
 const queueOf = (name) => page.setup.regions[name].queue;
 
-// Gives the one that has waited longest since it was due. Plotly takes some 30 ms for a chart, and no number is
-// painted meanwhile, so charts take turns.
-function mostOverdue(elements, now) {
-  const dueAt = (element) => drawn.get(element).at + 1000 * page.setup.regions[element.dataset.region].period_s;
+// Gives the tables that have changed, and the one chart that has waited longest since it was due. Plotly takes some
+// 30 ms for a chart, and no number is painted meanwhile, so charts take turns.
+function dueNow(elements, now) {
+  const periodMs = (element) => 1000 * page.setup.regions[element.dataset.region].period_s;
+  const dueAt = (element) => drawn.get(element).at + periodMs(element);
   const changed = elements.filter((element) => drawn.get(element).version !== versions[element.dataset.region]);
-  const due = changed.filter((element) => dueAt(element) <= now);
-  return due.sort((a, b) => dueAt(a) - dueAt(b)).slice(0, 1);
+  const charts = changed.filter((element) => periodMs(element) && dueAt(element) <= now);
+  charts.sort((a, b) => dueAt(a) - dueAt(b));
+  return [...changed.filter((element) => !periodMs(element)), ...charts.slice(0, 1)];
 }
 
 function ask(queue, elements) {
@@ -32,7 +34,7 @@ function ask(queue, elements) {
   if (now - waiting.get(queue)?.at < GIVE_UP_MS) return;
   const own = elements.filter((element) => queueOf(element.dataset.region) === queue);
   const blank = own.filter((element) => !isCurrent(element));
-  const due = blank.length ? blank : mostOverdue(own, now);
+  const due = blank.length ? blank : dueNow(own, now);
   const names = [
     ...due.map((element) => element.dataset.region),
     ...leftOver.filter((name) => queueOf(name) === queue),

@@ -141,9 +141,14 @@ class SubjectPanel(Panel):
             name = pressed_row()
             self._ask_for_correction(page, self._stored.recordings_of(name)[-1].subject, recording=name)
 
+        # The drug's button is on the Test tab, which a rig without a lung test lacks.
+        if any(test.needs(self.info.analysis) for test in procedure.tests):
+            self._add_drug_callbacks(app)
+
+    def _add_drug_callbacks(self, app: dash.Dash) -> None:
         @app.callback(Output("undo-drug", "display"), Input("bronchodilator", "n_clicks"), PAGE)
         def ask_for_drug(_: int, page: object) -> str:
-            given = procedure.bronchodilator
+            given = self.state.procedure.bronchodilator
             # The page may be on a tablet whose clock differs, and a drug's time decides the stage of trials.
             offered = given or msgspec.structs.replace(self._usual_drug, time=f"{datetime.now().astimezone():%H:%M}")
             self._drug.open(page, msgspec.structs.asdict(offered), _GIVEN)

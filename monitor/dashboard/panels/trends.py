@@ -21,6 +21,7 @@ from stream_core.results.summary import Tally
 
 _PERIOD_S = 5.0
 _MOST_MARKS = 150
+_STANDBY_MARKERS = ("standby of ", "standby started: ", "standby ended: ")
 # No line is drawn across a stretch without values that is this long, and so many of their usual steps.
 _BREAK_S = 10.0
 _BREAK_STEPS = 4
@@ -82,7 +83,9 @@ class TrendPanel(Panel):
     def _marks(self) -> list[TimeMark]:
         summary = self.state.summary
         notes = [(each.t, "alarm", each.message) for each in summary.alarms]
-        notes += [(each.t, "marker", each.text) for each in summary.markers if not each.text.startswith(STEP_MARKER)]
+        # A standby follows every trial, so those would hide the operator's own markers.
+        markers = (each for each in summary.markers if not each.text.startswith((STEP_MARKER, *_STANDBY_MARKERS)))
+        notes += [(each.t, "marker", each.text) for each in markers]
         marks = [TimeMark(t / 60, kind, f"{clock(t)} {text}") for t, kind, text in sorted(notes)[-_MOST_MARKS:]]
         # Steps come from the journal and not from their markers, so that they follow a correction.
         procedure = self.state.procedure
