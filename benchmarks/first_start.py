@@ -22,10 +22,12 @@ def measure() -> Iterator[Figure]:
             wait_for(lambda: bus.all(sc.Metric), "H")
             to_metric_s = time.monotonic() - start
             # An apnoea is only announced in time once the signal that was held has been worked through.
-            wait_for(lambda: bus.all(sc.Breath), "a breath")
             run.says("have caught up")
             to_alarms_s = time.monotonic() - start
+            wait_for(lambda: bus.all(sc.Breath), "a breath")
+            to_both_s = time.monotonic() - start
             used = psutil.Process(run.child("engine").pid).cpu_times()
-    detail = f"the compilers took {used.children_user + used.children_system:.1f} s of CPU"
-    yield Figure("first ever start, to breaths and the apnoea alarm", to_alarms_s, "s", at_most=10, detail=detail)
+    compiling_s = used.children_user + used.children_system
+    detail = f"alarms on after {to_alarms_s:.1f} s; compiling took {compiling_s:.1f} s of CPU"
+    yield Figure("first ever start, to breaths and the apnoea alarm", to_both_s, "s", at_most=10, detail=detail)
     yield Figure("first ever start, to H and Δα", to_metric_s, "s", at_most=20)
