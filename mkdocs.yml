@@ -29,3 +29,12 @@ plugins:
             show_root_full_path: false
             heading_level: 3
             filters: ["!^_"]
+nav:
+  - index.md
+  - Start: [getting-started.md, page.md, reading.md]
+  - Run a test: [visits.md, lung-test.md, protocols.md, alarms.md]
+  - Analyse: [review.md, sounds.md, studies.md, python.md]
+  - Build a rig: [rigs.md, firmware.md, connections.md]
+  - Reference: [commands.md, measures.md, test-rules.md, alarm-rules.md, files.md, recordings.md, wire-formats.md, faults.md, python-reference.md, glossary.md]
+  - Evidence: [validation.md, performance.md, platforms.md]
+  - Develop: [architecture.md]

@@ -56,7 +56,7 @@ class Measure(_Event, frozen=True, tag="measure"):
     Attributes
     ----------
     values, flags
-        Floats or None by name, and the flags that qualify them; see docs/methods.md.
+        Floats or None by name, and the flags that qualify them; see docs/measures.md.
     label : str
         The verdict in words, if the method has one.
     """
@@ -366,7 +366,7 @@ class Trial(_Event, frozen=True, tag="trial"):
 
 
 class Blow(_Event, frozen=True, tag="blow"):
-    """A forced expiration whose time zero is `t`; see docs/spirometry.md.
+    """A forced expiration whose time zero is `t`; see docs/test-rules.md.
 
     Attributes
     ----------

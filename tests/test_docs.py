@@ -29,7 +29,11 @@ def commands(text):
     return [shlex.split(line, comments=True)[1:] for line in text.splitlines() if line.startswith("fractalung ")]
 
 
-@pytest.mark.parametrize("example", blocks(PAGES["python.md"], "python"), ids=lambda _: "example")
+# A plug-in only defines a function, and has tests of its own.
+EXAMPLES = blocks(PAGES["python.md"].partition("## Plug-ins")[0], "python")
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda _: "example")
 def test_python_examples_run(example, monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
     exec(example, {})
@@ -49,7 +53,7 @@ def test_five_lines_lead_from_a_file_to_a_spectrum(monkeypatch):
 def test_every_public_name_exists_and_is_documented(module):
     for name in module.__all__:
         assert getattr(module, name).__doc__
-        assert name in PAGES["python.md"]
+        assert name in PAGES["python.md"] + PAGES["python-reference.md"]
 
 
 @pytest.mark.parametrize("name", PAGES)

@@ -1,4 +1,4 @@
-"""The wire format, version 1; see docs/protocol.md."""
+"""The wire format, version 1; see docs/wire-formats.md."""
 
 from collections.abc import Sequence
 from functools import lru_cache

@@ -1,1 +1,1 @@
-"""Offering measures and alarms over Lab Streaming Layer; see docs/lsl.md."""
+"""Offering measures and alarms over Lab Streaming Layer; see docs/connections.md."""

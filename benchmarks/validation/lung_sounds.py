@@ -24,7 +24,7 @@ drawing patients again. ICBHI is also scored by labelled breath.
 The classifier learns to tell wheeze, rhonchi and stridor from normal, from one or two recordings of each of
 the other children. It is scored on the held-out patients' 3 s windows, cut as they come
 live. Sensitivity and specificity are at a probability of 0.5. KAUH labels only whole recordings, so each window takes
-its recording's label. [Lung sounds](sounds.md) has the figures of the alarms."""
+its recording's label. [Performance](performance.md) has the figures of the alarms."""
 
 SETS = ("SPRSound", "KAUH", "ICBHI")
 TABLE = DATA / "sprsound" / "events.tsv"

@@ -1,7 +1,7 @@
 // Fractalung's reference firmware: flow on A0 and pressure on A1, at 1 kHz, in checked packets.
 // For a 5 V board with an ATmega328P at 16 MHz, such as an Uno R3 or a classic Nano.
 // It has run in simulation only. Research software, not a certified medical device. MIT licence.
-// Parts and wiring are in docs/firmware.md, and the packets in docs/serial.md.
+// Parts and wiring are in docs/firmware.md, and the packets in docs/wire-formats.md.
 
 #include <Arduino.h>
 #include <util/crc16.h>

@@ -91,7 +91,7 @@ class Result(Fields):
 
     @cached_property
     def tables(self) -> dict[str, Table]:
-        """The tables of `analyze --tables` by name, each a dictionary of columns; see docs/tables.md."""
+        """The tables of `analyze --tables` by name, each a dictionary of columns; see docs/studies.md."""
         return {name: Table.of(packed) for name, packed in self._packed_tables.tables.items()}
 
     @python_arguments()

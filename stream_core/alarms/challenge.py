@@ -41,7 +41,7 @@ class ChallengeAlarm:
         if stop is not None and key is not None:
             self._key = key
             # A better blow may follow, and an alarm keeps its words.
-            message = f"{CODE}: {stop.message} This is by the step's trials so far."
+            message = f"{CODE}: {stop.message} Later trials of this step may change the figure."
             alarm = Alarm(alarm_t, CODE, "physiological", "raised", "high", message, CODE)
             self._registry.begin(key, "", alarm)
 

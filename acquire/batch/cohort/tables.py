@@ -1,4 +1,4 @@
-"""Writing a cohort's tables; see docs/cohorts.md."""
+"""Writing a cohort's tables; see docs/studies.md."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial

@@ -1,1 +1,1 @@
-"""Lab Streaming Layer, through pylsl; see docs/lsl.md. Importing these modules does not load liblsl."""
+"""Lab Streaming Layer, through pylsl; see docs/connections.md. Importing these modules does not load liblsl."""

@@ -39,7 +39,7 @@ class Spirometry:
     fet_s : from time zero to the end of the expiration.
     fivc_l : the full inspiration after it, if there was one.
     t : time zero, in seconds from the first sample.
-    flags : the faults of the blow; docs/spirometry.md lists them.
+    flags : the faults of the blow; docs/test-rules.md lists them.
     curve : `time_s` from time zero, `volume_l` and `flow_l_s`, thinned for a chart, with expiration positive.
     fev075_l : what was out by 0.75 s, for small children. NaN if a cough or a stop came before then.
     """

@@ -162,7 +162,7 @@ def test_malformed_frames_are_counted_and_change_nothing(tmp_path):
 
 
 def test_the_documented_subscriber_works():
-    (script,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "protocol.md").read_text("utf-8"), re.DOTALL)
+    (script,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "wire-formats.md").read_text("utf-8"), re.DOTALL)
     assert len(script.splitlines()) <= 10
     with Running("demo", "--headless", "--speed", 5) as run:
         command = [sys.executable, "-u", "-c", script, run.bus[0]]

@@ -71,7 +71,7 @@ def test_every_method_gives_its_values_or_a_reason_and_can_be_drawn(rng, case):
 def test_names_of_values_are_unique_and_documented():
     names = [name for method in METHODS.values() for name in method.values]
     assert len(set(names)) == len(names)
-    page = (ROOT / "docs" / "methods.md").read_text("utf-8")
+    page = (ROOT / "docs" / "measures.md").read_text("utf-8")
     assert [
         name for name in (*METHODS, *names) if f"`{name}`" not in page and "peak" not in name and "level" not in name
     ] == []
