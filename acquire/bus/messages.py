@@ -124,9 +124,9 @@ class StateUpdate(msgspec.Struct, frozen=True, tag="state_update"):
 
 
 class HookState(msgspec.Struct, frozen=True, tag="hook_state"):
-    """What is wrong with the hook whose name is `subject`. The `problem` is None when it works again."""
+    """What is wrong with a `hook`. The `problem` is None when it works again."""
 
-    subject: str
+    hook: str
     problem: str | None
 
 

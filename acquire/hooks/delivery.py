@@ -61,9 +61,13 @@ class HookSender:
         try:
             with tempfile.TemporaryFile() as errors, _reaper() as end_with_this_process:
                 self._running = process = subprocess.Popen(
-                    command, stdin=subprocess.PIPE, stderr=errors, cwd=os.fsdecode(self._hooks.folder), env=environment,
+                    command,
+                    stdin=subprocess.PIPE,
+                    stderr=errors,
+                    cwd=os.fsdecode(self._hooks.folder),
+                    env=environment,
                     start_new_session=True,
-                )  # fmt: skip
+                )
                 end_with_this_process(process.pid)
                 try:
                     process.communicate(body, self.hook.timeout_s)
@@ -110,9 +114,12 @@ class HookSender:
 def _reaper() -> Iterator[Callable[[int], object]]:
     """Gives a function that takes a command's process id. If this process is killed meanwhile, so is that command."""
     with subprocess.Popen(
-        [sys.executable, "-P", "-m", reaper.__name__], stdin=subprocess.PIPE, stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL, start_new_session=True,
-    ) as process:  # fmt: skip
+        [sys.executable, "-P", "-m", reaper.__name__],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    ) as process:
         pipe = process.stdin
         assert pipe is not None
         try:

@@ -64,7 +64,7 @@ class _Dispatcher:
             report = self._reports.get()
             # Delivering a "hook" alarm raises and clears nothing, or two hooks could trigger each other for ever.
             if report.alarm.code != "hook":
-                self._bus.send(HookState(report.hook.subject, report.problem))
+                self._bus.send(HookState(report.hook.alarm_channel, report.problem))
             if report.is_final:
                 self.undelivered[report.alarm].discard(report.hook.name)
                 self._announce(report.alarm)
@@ -72,7 +72,7 @@ class _Dispatcher:
     def report_unfinished(self) -> None:
         for hook in self._job.hooks.tables:
             if any(hook.name in waiting for waiting in self.undelivered.values()):
-                self._bus.send(HookState(hook.subject, "Alarms were still waiting for it at the end."))
+                self._bus.send(HookState(hook.alarm_channel, "Alarms were still waiting for it at the end."))
 
     def abort(self) -> None:
         for sender in self._senders:

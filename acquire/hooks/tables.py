@@ -25,7 +25,7 @@ class HookTable(msgspec.Struct, frozen=True, kw_only=True, tag_field="type"):
 
     def wants(self, alarm: Alarm) -> bool:
         # A hook is not told of its own failure, since that delivery would fail too.
-        own = alarm.code == "hook" and alarm.channel == self.subject
+        own = alarm.code == "hook" and alarm.channel == self.alarm_channel
         return (
             alarm.priority in self.priorities
             and alarm.category in self.categories
@@ -34,7 +34,7 @@ class HookTable(msgspec.Struct, frozen=True, kw_only=True, tag_field="type"):
         )
 
     @property
-    def subject(self) -> str:
+    def alarm_channel(self) -> str:
         return f"hook {self.name}"
 
 
@@ -71,7 +71,7 @@ class WebHook(HookTable, frozen=True, kw_only=True, tag="webhook"):
             return None
         if not (value := os.environ.get(self.secret_env)):
             raise InputError(
-                f"{self.subject}: the environment variable {self.secret_env} is not set. Put the secret in it."
+                f"{self.alarm_channel}: the environment variable {self.secret_env} is not set. Put the secret in it."
             )
         return os.fsencode(value)
 

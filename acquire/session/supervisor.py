@@ -306,7 +306,7 @@ class Supervisor:
             # No alarm could tell of it any more.
             raise UncleanEnd(f"{message.file} {message.problem}")
         elif isinstance(message, HookState):
-            self._alarms.update(t, message.subject, "hook", message.problem, "medium")
+            self._alarms.update(t, message.hook, "hook", message.problem, "medium")
         elif isinstance(message, Done) and message.batch.last:
             self._finished.add(message.name)
         elif isinstance(message, Done):

@@ -29,9 +29,13 @@ class SoundOutput:
         for width in dict.fromkeys((min(endpoint.channels, max(2, table.output)), endpoint.channels)):
             try:
                 self._stream = endpoint.start(
-                    samplerate=rate, channels=width, dtype="float32", blocksize=rate // 50, latency=0.1,
+                    samplerate=rate,
+                    channels=width,
+                    dtype="float32",
+                    blocksize=rate // 50,
+                    latency=0.1,
                     callback=self._fill,
-                )  # fmt: skip
+                )
                 break
             except sounddevice.PortAudioError as error:
                 refusal = error

@@ -58,7 +58,7 @@ _COMPILING: dict[tuple[str, CompilingNews], str] = {
 
 def launch(
     feed: Feed,
-    subject: SessionInfo,
+    info: SessionInfo,
     settings: Settings,
     flags: SessionFlags,
     records: bool,
@@ -80,9 +80,9 @@ def launch(
     description = schema.RecordingHeader(
         software=f"fractalung {version('fractalung')}",
         started=datetime.now().astimezone(),
-        streams=subject.streams,
+        streams=info.streams,
         settings=settings,
-        simulated=subject.origin == "simulated",
+        simulated=info.origin == "simulated",
         subject=visit.subject.code,
         notes=printable(flags.notes),
         state=state,
@@ -90,13 +90,24 @@ def launch(
     )
     plan = RecordingPlan(description, flags.recordings or USUAL_FOLDER, flags.record, records or bool(flags.record))
     if steps and steps.protocol:
-        subject = replace(subject, protocol=steps.protocol.name)
-    dashboard = _Dashboard(subject, flags, plan, on_served)
+        info = replace(info, protocol=steps.protocol.name)
+    dashboard = _Dashboard(info, flags, plan, on_served)
     session = SessionPlan(
-        feed, subject.streams, settings, plan, None if flags.headless else dashboard, flags.events, flags.bus_port,
-        hooks, subject.analysis.methods, flags.model, state, outlet, steps or StepPlan(),
-    )  # fmt: skip
-    start, end = subject.span or (0, 0)
+        feed=feed,
+        streams=info.streams,
+        settings=settings,
+        recording=plan,
+        viewer=None if flags.headless else dashboard,
+        events=flags.events,
+        bus_port=flags.bus_port,
+        hooks=hooks,
+        methods=info.analysis.methods,
+        model=flags.model,
+        state=state,
+        outlet=outlet,
+        steps=steps or StepPlan(),
+    )
+    start, end = info.span or (0, 0)
     try:
         with (
             progress_bar("Replaying", end - start) if flags.headless and end else nullcontext(lambda _: None) as reached
@@ -115,12 +126,12 @@ class _Dashboard:
     name = NAME
 
     def __init__(
-        self, subject: SessionInfo, flags: SessionFlags, plan: RecordingPlan, on_served: Callable[[int | None], None]
+        self, info: SessionInfo, flags: SessionFlags, plan: RecordingPlan, on_served: Callable[[int | None], None]
     ) -> None:
         self._on_served = on_served
         self._session = plan.session
         self._folders = tuple(map(bytes, plan.folders))
-        self._subject = subject
+        self._info = info
         self.port = flags.port
         self._served = False
         self._access = Access.checked(flags.listen, flags.allow_hosts or [], flags.certificate)
@@ -128,9 +139,7 @@ class _Dashboard:
 
     def start(self, addresses: Addresses, visit: VisitChange, sorter: VisitSorter) -> Child:
         may_move = self.port is None or self._served
-        job = Job(
-            addresses, self._subject, self.port, self._access, self._session, may_move, visit, sorter, self._folders
-        )
+        job = Job(addresses, self._info, self.port, self._access, self._session, may_move, visit, sorter, self._folders)
         return Child("monitor.dashboard.process", job)
 
     def serves_at(self, url: str) -> None:

@@ -110,10 +110,14 @@ def _print_findings(findings: "Findings") -> None:
     resampled = f", resampled from {findings.resampled_from_hz:g} Hz" if findings.resampled_from_hz else ""
     print(f"{findings.name} ({findings.device}): {measured}, {findings.rate_hz:g} Hz stated{resampled}")
     rows = [
-        (c.name, c.unit, *("–" if v is None else f"{v:.4g}" for v in (c.mean, c.rms, c.lowest, c.highest)),
-         ", ".join(c.problems) or "good")
+        (
+            c.name,
+            c.unit,
+            *("–" if v is None else f"{v:.4g}" for v in (c.mean, c.rms, c.lowest, c.highest)),
+            ", ".join(c.problems) or "good",
+        )
         for c in findings.channels
-    ]  # fmt: skip
+    ]
     print_table(("Channel", "Unit", "Mean", "RMS", "Lowest", "Highest", "Signal"), rows)
     for problem in findings.problems:
         print(f"Problem: {problem}")

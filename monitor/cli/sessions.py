@@ -96,7 +96,7 @@ def run_rig(
     _available_tests(protocol, analysis)
     origin: Origin = "simulated" if rig.simulated else "live"
     controls = Controls(record=True, rig_file=bytes(path.absolute()))
-    subject = SessionInfo(printable(path.name), origin, 1, None, rig.streams, analysis, controls)
+    info = SessionInfo(printable(path.name), origin, 1, None, rig.streams, analysis, controls)
     outlet = None
     if rig.lsl_outlet:
         outlet = plan_outlet(rig.lsl_outlet, rig.streams, analysis, rig.simulated)
@@ -104,7 +104,7 @@ def run_rig(
     hooks = _hooks(rig, path, replayed=False)
     remember_rig(path)
     steps = StepPlan(protocol)
-    return bool(launch(feed, subject, settings, flags, record, hooks, outlet=outlet, steps=steps, on_served=on_served))
+    return bool(launch(feed, info, settings, flags, record, hooks, outlet=outlet, steps=steps, on_served=on_served))
 
 
 def play(
@@ -168,7 +168,7 @@ def _play_one(
     seekable = span is not None and flags.record is None
     controls = Controls(is_demo, not is_demo, seekable, bytes(flags.recordings or USUAL_FOLDER))
     origin: Origin = "simulated" if recording.simulated else "replay"
-    subject = SessionInfo(
+    info = SessionInfo(
         title, origin, playback.speed, span, recording.streams, analysis, controls, _marks(recording), recording.date
     )
     stay = not flags.headless and playback.duration is None
@@ -182,7 +182,7 @@ def _play_one(
         available = _available_tests(protocol, analysis)
         technician = SimulatedTechnician(available, leaves=flags.headless and playback.duration is None)
         steps = StepPlan(protocol, technician=technician if protocol and (unattended or flags.headless) else None)
-    return launch(feed, subject, settings, flags, False, hooks, recording.state, recording.visit, steps=steps)
+    return launch(feed, info, settings, flags, False, hooks, recording.state, recording.visit, steps=steps)
 
 
 def _marks(recording: Recording) -> tuple[Mark, ...]:

@@ -113,7 +113,9 @@ def conditions(outcome: _Outcome) -> str:
     """Whether the volumes are at body conditions."""
     factor = outcome.trials[-1].trial.values.get("btps_factor")
     if factor is None:
-        return "Volumes are as measured. To correct them to BTPS, set spirometry.temperature_c."
+        return (
+            "Volumes are as measured. For BTPS, give the room's temperature under Set-up, or spirometry.temperature_c."
+        )
     return f"Volumes are at BTPS: exhaled air × {factor:.3f}."
 
 

@@ -19,24 +19,41 @@ PATIENCE_S = 120.0
 _TIDYING_S = 2.0
 
 _PROGRAMS = (
-    "google-chrome", "google-chrome-stable", "chromium", "chromium-browser", "microsoft-edge", "microsoft-edge-stable",
-    "chrome", "msedge",
-)  # fmt: skip
+    "google-chrome",
+    "google-chrome-stable",
+    "chromium",
+    "chromium-browser",
+    "microsoft-edge",
+    "microsoft-edge-stable",
+    "chrome",
+    "msedge",
+)
 _MAC_APPS = ("Google Chrome", "Microsoft Edge", "Chromium")
 _WINDOWS_FOLDERS = ("PROGRAMFILES", "PROGRAMFILES(X86)", "LOCALAPPDATA")
 _WINDOWS_PROGRAMS = (
-    "Google/Chrome/Application/chrome.exe", "Microsoft/Edge/Application/msedge.exe", "Chromium/Application/chrome.exe",
-)  # fmt: skip
+    "Google/Chrome/Application/chrome.exe",
+    "Microsoft/Edge/Application/msedge.exe",
+    "Chromium/Application/chrome.exe",
+)
 _FLAGS = (
-    "--headless", "--disable-gpu", "--disable-extensions", "--no-first-run", "--no-default-browser-check",
+    "--headless",
+    "--disable-gpu",
+    "--disable-extensions",
+    "--no-first-run",
+    "--no-default-browser-check",
     # Older versions know only the second name.
-    "--no-pdf-header-footer", "--print-to-pdf-no-header",
+    "--no-pdf-header-footer",
+    "--print-to-pdf-no-header",
     # No name resolves and no proxy is asked, so neither the page nor the browser's own services reach the network.
-    "--host-resolver-rules=MAP * ~NOTFOUND", "--no-proxy-server", "--disable-background-networking",
-    "--disable-component-update", "--disable-sync",
+    "--host-resolver-rules=MAP * ~NOTFOUND",
+    "--no-proxy-server",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
     # Otherwise a new profile may wait for the password of the user's keychain.
-    "--use-mock-keychain", "--password-store=basic",
-)  # fmt: skip
+    "--use-mock-keychain",
+    "--password-store=basic",
+)
 _INSTEAD = "Or name the report .html, and print it from any browser."
 
 

@@ -16,9 +16,14 @@ _FEWEST = 8
 _FEWEST_FOR_SCALING = 64
 _POINTS = 800
 _VALUES = {
-    "heart_rate_per_min": "rate (/min)", "beats": "beats", "removed_beats": "removed", "sdnn_ms": "SDNN (ms)",
-    "rmssd_ms": "RMSSD (ms)", "rr_hurst": "H of the intervals", "rr_width": "their Δα",
-}  # fmt: skip
+    "heart_rate_per_min": "rate (/min)",
+    "beats": "beats",
+    "removed_beats": "removed",
+    "sdnn_ms": "SDNN (ms)",
+    "rmssd_ms": "RMSSD (ms)",
+    "rr_hurst": "H of the intervals",
+    "rr_width": "their Δα",
+}
 
 
 def _beats(window: Window) -> MethodResult:

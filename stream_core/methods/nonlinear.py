@@ -67,15 +67,30 @@ def _lyapunov(window: Window) -> MethodResult:
 METHODS = (
     Method("entropy", "Sample entropy", {"sample_entropy": "S"}, _entropy, longest=_LONGEST, cadence=0.5, thinned=True),
     Method(
-        "mean_entropy", "Sample entropy over r", {"mean_sample_entropy": "mean S"}, _mean_entropy, longest=_LONGEST,
-        cadence=2, thinned=True,
-    ),
-    Method(
-        "embedding", "Embedding dimension", {"embedding_dimension": "dimension"}, _embedding, longest=_LONGEST,
-        cadence=2, thinned=True,
-    ),
-    Method(
-        "lyapunov", "Lyapunov exponent", {"lyapunov_per_s": "λ (/s)"}, _lyapunov, longest=_LONGEST, cadence=2,
+        "mean_entropy",
+        "Sample entropy over r",
+        {"mean_sample_entropy": "mean S"},
+        _mean_entropy,
+        longest=_LONGEST,
+        cadence=2,
         thinned=True,
     ),
-)  # fmt: skip
+    Method(
+        "embedding",
+        "Embedding dimension",
+        {"embedding_dimension": "dimension"},
+        _embedding,
+        longest=_LONGEST,
+        cadence=2,
+        thinned=True,
+    ),
+    Method(
+        "lyapunov",
+        "Lyapunov exponent",
+        {"lyapunov_per_s": "λ (/s)"},
+        _lyapunov,
+        longest=_LONGEST,
+        cadence=2,
+        thinned=True,
+    ),
+)

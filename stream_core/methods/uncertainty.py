@@ -50,9 +50,12 @@ def _crossover(window: Window) -> MethodResult:
     found = crossover(window.samples, window.scales, window.plan.order, window.integrate)
     low, high = (scale / window.rate for scale in found.proposed or (math.nan, math.nan))
     values = {
-        "crossover_s": found.scale / window.rate, "slope_below": found.below, "slope_above": found.above,
-        "proposed_min_scale_s": low, "proposed_max_scale_s": high,
-    }  # fmt: skip
+        "crossover_s": found.scale / window.rate,
+        "slope_below": found.below,
+        "slope_above": found.above,
+        "proposed_min_scale_s": low,
+        "proposed_max_scale_s": high,
+    }
     label = "" if found.proposed is None else "no crossover"
     if "crossover" in found.flags:
         label = (
@@ -72,9 +75,12 @@ _INTERVAL_VALUES = {
 }
 _SURROGATE_VALUES = {"multifractal": "multifractal (1 or 0)", "p_shuffled": "p, shuffled", "p_iaaft": "p, IAAFT"}
 _CROSSOVER_VALUES = {
-    "crossover_s": "bend (s)", "slope_below": "slope below", "slope_above": "slope above",
-    "proposed_min_scale_s": "straight from (s)", "proposed_max_scale_s": "straight to (s)",
-}  # fmt: skip
+    "crossover_s": "bend (s)",
+    "slope_below": "slope below",
+    "slope_above": "slope above",
+    "proposed_min_scale_s": "straight from (s)",
+    "proposed_max_scale_s": "straight to (s)",
+}
 
 METHODS = (
     Method("confidence", "95% intervals", _INTERVAL_VALUES, _confidence, longest=_LONGEST, cadence=1),

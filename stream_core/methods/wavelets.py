@@ -83,7 +83,12 @@ METHODS = (
         cadence=0.5,
     ),
     Method(
-        "scalogram", "Scalogram", {"scalogram_peak_hz": "strongest (Hz)"}, _scalogram, longest=1 << 17, cadence=0.5,
+        "scalogram",
+        "Scalogram",
+        {"scalogram_peak_hz": "strongest (Hz)"},
+        _scalogram,
+        longest=1 << 17,
+        cadence=0.5,
         thinned=True,
     ),
-)  # fmt: skip
+)

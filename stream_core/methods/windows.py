@@ -32,9 +32,16 @@ def flow_under(sound: Tap, start: int, stop: int, flow: Tap | None) -> Floats | 
 
 
 def window_of(
-    tap: Tap, start: int, samples: Floats, stride: int, flow: Floats | None, plan: ScalingPlan, integrate: bool,
-    options: ScalingSettings, cleaning: CleanRR | None = None,
-) -> Window:  # fmt: skip
+    tap: Tap,
+    start: int,
+    samples: Floats,
+    stride: int,
+    flow: Floats | None,
+    plan: ScalingPlan,
+    integrate: bool,
+    options: ScalingSettings,
+    cleaning: CleanRR | None = None,
+) -> Window:
     """Scales reach as far as the window allows, unless the user has set their end."""
     largest = plan.scales[-1] if options.max_scale_s else max(samples.size // 4, plan.scales[0] + 2)
     scales = _scales(plan.scales[0], largest, options.scale_count or _SCALES).copy()

@@ -148,9 +148,16 @@ def _straight_part(divergence: Floats, ceiling: float, span: int) -> tuple[int, 
 
 @kernel
 def _sum_divergence(
-    z: Floats, own: Integers, other: Integers, lag: int, dimension: int, steps: int, logs: Floats, counts: Floats,
+    z: Floats,
+    own: Integers,
+    other: Integers,
+    lag: int,
+    dimension: int,
+    steps: int,
+    logs: Floats,
+    counts: Floats,
     products: Floats,
-) -> None:  # fmt: skip
+) -> None:
     """Sum the ln of squared distances at each step, and count them. Pairs that meet exactly are left out."""
     one = splat(1.0)
     tiny = splat(1e-30)

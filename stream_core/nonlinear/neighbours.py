@@ -68,8 +68,15 @@ def _nearest(
 
 @kernel
 def _search(
-    columns: Floats, times: Integers, places: Integers, dimension: int, separation: int, euclidean: bool,
-    spare: Floats, found: Integers, squares: Floats,
-) -> None:  # fmt: skip
+    columns: Floats,
+    times: Integers,
+    places: Integers,
+    dimension: int,
+    separation: int,
+    euclidean: bool,
+    spare: Floats,
+    found: Integers,
+    squares: Floats,
+) -> None:
     for i in range(places.size):
         found[i], squares[i] = _nearest(columns, times, places[i], dimension, separation, euclidean, spare)

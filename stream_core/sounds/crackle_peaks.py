@@ -78,9 +78,15 @@ def _quantile_db(power: Floats | Singles, share: float) -> float:
 
 @kernel
 def _measure_peaks(
-    power: Singles, plain: Singles, lower_middle: Singles, low: Singles, background: Floats, least_ratio: float,
-    places: Integers, table: Floats,
-) -> int:  # fmt: skip
+    power: Singles,
+    plain: Singles,
+    lower_middle: Singles,
+    low: Singles,
+    background: Floats,
+    least_ratio: float,
+    places: Integers,
+    table: Floats,
+) -> int:
     """Write the place and the `_COLUMNS` of each peak that stands out and is narrow, and return their number."""
     count = 0
     for at in range(_EDGE_MS, power.size - _EDGE_MS):

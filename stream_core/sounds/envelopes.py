@@ -61,9 +61,12 @@ def _band_tables(count: int, top_hz: float) -> tuple[Singles, NDArray[np.complex
 
 @kernel
 def _fill_bands(
-    parts: NDArray[np.complex64], gains: Singles, delays: NDArray[np.complex64], usual: Singles,
+    parts: NDArray[np.complex64],
+    gains: Singles,
+    delays: NDArray[np.complex64],
+    usual: Singles,
     bands: NDArray[np.complex64],
-) -> None:  # fmt: skip
+) -> None:
     """Join the spectra of the parts, and write the rows of `Envelopes`. `usual` runs from 0 Hz to `ENVELOPE_HZ`."""
     count = bands.shape[1]
     per_bin = (usual.size - 1) / count

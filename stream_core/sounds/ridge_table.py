@@ -90,9 +90,16 @@ def ridge_table(spectrogram: Spectrogram, least_frames: int) -> RidgeTable:
 
 @kernel
 def _add_up(
-    levels: Singles, heights: Singles, usual: Singles, strongest: Singles, low_rise: Singles, middle_rise: Singles,
-    bins: Integers, parts: Integers, sums: Floats,
-) -> None:  # fmt: skip
+    levels: Singles,
+    heights: Singles,
+    usual: Singles,
+    strongest: Singles,
+    low_rise: Singles,
+    middle_rise: Singles,
+    bins: Integers,
+    parts: Integers,
+    sums: Floats,
+) -> None:
     """Add up the fields of `RidgeMeans` along each ridge, in their order."""
     for number in range(len(parts)):
         place = parts[number, 0]

@@ -238,9 +238,14 @@ def _came_from(before: Singles, at: int) -> int:
 
 @kernel
 def _trace(
-    heights: Singles, scores: Singles, ends: Integers, least_frames: int, taken: NDArray[np.bool_], bins: Integers,
+    heights: Singles,
+    scores: Singles,
+    ends: Integers,
+    least_frames: int,
+    taken: NDArray[np.bool_],
+    bins: Integers,
     spans: Integers,
-) -> int:  # fmt: skip
+) -> int:
     """Follow paths back from `ends`, and return their number."""
     count = filled = 0
     for end in ends:

@@ -24,11 +24,15 @@ def tone_features(samples: Floats, rate: float) -> dict[str, float]:
     dominances = levels - levels[:, LOWEST_BIN:].max(axis=1, keepdims=True)
     rows = [
         (
-            ridge.frames.size * _HOP / RATE_HZ, heights[ridge].mean(), ridge.bins.mean() * RATE_HZ / FFT_SIZE,
-            rises[ridge].mean(), dominances[ridge].mean(), ridge.bins.std(),
+            ridge.frames.size * _HOP / RATE_HZ,
+            heights[ridge].mean(),
+            ridge.bins.mean() * RATE_HZ / FFT_SIZE,
+            rises[ridge].mean(),
+            dominances[ridge].mean(),
+            ridge.bins.std(),
         )
         for ridge in ridges(heights, 5, 10)
-    ]  # fmt: skip
+    ]
     length, height, pitch, rise, dominance, glide = np.array([*rows, _NO_RIDGE]).T
     evidence = length * (height - 7).clip(0)
     heard = dominance > -25
@@ -36,9 +40,13 @@ def tone_features(samples: Floats, rate: float) -> dict[str, float]:
     clearest = columns[(evidence * heard).argmax()].tolist()
     features = {f"tone_{name}": value for name, value in zip(_CLEAREST, clearest, strict=True)}
     kinds = {
-        "heard": heard, "dominant": dominance > -6, "risen": rise > 12,
-        "low": pitch < 200, "middle": (pitch >= 200) & (pitch < 400), "high": (pitch >= 400) & heard,
-    }  # fmt: skip
+        "heard": heard,
+        "dominant": dominance > -6,
+        "risen": rise > 12,
+        "low": pitch < 200,
+        "middle": (pitch >= 200) & (pitch < 400),
+        "high": (pitch >= 400) & heard,
+    }
     for name, chosen in kinds.items():
         features[f"tone_sum_{name}"] = float(np.log(0.05 + (evidence * chosen).sum()))
         features[f"tone_most_{name}"] = float(np.log(0.05 + (evidence * chosen).max()))

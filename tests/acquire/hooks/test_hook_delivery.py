@@ -110,7 +110,7 @@ class Supervisor:
                 self.heard.append(message)
                 self.bus.send(*self._backlog.take(message, time.monotonic()))
                 if isinstance(message, HookState):
-                    self._faults.update(len(self.heard), message.subject, "hook", message.problem, "medium")
+                    self._faults.update(len(self.heard), message.hook, "hook", message.problem, "medium")
             return condition()
 
         wait_for(turn, "the hooks", 60)
