@@ -10,7 +10,7 @@ from stream_core.processing.quantity import WINDOW_FAULTS, Quantity
 from stream_core.results.findings import Findings
 from stream_core.results.summary import Digest, Spread, Tally
 
-_LARGEST_IN_FULL = 1000
+_LARGEST_IN_FULL = 10_000
 
 
 def channel_table(findings: Findings, quartiles: bool = False) -> Table:

@@ -232,5 +232,5 @@ def test_three_subjects_in_a_row_of_whom_one_is_resumed(page, browser, tmp_path)
         figures = [float(cell.replace("−", "-").rstrip("%")) for cell in cells[1:]]
         assert figures == pytest.approx([0.7, 0.385, -45], rel=0.03)
         page_counts.append(len(re.findall(rb"/Type /Page\b", page.pdf(prefer_css_page_size=True))))
-    # Up to six of results, and one each for the physician and for wheezes and crackles.
-    assert all(3 <= count <= 8 for count in page_counts), page_counts
+    # Up to six of results, and one each for the physician, for wheezes and crackles, and for the methods.
+    assert all(3 <= count <= 9 for count in page_counts), page_counts

@@ -151,7 +151,7 @@ def test_analyze_shows_the_loops_or_says_why_not(rng, tmp_path, is_noise):
         samples[:, 1] = UNRELATED["pulse"](samples[:, 1])
     header = "time (s),flow (L/s),pressure (kPa)"
     np.savetxt("lung.csv", np.c_[np.arange(len(samples)) / RATE, samples], "%.4f", ",", header=header, comments="")
-    result = CliRunner().invoke(app, ["analyze", "lung.csv", "--report", "report.html"])
+    result = CliRunner().invoke(app, ["analyze", "lung.csv", "--all", "--report", "report.html"])
     for text in (result.output, (tmp_path / "report.html").read_text("utf-8")):
         assert "Work per litre" in text
         assert ("nothing to do with the flow" in " ".join(text.split())) == is_noise
@@ -159,7 +159,7 @@ def test_analyze_shows_the_loops_or_says_why_not(rng, tmp_path, is_noise):
 
 def test_a_trial_has_its_loop_figures_and_the_check_of_its_delay(tmp_path):
     CliRunner().invoke(app, ["simulate", "trial.csv", "--scenario", "unaided-healthy", "--duration", "30"])
-    result = CliRunner().invoke(app, ["analyze", "trial.csv", "--report", "report.html"])
+    result = CliRunner().invoke(app, ["analyze", "trial.csv", "--all", "--report", "report.html"])
     for text in (result.output, (tmp_path / "report.html").read_text("utf-8")):
         assert "agrees" in text
         assert "does not drive the flow" in " ".join(text.split())
