@@ -18,7 +18,7 @@ from monitor.cli import app
 from tests.support.command import Running, fractalung
 from tests.support.needs import ROOT
 
-PAGES = {path.name: path.read_text("utf-8") for path in (*ROOT.glob("docs/*.md"), ROOT / "README.md")}
+PAGES = {path.name: path.read_text("utf-8") for path in (*ROOT.glob("docs/*.md"), *ROOT.glob("*.md"))}
 
 
 def blocks(page, language):

@@ -188,7 +188,7 @@ class Result(Fields):
 
 @python_arguments()
 def analyze(
-    source: object,
+    path: object,
     *,
     channels: str | Sequence[str] = (),
     rate: float | Mapping[str, float] | None = None,
@@ -209,8 +209,9 @@ def analyze(
 
     Parameters
     ----------
-    source : str, path, array, dict of arrays, DataFrame, Signal or Signals
-        Keys and column titles name the channels, and may give their units, as in "flow (L/s)". NaN is a missing sample.
+    path : str, path, array, dict of arrays, DataFrame, Signal or Signals
+        A file, or the samples themselves. Keys and column titles name the channels, and may give their units,
+        as in "flow (L/s)". NaN is a missing sample.
     channels, rate, start, end
         As for `read`. For arrays, `rate` may also be a dict with each channel's own.
     steps : str or path, optional
@@ -244,12 +245,12 @@ def analyze(
         end=end,
         steps=None if steps is None else StepTable.read(Path(steps)),
     )
-    if not isinstance(source, str | PathLike):
-        opened = source_in_memory(recording_of(source, _listed(channels), rate), request)
+    if not isinstance(path, str | PathLike):
+        opened = source_in_memory(recording_of(path, _listed(channels), rate), request)
     elif isinstance(rate, Mapping):
         raise InputError("For a file, `rate` is one number. Only arrays can have a rate each.")
     else:
-        opened = open_source(Path(source), request)
+        opened = open_source(Path(path), request)
     events = TabledEvents()
     return Result(analyze_source(opened, request, on_event=events.take), events)
 

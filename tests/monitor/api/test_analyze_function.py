@@ -57,7 +57,7 @@ def test_a_trend_breaks_at_a_gap_and_names_stay_text():
     times = np.arange(flow.size) / RATE
     times[30 * RATE :] += 20
     np.savetxt("a.csv", np.c_[times, flow], "%.4f", ",", header="Time (s),<b>Flow (L/s)", comments="")
-    result = fractalung.analyze("a.csv")
+    result = fractalung.analyze(path="a.csv")
     (trend,) = result.figures["hurst"].data
     assert (trend.name, trend.x[trend.y.index(None)]) == ("&lt;b&gt;Flow", 30)
     assert "&lt;b&gt;Flow" in result._repr_html_()
