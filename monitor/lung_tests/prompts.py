@@ -46,8 +46,8 @@ def during_trial(settling_s: float, left_s: float, breaths: int) -> Prompt:
 
 def between_trials(outcome: ProcedureResult[Trial, MeanImpedance], stage: Stage, goal: Goal | None = None) -> Prompt:
     """Give the prompt of oscillometry while no trial runs."""
-    if any(each.verdict == "open" for each in outcome.trials):
-        return Prompt("Accept or reject the trial")
+    if unjudged := [each.number for each in outcome.trials if each.verdict == "open"]:
+        return Prompt(f"Accept or reject trial {unjudged[0]}")
     if goal is not None:
         ready = Prompt(f"Ready for trial {goal.done + 1} of {goal.wanted} ({goal.step})", "Nose clip on, cheeks held.")
         return Prompt(f"Enough trials ({goal.step})", goal.then) if goal.is_met else _waiting(goal) or ready

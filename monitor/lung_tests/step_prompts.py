@@ -65,7 +65,7 @@ def what_to_do(procedure: Procedure, advice: Guidance) -> str:
             task = f"{advice.test.capitalize()}: {advice.done} of {advice.wanted} {_TRIAL_WORDS[advice.test]}."
             words = [task, "" if advice.check else instruction]
         case "judge":
-            words = ["Accept or reject the trial."]
+            words = ["Accept or reject each trial."]
         case _:
             words = [_changes_in_words(procedure), _after_step(course, advice)]
     return " ".join(filter(None, (_STOP_WORDS.get(advice.check.name, "") if advice.check else "", *words)))

@@ -1,4 +1,4 @@
-// The scrolling spectrogram of the chosen sound. Its colours span 60 dB, down from the loudest of the last seconds.
+// The scrolling spectrogram of the chosen sound. Its colours span 60 dB, down from the loud moments of the last seconds.
 import { write } from "./dom.js";
 import { floatsOf, isInOpenTab } from "./page.js";
 
@@ -16,6 +16,7 @@ const PALETTE = Uint32Array.from({ length: 256 }, (_, level) => {
   const colour = STOPS[below].map((part, i) => part + (place - below) * (STOPS[below + 1][i] - part));
   return new Uint32Array(Uint8Array.of(...colour, 255).buffer)[0];
 });
+const colourOf = (decibels) => PALETTE[Math.min(255, Math.max(0, (255 * decibels) / RANGE_DB)) | 0];
 // Each column's decibels and their largest, by the column's number.
 const columns = new Map();
 let latest;
@@ -55,15 +56,16 @@ export function paint() {
   const { bins, column_s: seconds, skew } = latest;
   const width = Math.round(span / seconds);
   const leftmost = Math.round((now - span - skew) / seconds);
-  const floor = Math.max(...Array.from(columns.values(), ({ loudest }) => loudest)) - RANGE_DB;
+  // A knock on the microphone must not wash out all the rest.
+  const levels = Float32Array.from(columns.values(), ({ loudest }) => loudest).sort();
+  const floor = levels[Math.floor(0.95 * levels.length)] - RANGE_DB;
   const image = new ImageData(width, bins);
   const pixels = new Uint32Array(image.data.buffer).fill(PALETTE[0]);
   for (const [number, { column }] of columns) {
     const x = number - leftmost;
     // Digital silence stays white.
     if (x < 0 || x >= width || floor < -500) continue;
-    for (let bin = 0; bin < bins; bin++)
-      pixels[(bins - 1 - bin) * width + x] = PALETTE[Math.max(0, ((column[bin] - floor) * 255) / RANGE_DB) | 0];
+    for (let bin = 0; bin < bins; bin++) pixels[(bins - 1 - bin) * width + x] = colourOf(column[bin] - floor);
   }
   if (canvas.width !== width || canvas.height !== bins) Object.assign(canvas, { width, height: bins });
   canvas.getContext("2d", { alpha: false }).putImageData(image, 0, 0);

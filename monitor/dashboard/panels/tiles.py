@@ -183,7 +183,9 @@ class TilePanel(Panel):
         pitch = latest.values.get("tone_pitch_hz")
         note = Text(f"near {pitch:.0f} Hz" if pitch else f"over {latest.duration:.0f} s")
         is_stale = is_late or state.is_silent(state.stream_of[channel])
-        return _Reading(latest.values, channel, is_stale, _warning(list(latest.flags)) or note)
+        # Without a flow the phase of a finding is unknown, but the count holds.
+        faults = [flag for flag in latest.flags if flag != "no_flow"]
+        return _Reading(latest.values, channel, is_stale, _warning(faults) or note)
 
     def _of_impedance(self) -> _Reading:
         impedance = self.impedance
