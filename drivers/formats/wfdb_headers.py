@@ -4,6 +4,7 @@ import re
 import shutil
 import tempfile
 import weakref
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
@@ -86,7 +87,8 @@ def _fits(text: str, form: str) -> bool:
 
 def _link(original: Path, link: Path) -> None:
     original.stat()  # A missing file is reported under its own name.
-    try:
+    with suppress(OSError):
         link.symlink_to(original)
-    except OSError:  # Windows allows links to few users.
+    # Windows allows links to few users, and Wine only pretends to make them.
+    if not link.exists():
         shutil.copyfile(original, link)
