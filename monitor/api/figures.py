@@ -65,9 +65,7 @@ def figures_of(result: FileResult, tables: Mapping[str, Table]) -> dict[str, go.
     findings = result.findings
     trials = findings.procedure.outcome(OSCILLOMETRY).trials
     impedances = {f"{each.number}, {each.verdict}": each.trial.impedance for each in trials if each.trial.impedance}
-    blows = [
-        (f"{each.number}, {each.trial.stage}", each.trial) for each in findings.procedure.outcome(SPIROMETRY).trials
-    ]
+    blows = [(f"{each.number}, {each.part}", each.trial) for each in findings.procedure.outcome(SPIROMETRY).trials]
     plots = {
         "spectrum": median_spectrum_plot(findings, findings.channels, "Singularity spectrum of the median h(q)"),
         "h": median_h_plot(findings, findings.channels, "Median h(q)"),

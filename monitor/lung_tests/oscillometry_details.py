@@ -73,7 +73,7 @@ def trial_table(outcome: _Outcome, unit: PressureUnit) -> Table:
         z = judged.trial.impedance
         figures = (z.resistance[0], z.values["r5"], z.values["x5"]) if z else (None,) * 3
         quality = (number(min(z.coherence)), f"{z.used:.0%}") if z else ("–", "–")
-        head = str(judged.number), clock(trial.t), trial.stage, judged.verdict, str(trial.breaths)
+        head = str(judged.number), clock(trial.t), judged.part, judged.verdict, str(trial.breaths)
         shown = (number(scaled(figure, factor), r5.digits) for figure in figures)
         rows.append((*head, *shown, *quality, _remarks(trial, unit)))
     lowest = f"R lowest ({r5.unit})"
@@ -114,21 +114,21 @@ def trials(outcome: _Outcome, unit: PressureUnit) -> str:
     )
 
 
-def _trials_with_loops(outcome: _Outcome) -> list[tuple[int, Trial]]:
-    return [(j.number, j.trial) for j in outcome.trials if j.verdict != "rejected" and j.trial.pressure][:_MOST_LOOPS]
+def _trials_with_loops(outcome: _Outcome) -> list[tuple[str, Trial]]:
+    kept = [each for each in outcome.trials if each.verdict != "rejected" and each.trial.pressure]
+    return [(f"{each.number} {each.part}", each.trial) for each in kept[:_MOST_LOOPS]]
 
 
 def loop_table(outcome: _Outcome) -> Table:
     rows = []
-    for position, trial in _trials_with_loops(outcome):
-        figures = [number(trial.values.get(name), digits) for name, (_, digits) in _LOOP_COLUMNS.items()]
+    for name, trial in _trials_with_loops(outcome):
+        figures = [number(trial.values.get(key), digits) for key, (_, digits) in _LOOP_COLUMNS.items()]
         check = {True: " agrees", False: " differs: T is in doubt", None: ""}[delays_agree(trial.values)]
-        rows.append((f"{position} {trial.stage}", *figures, number(trial.values.get("ppp_delay_mi_s")) + check))
+        rows.append((name, *figures, number(trial.values.get("ppp_delay_mi_s")) + check))
     return Table(("Trial", *(title for title, _ in _LOOP_COLUMNS.values()), "T by mutual information"), rows)
 
 
 def loops(outcome: _Outcome, unit: PressureUnit) -> str:
     """Make the report's section of each trial's mean loops."""
-    named = [(f"{position} {trial.stage}", trial) for position, trial in _trials_with_loops(outcome)]
-    charts = map(chart, trial_loop_plots(named, unit))
+    charts = map(chart, trial_loop_plots(_trials_with_loops(outcome), unit))
     return section("Loops of each trial", *charts, table(*loop_table(outcome)))

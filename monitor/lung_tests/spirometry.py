@@ -127,7 +127,7 @@ def _blow_table(outcome: _Outcome) -> Table:
         said = feedback(outcome, judged)
         figures = (number(blow.values.get(name), 1 if name == "fet_s" else 2) for name in names)
         quality = f"{said.verdict}: {said.faults}" if said.faults else said.verdict
-        rows.append((f"{judged.number} {blow.stage}", clock(blow.t), *figures, quality))
+        rows.append((f"{judged.number} {judged.part}", clock(blow.t), *figures, quality))
     return Table(("Blow", "At", *(VALUE_LABELS[name].partition(" ")[0] for name in names), "Quality"), rows)
 
 
@@ -150,7 +150,7 @@ def _curves(outcome: _Outcome) -> str:
     kept = [each for each in outcome.trials if each.verdict != "rejected"]
     best = [stage.best for stage in outcome.stages.values()]
     drawn = sorted(kept, key=lambda each: each.trial not in best)[:_MOST_DRAWN]
-    named = [(f"{each.number} {each.trial.stage}", each.trial) for each in sorted(drawn, key=lambda each: each.number)]
+    named = [(f"{each.number} {each.part}", each.trial) for each in sorted(drawn, key=lambda each: each.number)]
     return chart(flow_volume_plot(named)) + chart(volume_time_plot(named))
 
 

@@ -72,12 +72,21 @@ class GuidedTest(Generic[TrialT, ResultT]):
 
 
 class Judged(msgspec.Struct, Generic[TrialT], frozen=True):
-    """A trial and its verdict. `key` names the trial in an action."""
+    """A trial and its verdict. `key` names the trial in an action.
+
+    `step` is the name of its step. It is empty if the visit has no steps but before and after.
+    """
 
     number: int
     key: str
     verdict: Verdict
     trial: TrialT
+    step: str = ""
+
+    @property
+    def part(self) -> str:
+        """The part of the visit that it belongs to: its step, or else its stage."""
+        return self.step or self.trial.stage
 
 
 class ProcedureResult(msgspec.Struct, Generic[TrialT, ResultT], frozen=True):
@@ -291,10 +300,13 @@ class Procedure:
 
     def _judged(self, test: GuidedTest[TrialT, ResultT]) -> list[Judged[TrialT]]:
         ordered = sorted(self._trials[test.trial_event].items(), key=lambda item: item[1].t)
-        return [
-            Judged(number, key, self.state.verdicts.get(key, test.first_verdict), self.staged(trial))
-            for number, (key, trial) in enumerate(ordered, 1)
-        ]
+        course = self.course
+        judged = []
+        for number, (key, trial) in enumerate(ordered, 1):
+            verdict = self.state.verdicts.get(key, test.first_verdict)
+            step = None if course.is_before_and_after else course.step_at(trial.t)
+            judged.append(Judged(number, key, verdict, self.staged(trial), step.name if step else ""))
+        return judged
 
     def _stages(self, test: GuidedTest[TrialT, ResultT], judged: list[Judged[TrialT]]) -> dict[Stage, ResultT]:
         stages: dict[Stage, ResultT] = {}

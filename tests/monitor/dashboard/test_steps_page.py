@@ -70,6 +70,7 @@ def test_a_challenge_is_stopped_corrected_and_overruled_and_replays_the_same(pag
 
     (result,) = json.loads(fractalung("analyze", "a.mcap", "--json").stdout)["files"]
     assert [(step["name"], step["dose"]) for step in result["steps"]] == [("Baseline", None), ("Dose 1", 160)]
+    assert [blow["step"] for blow in result["spirometry"]["trials"]] == ["Baseline", "Dose 1", "Dose 1"]
     live = [alarm for alarm in read_events(tmp_path / "live.jsonl", "alarm") if alarm["code"] == "challenge"]
     assert [alarm["state"] for alarm in live] == ["raised", "cleared"]
     assert [alarm for alarm in result["alarms"] if alarm["code"] == "challenge"] == live[:1]
