@@ -1,5 +1,6 @@
 """What the panels of all guided tests share: the start button, the prompt, the list of trials and the results."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar, Generic
 
@@ -18,7 +19,7 @@ from stream_core.lung_tests.procedure import Judged, ProcedureResult, ResultT, T
 from stream_core.lung_tests.steps.course import Step
 
 
-class LungTestPanel(Panel, Generic[TrialT, ResultT]):
+class LungTestPanel(Panel, ABC, Generic[TrialT, ResultT]):
     """One test's part of the Test tab. A subclass gives its prompt, its rows and its charts."""
 
     view: View[TrialT, ResultT]
@@ -29,17 +30,17 @@ class LungTestPanel(Panel, Generic[TrialT, ResultT]):
     def reset(self) -> None:
         self._outcome: tuple[int, ProcedureResult[TrialT, ResultT]] | None = None
 
+    @abstractmethod
     def prompt(self) -> Prompt:
         """Say what to do now."""
-        raise NotImplementedError
 
+    @abstractmethod
     def trial_rows(self) -> tuple[Sequence[str], Sequence[Sequence[Any]]]:
         """Give the headings of the list of trials, and a row for each trial."""
-        raise NotImplementedError
 
+    @abstractmethod
     def charts(self) -> list[Component]:
         """Make the test's charts."""
-        raise NotImplementedError
 
     def notes(self) -> list[str]:
         """Give the sentences under the results."""
