@@ -18,6 +18,7 @@ AudioBufferSourceNode.prototype.start = function (at) {
 };"""
 REDDEST_ROW = """() => {
   const canvas = document.querySelector(".spectrogram");
+  if (!canvas) return false;
   const { data } = canvas.getContext("2d").getImageData(canvas.width - 30, 0, 1, canvas.height);
   const redness = Array.from({ length: canvas.height }, (_, row) => data[4 * row] - data[4 * row + 2]);
   return Math.max(...redness) > 100 && 1 - (redness.indexOf(Math.max(...redness)) + 1) / canvas.height;
